@@ -1,0 +1,48 @@
+BIN := .venv/bin
+RANKS ?= 2
+
+.PHONY: install demo test test-complex test-wheel lint paper bench bench-large clean
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt scripts/install.sh
+	sh scripts/install.sh
+	touch $@
+
+.venv-complex/installed: pyproject.toml constraints.txt scripts/install.sh
+	sh scripts/install.sh complex
+	touch $@
+
+demo: install
+	$(BIN)/mpiexec -n $(RANKS) $(BIN)/thtlaplace demo -o results/demo --overwrite
+
+test: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
+
+test-complex: .venv-complex/installed
+	OPENBLAS_NUM_THREADS=1 .venv-complex/bin/python -m pytest -n 2 \
+		tests/test_krylov.py tests/test_methods.py tests/test_general.py tests/test_sensitivity.py
+
+test-wheel: install
+	sh scripts/try_wheel.sh
+
+paper: install
+	for script in contours fields tables inversion costs; do $(BIN)/python demos/paper/$$script.py || exit 1; done
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
+	for script in forward opengeosys pcga scaling cost_model rate_record memory scattered_prior calibration; do \
+		$(BIN)/python benchmarks/$$script.py || exit 1; done
+
+bench-large: install
+	$(BIN)/python benchmarks/memory.py invert-million invert-20000-readings
+	$(BIN)/python benchmarks/shared_mesh.py
+
+clean:
+	rm -rf .venv .venv-complex build dist *.egg-info
