@@ -1,0 +1,1 @@
+"""Splitting work over MPI ranks, and failing together."""

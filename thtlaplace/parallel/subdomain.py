@@ -1,0 +1,19 @@
+"""One rank's part of a mesh that a group holds between them."""
+
+from dataclasses import dataclass
+
+from thtlaplace.arrays import Indices
+from thtlaplace.parallel.team import Team
+
+
+@dataclass(frozen=True)
+class Subdomain:
+    """An unknown on the border between parts appears in each of them.
+
+    A solution has its whole value in each. A matrix or a load has a share in each, and the shares add up.
+    So products need no exchange, and solutionᵀ load is a sum over the group.
+    """
+
+    group: Team
+    numbers: Indices  # of this part's unknowns, among all
+    total: int
