@@ -1,0 +1,1 @@
+"""Contours for the inverse Laplace transform, and source signals with their transforms."""
