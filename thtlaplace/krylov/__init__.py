@@ -1,0 +1,1 @@
+"""Solvers for families of shifted systems (K + zM) x = b."""

@@ -1,0 +1,36 @@
+"""The choice of the real shifts τ that are factorized: the poles of the rational Krylov space."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from thtlaplace.arrays import Floats
+
+_MANY_LOADS = 6
+
+
+@dataclass(frozen=True)
+class Poles:
+    """τ = c/t, with t at the logarithmic centres of equal parts of the time window, latest first."""
+
+    values: Floats
+    times: Floats
+
+    def serving(self, time: float) -> int:
+        return int(np.argmin(abs(np.log(self.times / time))))
+
+
+def choose_poles(times: Floats, tolerance: float, loads: int, solid: bool) -> Poles:
+    """A factorization costs about ten solves in a plane and a hundred in 3D. Many loads repay it sooner.
+
+    The best c grows with the digits wanted. Convergence is flat within a factor of two of it.
+    """
+    first, last = times[0], times[-1]
+    decades = math.log10(last / first)
+    count = max(1, math.ceil(decades / (3.1 if solid and loads < _MANY_LOADS else 2.1)))
+    if loads >= _MANY_LOADS and not solid:
+        count = max(count, min(3, math.ceil(decades / 1.4)))
+    centres = last * (first / last) ** ((np.arange(count) + 0.5) / count)
+    c = max(3.0, -math.log10(tolerance) * (0.8 + 0.8 * min(decades, 1.0)))
+    return Poles(c / centres, centres)
