@@ -1,0 +1,1 @@
+"""Meshes, UFL forms and their assembly by DOLFINx."""

@@ -1,0 +1,181 @@
+"""A Lagrange finite-element space on a mesh of simplices."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, reduce
+from typing import Any
+
+from mpi4py import MPI  # isort: skip  # noqa: F401  (must be loaded before DOLFINx)
+
+import dolfinx
+import numpy as np
+import ufl
+from petsc4py import PETSc
+from scipy import sparse
+
+from thtlaplace.arrays import Floats, Indices, Mask
+from thtlaplace.fem import versions
+from thtlaplace.fem.assembly import compiled, petsc_matrix, projected, scipy_matrix
+from thtlaplace.fem.forms import Form
+from thtlaplace.fem.mesh import Mesh
+from thtlaplace.fem.sharing import shared_mesh
+from thtlaplace.parallel.subdomain import Subdomain
+from thtlaplace.parallel.team import Team, alone
+
+Classify = Callable[[Indices, Indices], Mapping[str, Mask]]
+
+
+class OutsideError(ValueError):
+    """`args[0]` is the number of a point that no cell holds."""
+
+
+class Space:
+    """Continuous piecewise polynomials on a mesh, or on this rank's cells of it if a `group` shares it.
+
+    `classify` sorts the boundary's facets, given as their nodes and their cells, into named parts. The
+    functions vanish on the part "fixed". The other, free, degrees of freedom are the unknowns.
+    """
+
+    def __init__(
+        self, mesh: Mesh, degree: int, classify: Classify, group: Team | None = None, for_leader: Mask | None = None
+    ) -> None:
+        self._degree, self.group = degree, group or alone()
+        if self.group.size > 1 and for_leader is not None:
+            self._mesh, self.cell_numbers = shared_mesh(mesh, self.group, for_leader)
+        else:
+            self._mesh = versions.serial_mesh(mesh.nodes, mesh.cells)
+            self.cell_numbers = np.array(self._mesh.topology.original_cell_index)
+        self._space = versions.function_space(self._mesh, "Lagrange", degree)
+        self._constants = versions.function_space(self._mesh, "DG", 0)
+        self._compiled: dict[tuple[Form, ...], tuple[Any, list[Any]]] = {}
+        self._latest: dict[tuple[tuple[Form, ...], bool], PETSc.Mat] = {}
+        self._element_matrices: dict[Form, Floats] = {}
+        nodes = np.asarray(self._mesh.geometry.input_global_indices)[versions.cell_nodes(self._mesh)]
+        self.corners: Floats = mesh.nodes[nodes]
+
+        topology, side = self._mesh.topology, mesh.dimensions - 1
+        topology.create_connectivity(side, side + 1)
+        topology.create_connectivity(side + 1, side)
+        facets, to_cells = dolfinx.mesh.exterior_facet_indices(topology), topology.connectivity(side, side + 1)
+        cells = to_cells.array[to_cells.offsets[facets]]
+        opposite = np.argmax(
+            topology.connectivity(side + 1, side).array.reshape(-1, side + 2)[cells] == facets[:, None], axis=1
+        )
+        facet_nodes = nodes[cells][np.arange(side + 2) != opposite[:, None]].reshape(
+            -1, side + 1
+        )  # facet i faces node i
+        parts = classify(facet_nodes, self.cell_numbers[cells])
+        self._facets = {name: facets[chosen] for name, chosen in parts.items()}
+        self._boundary_cells = {name: np.unique(cells[chosen]) for name, chosen in parts.items()}
+        self.dof_count: int = self._space.dofmap.index_map.size_local + self._space.dofmap.index_map.num_ghosts
+        fixed = dolfinx.fem.locate_dofs_topological(self._space, side, self._facets["fixed"])
+        self.free: Indices = np.delete(np.arange(self.dof_count), fixed)
+
+    @cached_property
+    def dof_points(self) -> Floats:
+        return self._space.tabulate_dof_coordinates()[:, : self.corners.shape[2]]
+
+    @cached_property
+    def cell_unknowns(self) -> Indices:
+        """Each cell's free degrees of freedom, numbered among themselves; a fixed one is -1."""
+        number = np.full(self.dof_count, -1, dtype=np.int32)
+        number[self.free] = np.arange(len(self.free))
+        return number[versions.cell_dofs(self._space)]
+
+    def subdomain(self, extra: int) -> Subdomain | None:
+        """Where this rank's unknowns lie among the group's. Its leader has `extra` ones, which come last."""
+        if self.group.size == 1:
+            return None
+        layout = self._space.dofmap.index_map
+        numbers = layout.local_to_global(np.arange(self.dof_count, dtype=np.int32))
+        fixed = np.unique(np.concatenate(self.group.gather(np.delete(numbers, self.free))))
+        numbers, count = (
+            numbers[self.free] - np.searchsorted(fixed, numbers[self.free]),
+            layout.size_global - len(fixed),
+        )
+        return Subdomain(self.group, np.append(numbers, count + np.arange(extra * self.group.leads)), count + extra)
+
+    def support(self, form: Form) -> Indices:
+        """The cells whose coefficient matters to the form."""
+        return self._boundary_cells[form.boundary] if form.boundary else np.arange(len(self.corners))
+
+    def assemble(self, terms: Mapping[Form, Floats | float], whole: bool = False) -> PETSc.Mat:
+        """The sum of the forms, with a coefficient for each cell, on the unknowns unless it is `whole`."""
+        forms = tuple(terms)
+        if forms not in self._compiled:
+            coefficients = [dolfinx.fem.Function(self._constants) for _ in forms]
+            integrals = [self._integral(*pair, self._space) for pair in zip(forms, coefficients, strict=True)]
+            self._compiled[forms] = compiled(sum(integrals[1:], integrals[0])), coefficients
+        total, coefficients = self._compiled[forms]
+        cells, unchanged = versions.cell_dofs(self._constants)[:, 0], (forms, whole) in self._latest
+        for coefficient, values in zip(coefficients, terms.values(), strict=True):
+            unchanged = unchanged and bool(np.all(coefficient.x.array[cells] == values))
+            coefficient.x.array[cells] = values
+        if not all(self.group.gather(unchanged)):  # a storage that is held is assembled once
+            self._latest.pop((forms, not whole), None)
+            self._latest[forms, whole] = petsc_matrix(total, None if whole else self.free)
+        return self._latest[forms, whole]
+
+    def element_matrices(self, form: Form) -> Floats:
+        """(support, l, l) for a unit coefficient: the diagonal blocks of the form on the broken space."""
+        if form not in self._element_matrices:
+            broken = versions.function_space(self._mesh, "DG", self._degree)
+            matrix, dofs = (
+                scipy_matrix(compiled(self._integral(form, 1, broken))),
+                versions.cell_dofs(broken)[self.support(form)],
+            )
+            position = np.argsort(np.argsort(dofs, axis=1), axis=1)  # PETSc sorts each row by column
+            self._element_matrices[form] = matrix.data[matrix.indptr[dofs][:, :, None] + position[:, None, :]]
+        return self._element_matrices[form]
+
+    def project(self, values_at: Callable[[Floats], Floats]) -> Floats:
+        """The unknowns of the function that is nearest in L²."""
+        sampled = dolfinx.fem.Function(versions.function_space(self._mesh, "DG", self._degree + 1))
+        sampled.interpolate(lambda x: values_at(x[: self.corners.shape[2]].T))
+        return projected(sampled, self._space, self.free)
+
+    def locate(self, points: Floats) -> tuple[Indices, Floats]:
+        """The cell that holds each point, and its place in the reference cell. Just outside counts as on the edge."""
+        nearby = self._cells_near(points)
+        counts = np.diff(nearby.offsets)
+        if not counts.all():
+            raise OutsideError(int(np.argmin(counts)))
+        owner, corners = np.repeat(np.arange(len(points)), counts), self.corners[nearby.array]
+        edges = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
+        local = np.linalg.solve(edges, (points[owner] - corners[:, 0])[..., None])[..., 0]
+        depth = np.minimum(local.min(axis=1), 1 - local.sum(axis=1))
+        deepest = np.lexsort((-depth, owner))[nearby.offsets[:-1]]
+        if depth[deepest].min() < -1e-5:
+            raise OutsideError(int(np.argmin(depth[deepest])))
+        return nearby.array[deepest], local[deepest]
+
+    def evaluation(self, cells: Indices, local: Floats) -> sparse.csr_array:
+        """(points, degrees of freedom): the value of each basis function at each located point."""
+        values = self._space.element.basix_element.tabulate(0, local)[0, :, :, 0]
+        values[abs(values) < 1e-13] = 0  # a point on a fixed edge must see no unknown at all
+        rows = np.repeat(np.arange(len(cells)), values.shape[1])
+        entries = values.ravel(), (rows, versions.cell_dofs(self._space)[cells].ravel())
+        return sparse.csr_array(entries, shape=(len(cells), self.dof_count))
+
+    def _cells_near(self, points: Floats) -> Any:
+        """It searches only the cells that share each coordinate with some point: few, if the points are."""
+        near = np.ones(len(self.corners), dtype=bool)
+        slack = 1e-8 + 1e-12 * abs(points).max()
+        for axis, places in enumerate(np.sort(points, axis=0).T):
+            low, high = (reduce(pick, self.corners[:, :, axis].T) for pick in (np.minimum, np.maximum))
+            near &= np.searchsorted(places, low - slack) < np.searchsorted(places, high + slack)
+        if not near.any():
+            raise OutsideError(0)
+        cells = np.flatnonzero(near).astype(np.int32)
+        return versions.cells_near(self._mesh, cells, np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), slack)
+
+    def _integral(self, form: Form, coefficient: Any, space: Any) -> ufl.Form:
+        measure = self._ds(list(self._facets).index(form.boundary)) if form.boundary else ufl.dx
+        return coefficient * form.integrand(ufl.TrialFunction(space), ufl.TestFunction(space)) * measure
+
+    @cached_property
+    def _ds(self) -> ufl.Measure:
+        facets = np.concatenate(list(self._facets.values()))
+        numbers = np.repeat(np.arange(len(self._facets), dtype=np.int32), list(map(len, self._facets.values())))
+        order = np.argsort(facets)
+        tags = dolfinx.mesh.meshtags(self._mesh, self._mesh.topology.dim - 1, facets[order], numbers[order])
+        return ufl.Measure("ds", domain=self._mesh, subdomain_data=tags)
