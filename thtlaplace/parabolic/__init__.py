@@ -1,0 +1,1 @@
+"""Solutions and sensitivities of M u' + K u = q(t) b."""

@@ -1,0 +1,53 @@
+"""Compiles cells.c on first use, with the compiler that DOLFINx needs anyway, and keeps the result."""
+
+import ctypes
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from thtlaplace.errors import Error
+
+WIDTH = 16  # pairs of fields that the kernel takes at once
+
+_SOURCE = Path(__file__).with_name("cells.c")
+
+
+@cache
+def cell_kernel(cell_size: int) -> Any:
+    flags = ["-O3", "-shared", "-fPIC", f"-DCELL_SIZE={cell_size}", f"-DWIDTH={WIDTH}"]
+    key = hashlib.sha256(repr((_SOURCE.read_bytes(), flags, _processor())).encode()).hexdigest()[:16]
+    library = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "thtlaplace" / f"cells-{key}.so"
+    try:
+        if not library.exists():
+            _compile(flags, library)
+        return ctypes.CDLL(str(library)).contract
+    except OSError as error:
+        raise Error(
+            f"A kernel could not be compiled into {library.parent} ({error}). Set CC or XDG_CACHE_HOME."
+        ) from None
+
+
+def _compile(flags: list[str], library: Path) -> None:
+    """Ranks may do this at once: each renames a whole file into place."""
+    library.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=library.parent) as folder:
+        built = Path(folder) / library.name
+        for tuning in (["-march=native"], []):
+            line = [*shlex.split(os.environ.get("CC") or "gcc"), *flags, *tuning, "-o", str(built), str(_SOURCE)]
+            if (run := subprocess.run(line, capture_output=True, text=True)).returncode == 0:
+                built.replace(library)
+                return
+    raise OSError(run.stderr.strip())
+
+
+def _processor() -> str:
+    """The nodes of a cluster may share a home, but not their instructions."""
+    description = Path("/proc/cpuinfo")
+    lines = description.read_text().splitlines() if description.exists() else []
+    return next((line for line in lines if line.startswith(("flags", "Features"))), platform.machine())

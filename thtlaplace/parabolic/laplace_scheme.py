@@ -1,0 +1,72 @@
+"""Solving in time by the inverse Laplace transform."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from thtlaplace.arrays import Floats, Indices
+from thtlaplace.krylov.direct import DirectSolver
+from thtlaplace.krylov.galerkin import GalerkinSolver
+from thtlaplace.krylov.pencil import Pencil
+from thtlaplace.krylov.published import PublishedSolver
+from thtlaplace.krylov.solver import Basis, Batch, ShiftedSolver
+from thtlaplace.laplace.contours import Contours, Shape, make_contours, points_needed
+from thtlaplace.laplace.inverse import Inverse
+from thtlaplace.parabolic.schedule import Schedule, Terms
+from thtlaplace.parabolic.settings import PUBLISHED, Solver
+
+_MOST_OWN_CONTOURS = 500
+
+
+class LaplaceScheme:
+    def __init__(self, schedule: Schedule, settings: Solver, loads: int) -> None:
+        self.settings, contours = choose_contours(settings, schedule.lags)
+        inverse = Inverse(contours, [drive.signal for drive in schedule.drives])
+        self._quadrature = inverse.quadrature(schedule.signal_lags)
+        self._solver = _make_solver(settings, loads)
+        self.weights, self.effort, self.compact = inverse.weights, self._solver.effort, self._solver.compact
+
+    def divide(self, ranks: int) -> list[slice]:
+        return self._solver.divide(self._quadrature, ranks)
+
+    def solve(
+        self, pencil: Pencil, loads: sparse.csr_array, columns: slice, watched: Indices | None
+    ) -> Iterator[Batch]:
+        return self._solver.solve(pencil, loads, self._quadrature.part(columns))
+
+    def pair(self, adjoint: Basis, forward: Basis, terms: Terms, power: int) -> Floats:
+        """δ(reading) = -Re Σ_k w_k ψ_kᵀ (δK + z_k δM) φ_k, with φ the source's field and ψ the receiver's."""
+        left = adjoint.coefficients[:, terms.columns] * -(self._quadrature.shifts[terms.first + terms.columns] ** power)
+        right, weights = forward.coefficients[:, terms.columns], terms.weights
+        small = np.empty((len(terms.readings), len(left), len(right)))
+        for i in range(len(small)):
+            entries = slice(weights.indptr[i], weights.indptr[i + 1])
+            used = weights.indices[entries]
+            small[i] = ((left[:, used] * weights.data[entries]) @ right[:, used].T).real
+        return small
+
+
+def choose_contours(settings: Solver, lags: Floats) -> tuple[Solver, Contours]:
+    """Talbot's, unless nothing asks for it and shared windows take fewer shifts."""
+    lags = lags if len(lags) else np.ones(1)  # with nothing to read, any contour will do
+    shapes: list[Shape] = ["talbot", "window"]
+    if settings.contour or settings.contour_points:
+        shapes = [settings.contour or "talbot"]
+    elif len(lags) > _MOST_OWN_CONTOURS:
+        shapes = ["window"]
+    elif settings.method in PUBLISHED:
+        shapes = ["talbot"]
+    points = {shape: settings.contour_points or points_needed(shape, lags, settings.tolerance) for shape in shapes}
+    contours = {shape: make_contours(shape, lags, points[shape]) for shape in shapes}
+    best = min(shapes, key=lambda shape: contours[shape].shifts.size)
+    return settings.model_copy(update={"contour": best, "contour_points": points[best]}), contours[best]
+
+
+def _make_solver(settings: Solver, loads: int) -> ShiftedSolver:
+    if settings.method == "direct":
+        return DirectSolver()
+    if settings.method == "galerkin":
+        return GalerkinSolver(settings.tolerance, settings.max_iterations, loads)
+    limits = settings.tolerance, settings.max_iterations
+    return PublishedSolver(settings.method, *limits, loads, settings.share_shifts, settings.shifts)

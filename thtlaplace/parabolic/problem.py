@@ -1,0 +1,201 @@
+"""Readings of M u' + K u = Σ q(t) b, and their Jacobian."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from thtlaplace.arrays import Floats, Indices
+from thtlaplace.krylov.effort import Effort
+from thtlaplace.krylov.pencil import Pencil
+from thtlaplace.krylov.solver import Basis
+from thtlaplace.parabolic.crank_nicolson import CrankNicolson
+from thtlaplace.parabolic.derivatives import Derivative
+from thtlaplace.parabolic.laplace_scheme import LaplaceScheme
+from thtlaplace.parabolic.layout import Layout
+from thtlaplace.parabolic.reduction import Couplings, Families, energy_rows, mixtures
+from thtlaplace.parabolic.schedule import Schedule, Terms, by_receiver
+from thtlaplace.parabolic.scheme import Scheme
+from thtlaplace.parabolic.settings import Solver
+from thtlaplace.parallel.rows import RowMatrix
+from thtlaplace.parallel.team import Team
+
+Derivatives = Sequence[Sequence[Derivative]]  # for each block of parameters, the terms that it enters
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """This rank's bases for some columns, which are numbered as in the whole scheme."""
+
+    columns: slice
+    bases: dict[int, Basis]
+
+
+class Problem:
+    """A schedule on fixed ports (one a row), to be solved for one pencil after another.
+
+    An initial state u₀ is an impulse on the port M u₀. Such ports are numbered after the fixed ones.
+    With `adjoint`, the receivers get bases too, which the Jacobian needs.
+    """
+
+    def __init__(
+        self,
+        ports: sparse.csr_array,
+        schedule: Schedule,
+        settings: Solver,
+        team: Team,
+        adjoint: bool,
+        states: Sequence[Floats] = (),
+    ) -> None:
+        self.ports, self.schedule, self.team, self.adjoint = ports, schedule, team, adjoint
+        self._across = across = team.grid(settings.group_size)[1]  # the ranks that hold the same part of the mesh
+        self.states = dict(enumerate(states, start=ports.shape[0]))
+        wanted = {drive.port for drive in schedule.drives} | set(schedule.receivers.tolist() if adjoint else ())
+        self.scheme: Scheme = (
+            CrankNicolson(schedule, settings)
+            if settings.method == "crank-nicolson"
+            else LaplaceScheme(schedule, settings, max(1, len(wanted)))
+        )
+        self.couplings = schedule.couplings(self.scheme.weights)
+        receivers = {c.receiver for couplings in self.couplings.values() for c in couplings}
+        solved = [*self.couplings, *(sorted(receivers - self.couplings.keys()) if adjoint else [])]
+        self.layout = Layout.plan(across, self.scheme.divide(across.size), solved)
+
+    def effort(self) -> Effort:
+        """The work of all ranks so far."""
+        return Effort.total(self._across.gather(self.scheme.effort))
+
+    @cached_property
+    def families(self) -> Families:
+        return Families(self.couplings, self.schedule.receivers, self.states)
+
+    def solve(self, pencil: Pencil) -> Solution:
+        return Solution(self, pencil)
+
+
+class Solution:
+    def __init__(self, problem: Problem, pencil: Pencil) -> None:
+        self._problem, self._pencil = problem, pencil
+        self._kept: list[_Solved] | None = None
+        readings, kept = np.zeros(len(problem.schedule.times)), []
+        with problem.team.together():
+            for solved in self._batches():
+                self._add_readings(readings, solved)
+                if problem.scheme.compact:
+                    kept.append(solved)
+        self.readings: Floats = problem.team.sum(readings)
+        self._kept = kept if problem.scheme.compact else None
+
+    def fields(self) -> Floats:
+        """(readings, size): the whole of u at each reading's time. It needs `adjoint`."""
+        fields = np.zeros((len(self.readings), self._pencil.size))
+        with self._problem.team.together():
+            for solved in self._batches():
+                for source, basis in solved.bases.items():
+                    for coupling in self._problem.couplings.get(source, ()):
+                        terms = coupling.within(solved.columns)
+                        mixture = (terms.weights @ basis.coefficients[:, terms.columns].T).real
+                        fields[terms.readings] += mixture @ basis.vectors
+        return self._problem.team.sum(fields)
+
+    def jacobian(
+        self, derivatives: Derivatives, sizes: Sequence[int], mixing: sparse.csr_array | None = None
+    ) -> RowMatrix:
+        """(readings, parameters), or `mixing` times that, for what `compression` gave.
+
+        A compact solver's bases serve again; any other solves anew.
+        """
+        problem, receivers, couplings = self._problem, self._problem.schedule.receivers, self._problem.couplings
+        if not problem.adjoint:
+            raise ValueError("A Jacobian needs a problem that was made with adjoint=True.")
+        if mixing is not None:
+            receivers = problem.families.receivers[mixing.indices[mixing.indptr[:-1]]]
+            couplings = by_receiver({port: mixing @ own for port, own in problem.families.weights.items()}, receivers)
+        unsolved = ~np.isin(receivers, list(problem.layout.owners))  # their rows are zero, but need a home
+        rows = np.flatnonzero(np.isin(receivers, problem.layout.own_ports) | (unsolved & problem.team.leads))
+        ends = np.cumsum(sizes)
+        local = np.zeros((len(rows), ends[-1]))
+        with problem.team.together():
+            for source, forward, pairs in self._pairs(couplings):
+                for block, target in zip(derivatives, np.split(local, ends[:-1], axis=1), strict=True):
+                    for derivative in block:
+                        for readings, values in self._sensitivities(derivative, source, forward, pairs):
+                            for row, more in zip(np.searchsorted(rows, readings), values, strict=True):
+                                target[row] += more
+        return RowMatrix.from_sum(problem.team, len(receivers), rows, local)
+
+    def compression(self, std: Floats, faintest: float) -> sparse.csr_array:
+        """(combinations, readings), of unit noise, that keep every sensitivity above `faintest` times the noise."""
+        problem, families = self._problem, self._problem.families
+        owner = np.empty(len(std), dtype=int)
+        for number, rows in enumerate(families.rows):
+            owner[rows] = number
+        features: dict[int, Floats] = {}
+        for _, forward, pairs in self._pairs(by_receiver(families.weights, families.receivers)):
+            for adjoint, terms in pairs:
+                rows = np.hstack(
+                    [energy_rows(adjoint, forward, problem.scheme.pair(adjoint, forward, terms, k), k) for k in (0, 1)]
+                )
+                for number in np.unique(owner[terms.readings]).tolist():
+                    members, mine = families.rows[number], owner[terms.readings] == number
+                    more = np.zeros((len(members), rows.shape[1]))
+                    more[np.searchsorted(members, terms.readings[mine])] = rows[mine]
+                    features[number] = np.linalg.qr(np.hstack([features.get(number, more[:, :0]), more]).T, mode="r").T
+        merged: dict[int, Floats] = {}
+        for part in problem.team.gather(features if self._pencil.group.leads else {}):
+            merged |= {number: np.hstack([merged.get(number, own[:, :0]), own]) for number, own in part.items()}
+        return problem.team.broadcast(mixtures(families, merged, std, faintest) if problem.team.leads else None)
+
+    def _batches(self) -> Iterable[_Solved]:
+        return self._solve() if self._kept is None else self._kept
+
+    def _solve(self) -> Iterator[_Solved]:
+        problem, layout = self._problem, self._problem.layout
+        from_states = [sparse.csr_array((self._pencil.M @ state)[None]) for state in problem.states.values()]
+        loads = sparse.vstack([problem.ports, *from_states], format="csr")[layout.own_ports]
+        watched = None if problem.adjoint else np.unique(problem.ports.indices)
+        batches = problem.scheme.solve(self._pencil, loads, layout.columns, watched)
+        while True:
+            with layout.group.together():
+                batch = next(batches, None)
+            if batch is None:
+                return
+            columns = slice(layout.columns.start + batch.columns.start, layout.columns.start + batch.columns.stop)
+            yield _Solved(columns, dict(zip(layout.own_ports, batch.bases, strict=True)))
+
+    def _add_readings(self, readings: Floats, solved: _Solved) -> None:
+        for source in self._problem.couplings.keys() & solved.bases.keys():
+            transfer = solved.bases[source].read(self._problem.ports)
+            for coupling in self._problem.couplings[source]:
+                terms = coupling.within(solved.columns)
+                readings[terms.readings] += (terms.weights @ transfer[coupling.receiver, terms.columns]).real
+
+    def _pairs(self, couplings: Couplings) -> Iterator[tuple[int, Basis, list[tuple[Basis, Terms]]]]:
+        """Each source's basis, with those of its receivers that this rank holds."""
+        layout = self._problem.layout
+        for solved in self._batches():
+            for source, own in couplings.items():
+                forward = layout.group.broadcast(solved.bases.get(source), layout.owners[source])
+                pairs = [
+                    (solved.bases[c.receiver], c.within(solved.columns)) for c in own if c.receiver in solved.bases
+                ]
+                pairs = [(adjoint, terms) for adjoint, terms in pairs if terms.weights.nnz and adjoint.vectors.size]
+                if pairs and forward.vectors.size:
+                    yield source, forward, pairs
+
+    def _sensitivities(
+        self, derivative: Derivative, source: int, forward: Basis, pairs: list[tuple[Basis, Terms]]
+    ) -> Iterator[tuple[Indices, Floats]]:
+        state = self._problem.states.get(source) if derivative.power else None
+        contract = derivative.with_source(
+            forward if state is None else Basis(np.vstack([forward.vectors, state]), np.empty(0))
+        )
+        for adjoint, terms in pairs:
+            small = self._problem.scheme.pair(adjoint, forward, terms, derivative.power)
+            if state is not None:  # the load M u₀ moves too, which adds Σ w ψᵀ δM u₀
+                small = np.dstack([small, (terms.weights @ adjoint.coefficients[:, terms.columns].T).real])
+            yield terms.readings, contract(adjoint, small)

@@ -1,0 +1,96 @@
+"""What is driven, and what is read when."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from thtlaplace.arrays import Floats, Indices
+from thtlaplace.laplace.signals import Signal, distinct_lags
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A signal fed into a port, and the readings that feel it."""
+
+    port: int
+    signal: Signal
+    readings: Indices
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The part of a coupling that falls in one batch, without the readings and columns that are idle."""
+
+    readings: Indices
+    first: int  # the batch's first column
+    columns: Indices  # numbered from there
+    weights: sparse.csr_array
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """What one source adds to some readings of one receiver: Re(weights @ H).
+
+    H holds b_receiverᵀ x_source at each shift or time step, and the weights hold the scheme and the signal.
+    """
+
+    receiver: int
+    readings: Indices
+    weights: sparse.csr_array
+    _last: dict[tuple[int, int], Terms] = field(default_factory=dict)
+
+    def within(self, batch: slice) -> Terms:
+        key = batch.start, batch.stop
+        if key not in self._last:
+            weights = self.weights[:, batch]
+            rows, columns = np.flatnonzero(np.diff(weights.indptr)), np.unique(weights.indices)
+            self._last.clear()
+            self._last[key] = Terms(self.readings[rows], batch.start, columns, weights[rows][:, columns])
+        return self._last[key]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Reading i is b_receivers[i]ᵀ u(times[i]).
+
+    A port is a vector b. The pencil is symmetric, so one port serves as source and as receiver.
+    """
+
+    receivers: Indices
+    times: Floats
+    drives: Sequence[Drive]
+
+    @cached_property
+    def signal_lags(self) -> list[tuple[Signal, Floats]]:
+        """Each drive's signal, with the distinct times from its changes to the readings that feel them."""
+        return [(drive.signal, distinct_lags(drive.signal, self.times[drive.readings])) for drive in self.drives]
+
+    @cached_property
+    def lags(self) -> Floats:
+        return np.unique(np.concatenate([np.empty(0), *(lags for _, lags in self.signal_lags)]))
+
+    def couplings(self, weigh: Callable[[Signal, Floats], sparse.csr_array]) -> dict[int, list[Coupling]]:
+        """The couplings of each source that any reading feels."""
+        by_source: dict[int, sparse.csr_array] = {}
+        for drive in self.drives:
+            count = len(drive.readings)
+            spread = sparse.csr_array((np.ones(count), (drive.readings, np.arange(count))), (len(self.times), count))
+            weights = spread @ weigh(drive.signal, self.times[drive.readings])
+            if weights.nnz:
+                by_source[drive.port] = by_source[drive.port] + weights if drive.port in by_source else weights
+        return by_receiver(by_source, self.receivers)
+
+
+def by_receiver(by_source: Mapping[int, sparse.csr_array], receivers: Indices) -> dict[int, list[Coupling]]:
+    """From each source's weights (readings, columns)."""
+    couplings = {}
+    for source, weights in sorted(by_source.items()):
+        felt = np.flatnonzero(np.diff(weights.indptr))
+        groups = {int(port): felt[receivers[felt] == port] for port in np.unique(receivers[felt])}
+        couplings[source] = [Coupling(port, readings, weights[readings]) for port, readings in groups.items()]
+    return {source: own for source, own in couplings.items() if own}

@@ -1,0 +1,40 @@
+"""What a way of solving in time must offer."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+from scipy import sparse
+
+from thtlaplace.arrays import Floats, Indices
+from thtlaplace.krylov.effort import Effort
+from thtlaplace.krylov.pencil import Pencil
+from thtlaplace.krylov.solver import Basis, Batch
+from thtlaplace.laplace.signals import Signal
+from thtlaplace.parabolic.schedule import Terms
+from thtlaplace.parabolic.settings import Solver
+
+
+class Scheme(Protocol):
+    """Every response is Re(weights @ x), where x holds a load's solutions at some shifts or time steps."""
+
+    settings: Solver  # with the automatic choices filled in
+
+    @property
+    def effort(self) -> Effort: ...
+
+    @property
+    def compact(self) -> bool:
+        """Whether all batches together are small enough to keep."""
+
+    def weights(self, signal: Signal, times: Floats) -> sparse.csr_array: ...
+
+    def divide(self, ranks: int) -> list[slice]:
+        """The groups of columns of the weights, at most one a rank, that should be solved apart."""
+
+    def solve(
+        self, pencil: Pencil, loads: sparse.csr_array, columns: slice, watched: Indices | None
+    ) -> Iterator[Batch]:
+        """Batches number their columns from the start of `columns`. Only `watched` unknowns need be right."""
+
+    def pair(self, adjoint: Basis, forward: Basis, terms: Terms, power: int) -> Floats:
+        """C (readings, a, b), with δ(reading) = Σ C[a, b] V[a]ᵀ δA U[b]. A is K for power 0, and M for 1."""

@@ -1,0 +1,76 @@
+"""The solver's settings."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool, model_validator
+
+from thtlaplace.errors import InputError
+from thtlaplace.laplace.contours import Shape
+from thtlaplace.settings import Count, Duration, Number, Settings
+
+PUBLISHED = "flexible-gmres", "flexible-fom", "single-gmres", "single-fom"
+Method = Literal["galerkin", "flexible-gmres", "flexible-fom", "single-gmres", "single-fom", "direct", "crank-nicolson"]
+
+_USED_BY = {
+    "contour": ("galerkin", "direct", *PUBLISHED),
+    "shifts": PUBLISHED,
+    "share_shifts": PUBLISHED,
+    "time_step": ("crank-nicolson",),
+    "step_growth": ("crank-nicolson",),
+}
+
+
+def _shift(value: Any) -> complex:
+    try:
+        shift = complex(*value) if isinstance(value, Sequence) and not isinstance(value, str) else complex(value)
+    except (TypeError, ValueError):
+        shift = complex(np.nan)
+    if not np.isfinite(shift):
+        raise InputError(f"each must be a number or a pair [real, imaginary], in 1/s, not {value!r}.")
+    return shift
+
+
+Shift = Annotated[complex, BeforeValidator(_shift), PlainSerializer(lambda shift: [shift.real, shift.imag])]
+
+
+class Solver(Settings):
+    """How the equations are solved in time.
+
+    method: "galerkin", the fast one; "direct", its reference; the paper's "flexible-gmres", "flexible-fom",
+        "single-gmres" and "single-fom"; or "crank-nicolson".
+    tolerance: the relative error of each source's field; for the paper's methods, the relative residual.
+    contour: "talbot", "parabola", "hyperbola", or "window", a hyperbola that many times share.
+    contour_points: the paper's N_z; by default, enough for the tolerance.
+    max_iterations: the most Krylov steps for one source, after which the solver raises an error.
+    shifts: the τ that the paper's methods use in turn, in 1/s.
+    share_shifts: whether the paper's methods build one basis for all times.
+    time_step: Crank-Nicolson's; by default, small enough for the tolerance.
+    step_growth: the factor by which that step grows, each time that the elapsed time has done so.
+    group_size: how many ranks hold one mesh and one factorization between them.
+    """
+
+    method: Method = "galerkin"
+    tolerance: Annotated[Number, Field(ge=1e-12, le=0.1)] = 1e-6
+    contour: Shape | None = None
+    contour_points: Annotated[Count, Field(ge=4, le=128, multiple_of=2)] | None = None
+    max_iterations: Count = 400
+    shifts: tuple[Shift, ...] = ()
+    share_shifts: StrictBool = False
+    time_step: Annotated[Duration, Field(gt=0)] | None = None
+    step_growth: Count | None = None
+    group_size: Count = 1
+
+    @model_validator(mode="after")
+    def _is_used(self) -> Self:
+        for key, methods in _USED_BY.items():
+            if getattr(self, key) and self.method not in methods:
+                raise InputError(f"{key}: the method {self.method} has no use for it. Remove it.")
+        if self.group_size > 1 and self.method in PUBLISHED:
+            raise InputError(f"group_size: must be 1 for {self.method}, whose ranks split the contour instead.")
+        if self.method.startswith("single") and len(set(self.shifts)) > 1:
+            raise InputError(f"shifts: {self.method} takes one. Use a flexible method for more.")
+        if self.contour != "window" and (self.contour_points or 0) > 64:
+            raise InputError("contour_points: must be at most 64, beyond which round-off swamps the result.")
+        return self
