@@ -1,0 +1,1 @@
+"""Gaussian priors, Gauss-Newton and the posterior, for any model h(s) with a Jacobian."""

@@ -1,0 +1,32 @@
+"""Synthetic fields: a smooth one, and random ones."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thtlaplace.arrays import Floats
+from thtlaplace.errors import InputError
+from thtlaplace.geostat.circulant import FieldSampler
+from thtlaplace.geostat.kernels import Prior
+
+
+def franke(x: Floats, y: Floats) -> Floats:
+    """Franke's (1979) smooth function on the unit square: two hills, a slope and a dip."""
+    x, y = 9 * np.asarray(x), 9 * np.asarray(y)
+    return (
+        0.75 * np.exp(-((x - 2) ** 2 + (y - 2) ** 2) / 4)
+        + 0.75 * np.exp(-((x + 1) ** 2) / 49 - (y + 1) / 10)
+        + 0.5 * np.exp(-((x - 7) ** 2 + (y - 3) ** 2) / 4)
+        - 0.2 * np.exp(-((x - 4) ** 2) - (y - 7) ** 2)
+    )
+
+
+def random_field(prior: Prior, *axes: ArrayLike, seed: int) -> Floats:
+    """A Gaussian field of zero mean and the prior's covariance, on evenly spaced x, y, z, as [z, y, x]."""
+    lines = [np.asarray(axis, dtype=float) for axis in axes]
+    if not 1 <= len(lines) <= 3 or not all(_evenly_spaced(line) for line in lines):
+        raise InputError("A random field needs one to three axes, each of two or more evenly spaced values.")
+    return FieldSampler(prior, lines).draw(np.random.default_rng(seed))
+
+
+def _evenly_spaced(line: Floats) -> bool:
+    return line.ndim == 1 and len(line) > 1 and np.ptp(np.diff(line)) < 1e-6 * abs(line[1] - line[0])

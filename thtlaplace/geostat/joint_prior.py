@@ -1,0 +1,76 @@
+"""The prior of all unknowns together: s ~ N(Xβ, Q), with β unknown."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from thtlaplace.arrays import Floats
+
+_BLOCK_ENTRIES = 2**22
+
+
+class Covariance(Protocol):
+    size: int
+    variance: float
+
+    def times(self, rows: Floats) -> Floats:
+        """rows @ Q"""
+
+
+@dataclass(frozen=True)
+class Block:
+    """One property's unknowns. The covariance spans the first of them; any others follow the drift alone.
+
+    With a `correlation` ρ, its field is ρ times that of the first block, rescaled, plus √(1 - ρ²) of its own.
+    """
+
+    drift: Floats  # (unknowns, terms)
+    covariance: Covariance | None = None
+    correlation: float = 0.0
+
+
+class JointPrior:
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self.drift: Floats = block_diag(*(block.drift for block in blocks))
+        ends = list(accumulate((len(block.drift) for block in blocks), initial=0))
+        self.slices = [slice(ends[i], ends[i + 1]) for i in range(len(blocks))]
+        # Independent fields, each with the unknowns that it enters and its weight there.
+        self._fields: list[tuple[Any, list[tuple[slice, float]]]] = []
+        for start, block in zip(ends, blocks, strict=False):
+            if (covariance := block.covariance) is not None:
+                nodes = slice(start, start + covariance.size)
+                if block.correlation:
+                    leader, entries = self._fields[0]
+                    entries.append((nodes, block.correlation * np.sqrt(covariance.variance / leader.variance)))
+                self._fields.append((covariance, [(nodes, np.sqrt(1 - block.correlation**2))]))
+
+    def variances(self) -> Floats:
+        diagonal = np.zeros(len(self.drift))
+        for covariance, entries in self._fields:
+            for nodes, weight in entries:
+                diagonal[nodes] += weight**2 * covariance.variance
+        return diagonal
+
+    def times(self, rows: Floats) -> Floats:
+        """rows @ Q"""
+        product = np.zeros(rows.shape)
+        for covariance, entries in self._fields:
+            count = max(1, _BLOCK_ENTRIES // covariance.size)  # a few at a time, so that no second copy is held
+            for i in range(0, len(rows), count):
+                spread = covariance.times(sum(weight * rows[i : i + count, nodes] for nodes, weight in entries))
+                for nodes, weight in entries:
+                    product[i : i + count, nodes] += weight * spread
+        return product
+
+    def draw(self, random: np.random.Generator) -> Floats:
+        """With β zero. The covariances must be on grids."""
+        sample = np.zeros(len(self.drift))
+        for covariance, entries in self._fields:
+            field = covariance.draw(random)
+            for nodes, weight in entries:
+                sample[nodes] += weight * field
+        return sample
