@@ -1,0 +1,1 @@
+"""Aquifers, wells and pumping tests, and the finite-element model that they make."""

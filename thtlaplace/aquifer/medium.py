@@ -1,0 +1,161 @@
+"""An aquifer, its zones and its domain, checked against each other."""
+
+import inspect
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from thtlaplace.aquifer.domain import Domain, bounds, conditions
+from thtlaplace.aquifer.grids import Map, Raster, spanning
+from thtlaplace.aquifer.properties import KINDS, Aquifer, Function, Value, Zone, kind_of, require_positive
+from thtlaplace.arrays import Floats, Indices, Mask
+from thtlaplace.errors import InputError, suggest
+from thtlaplace.fem.polygon import contains
+from thtlaplace.log import warn
+
+Values = Mapping[str, Value]  # by label
+
+_PLANE = "transmissivity", "storativity"
+_SOLID = "conductivity", "specific_storage", "specific_yield", "vertical_ratio"
+
+
+class Medium:
+    """Each property is in pieces: the aquifer's own, and one for each zone that names it.
+
+    The properties in `zoned` have a piece for every zone, which starts at the aquifer's value.
+    """
+
+    def __init__(
+        self, aquifer: Aquifer, zones: Mapping[str, Zone], domain: Domain, zoned: Collection[str] = ()
+    ) -> None:
+        self.zones, self.domain, self._zoned = zones, domain, zoned
+        self.span = _vertical_span(aquifer, domain)  # the base and the top, in 3D
+        self.conduction, self.storage = _SOLID[:2] if self.span else _PLANE
+        owners = {"": aquifer, **{f"{name}.": zone for name, zone in zones.items()}}
+        self.given: dict[str, Value] = {
+            prefix + name: self._placed(prefix + name, value)
+            for prefix, owner in owners.items()
+            for name, value in owner
+            if name in KINDS and name != "skin" and value is not None
+        }
+        named = {label.rpartition(".")[2] for label in self.given} | {self.conduction, self.storage}
+        named |= {"vertical_ratio"} if self.span else set()
+        named |= {"bed_conductance"} if domain.river or "river" in conditions(domain) else set()
+        self._check(named)
+        named |= {"horizontal_direction"} if "horizontal_ratio" in named else set()
+        self.names = [name for name in KINDS if name in named]
+
+    @property
+    def dimensions(self) -> int:
+        return 3 if self.span else 2
+
+    def labels(self, name: str) -> list[str]:
+        own = [f"{zone}.{name}" for zone in self.zones]
+        return [name, *(label for label in own if label in self.given or name in self._zoned)]
+
+    def pieces(self, name: str, points: Floats, cells: Indices | None = None) -> Indices:
+        """Which of the property's labels holds at each point. A mesh's regions need the points' `cells`."""
+        piece = np.zeros(len(points), dtype=int)
+        for number, label in enumerate(self.labels(name)[1:], start=1):
+            piece[self._within(self.zones[label.rpartition(".")[0]], points, cells)] = number
+        return piece
+
+    def codes(self, name: str, values: Values, points: Floats, cells: Indices | None = None) -> Floats:
+        """The property's code at each point, or NaN where `values` lacks it."""
+        codes, labels = np.full(len(points), np.nan), self.labels(name)
+        pieces = self.pieces(name, points, cells)
+        for number, label in enumerate(labels):
+            value, here = values.get(label, values.get(name, KINDS[name].default)), pieces == number
+            if value is not None and here.any():
+                codes[here] = code_at(label, value, points[here] if len(labels) > 1 else points)
+        return codes
+
+    def _within(self, zone: Zone, points: Floats, cells: Indices | None) -> Mask:
+        inside = np.ones(len(points), dtype=bool)
+        if zone.region is not None and self.domain.mesh:
+            inside &= cells is not None and np.isin(cells, self.domain.mesh.regions[zone.region])
+        if points.shape[1] == 3 and zone.z_top is not None:
+            inside &= points[:, 2] <= zone.z_top
+        if points.shape[1] == 3 and zone.z_bottom is not None:
+            inside &= points[:, 2] >= zone.z_bottom
+        if zone.outline:
+            inside[inside] = contains(np.array(zone.outline), points[inside])
+        return inside
+
+    def _placed(self, label: str, value: Value | Floats) -> Value:
+        low, high = kind_of(label).usual
+        numbers = value.values if isinstance(value, Raster) else value
+        if not callable(numbers) and not low <= np.median(numbers) <= high:
+            warn(f"A {label} of {np.median(numbers):.3g} in SI is absurd for an aquifer. Check its unit.")
+        if isinstance(value, np.ndarray):
+            box = bounds(self.domain)
+            if box is None or value.ndim > self.dimensions:
+                raise InputError(f"{label}: an array needs a bounded domain in {value.ndim}D. Give one, or a Raster.")
+            box = np.column_stack([box, self.span]) if self.span and value.ndim == 3 else box
+            value = spanning(value, box, value.shape[::-1] == (self.domain.nodes or ())[: value.ndim])
+        if callable(value) and _coordinates(value, self.dimensions) > self.dimensions:
+            raise InputError(f"{label}: a plane aquifer's function takes x and y only.")
+        return value
+
+    def _check(self, named: set[str]) -> None:
+        for name in (name for name in (_PLANE if self.span else _SOLID) if name in named):
+            cure = "Give conductivity and specific_storage" if self.span else "Give the aquifer a thickness"
+            raise InputError(f"aquifer: a {self.dimensions}D aquifer has no {name}. {cure}, or remove it.")
+        if "horizontal_direction" in named and "horizontal_ratio" not in named:
+            raise InputError("aquifer: horizontal_direction has no effect without a horizontal_ratio.")
+        if "bed_conductance" in named and not (self.domain.river or "river" in conditions(self.domain)):
+            raise InputError("aquifer: bed_conductance has no effect, because no edge of the domain is a river.")
+        if len(self.domain.nodes or ()) > self.dimensions:
+            raise InputError("domain: nodes has three entries, but the aquifer has no thickness.")
+        regions = self.domain.mesh.regions if self.domain.mesh else {}
+        for name, zone in self.zones.items():
+            if not self.span and (zone.z_top, zone.z_bottom) != (None, None):
+                raise InputError(f"zones: '{name}' has elevations, but the aquifer has no thickness.")
+            if zone.region is not None and zone.region not in regions:
+                cure = suggest(zone.region, regions) if regions else "Give the domain a mesh with named regions."
+                raise InputError(f"zones: '{name}' lies in the unknown region '{zone.region}'. {cure}")
+            if not self._zoned and not any(label.rpartition(".")[0] == name for label in self.given):
+                warn(f"The zone '{name}' gives no property, so it has no effect.")
+
+
+def code_at(label: str, value: Value, points: Floats) -> Floats:
+    """One piece's code at points (n, dimensions)."""
+    if callable(value):
+        values = sample(label, value, points)
+        require_positive(values, prefix=f"{label}: ")
+        return kind_of(label).encode(values)
+    return np.full(len(points), kind_of(label).encode(value))
+
+
+def sample(label: str, function: Function, points: Floats) -> Floats:
+    values = np.asarray(function(*points.T[: _coordinates(function, points.shape[1])]), dtype=float)
+    if values.shape not in ((), (len(points),)) or not np.isfinite(values).all():
+        raise InputError(f"{label}: the function must return one finite value for each point that it is given.")
+    return np.broadcast_to(values, len(points))
+
+
+def _coordinates(function: Function, dimensions: int) -> int:
+    """How many of x, y and z the function takes."""
+    if isinstance(function, Map):
+        return len(function.axes)
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:  # a compiled function does not say
+        return dimensions
+    if any(parameter.kind == parameter.VAR_POSITIONAL for parameter in parameters):
+        return dimensions
+    needed = sum(p.default is p.empty and p.kind != p.VAR_KEYWORD for p in parameters)
+    return 3 if needed > 2 or (dimensions == 3 and any(p.name == "z" for p in parameters)) else 2
+
+
+def _vertical_span(aquifer: Aquifer, domain: Domain) -> tuple[float, float] | None:
+    if domain.mesh and domain.mesh.dimensions == 3:
+        if aquifer.thickness or aquifer.top is not None:
+            raise InputError("aquifer: a 3D mesh has its own thickness and top. Remove them.")
+        return float(domain.mesh.nodes[:, 2].min()), float(domain.mesh.nodes[:, 2].max())
+    if aquifer.thickness is None:
+        if aquifer.top is not None:
+            raise InputError("aquifer: top has no effect without a thickness.")
+        return None
+    top = aquifer.top or 0.0
+    return top - aquifer.thickness, top

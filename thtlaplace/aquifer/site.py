@@ -1,0 +1,80 @@
+"""A survey in the numerics' terms: numbered wells, and a schedule of drives and readings."""
+
+from functools import cached_property
+
+import numpy as np
+
+from thtlaplace.aquifer.forcing import programmes, signals, steady_oscillation
+from thtlaplace.aquifer.survey import Survey
+from thtlaplace.arrays import Floats
+from thtlaplace.laplace.signals import Periodic
+from thtlaplace.parabolic.schedule import Drive, Schedule
+
+
+class Site:
+    """Holds the wells that pump or are read, and any other that affects the flow by storing or carrying water.
+
+    `span` is the base and the top of a 3D aquifer.
+    """
+
+    def __init__(self, survey: Survey, span: tuple[float, float] | None) -> None:
+        self.readings = readings = survey.readings
+        self.span, tests = span, set(readings.test.tolist())
+        self.programmes = {key: rows for key, rows in programmes(survey.pumping).items() if key[0] in tests}
+        self.initial = {test: function for test, function in survey.initial.items() if test in tests}
+        used = {well for _, well in self.programmes} | set(readings.well.tolist())
+        self.wells = [
+            well for well in survey.wells if well.name in used or well.casing_radius or (span and well.radius)
+        ]
+        self.numbers = {well.name: i for i, well in enumerate(self.wells)}
+        self.positions: Floats = np.array([(well.x, well.y) for well in self.wells])
+        self.radii: Floats = np.array([well.radius or 0.0 for well in self.wells])
+        self.casings: Floats = np.pi * np.array([well.casing_radius or 0.0 for well in self.wells]) ** 2
+        base, top = span or (0.0, 0.0)
+        ends = [(base, top) if not span or w.z_top is None else (w.z_bottom, w.z_top) for w in self.wells]
+        self.screens: Floats = np.array(ends, dtype=float)  # their bottoms and tops
+        receivers = np.array([self.numbers[name] for name in readings.well.tolist()])
+        self.schedule = Schedule(receivers, readings.time, self._drives())
+        self.sources = sorted({drive.port for drive in self.schedule.drives})
+        self.read_while_pumping = sorted({d.port for d in self.schedule.drives if d.port in receivers[d.readings]})
+
+    @property
+    def extent(self) -> float:
+        """The longer side of the box round the wells; for a lone borehole, some hundred radii or its depth."""
+        width = float(np.ptp(self.positions, axis=0).max())
+        return max(width, 100 * self.radii.max(), 0.0 if width else float(np.ptp(self.screens)) or 1.0)
+
+    @cached_property
+    def periods(self) -> list[float]:
+        return sorted({row.period for rows in self.programmes.values() for row in rows if row.period})
+
+    @cached_property
+    def bores(self) -> list[int]:
+        """The wells whose water level is an unknown of its own: those with a casing or a screen of some length."""
+        return np.flatnonzero((self.casings > 0) | (self.screens[:, 1] > self.screens[:, 0])).tolist()
+
+    @cached_property
+    def longest_lags(self) -> Floats:
+        """(sources, receivers): the longest that a signal has had to travel, by some reading."""
+        longest, schedule = np.zeros((len(self.wells),) * 2), self.schedule
+        for drive in schedule.drives:
+            signal, times = drive.signal, schedule.times[drive.readings]
+            lags = np.inf if isinstance(signal, Periodic) else times - signal.onsets[np.argmax(signal.heights != 0)]
+            np.maximum.at(longest[drive.port], schedule.receivers[drive.readings], lags)
+        return longest
+
+    def distances(self, well: int, vertical_ratio: float = 1.0) -> Floats:
+        """From a screen to the middle of every other, with depth stretched to isotropy; to itself, its radius."""
+        gaps = abs(self.screens.mean(axis=1) - self.screens[well].mean()) - np.ptp(self.screens[well]) / 2
+        level = np.linalg.norm(self.positions - self.positions[well], axis=1)
+        return np.maximum(np.hypot(level, gaps.clip(0) / np.sqrt(vertical_ratio)), self.radii[well])
+
+    def _drives(self) -> list[Drive]:
+        drives, readings = [], self.readings
+        for (test, name), rows in self.programmes.items():
+            well, in_test = self.numbers[name], readings.test == test
+            for period in np.unique(readings.period[in_test]).tolist():
+                felt = np.flatnonzero(in_test & (readings.period == period))
+                acting = [steady_oscillation(rows, period)] if period else signals(rows, self.wells[well])
+                drives += [Drive(well, signal, felt) for signal in acting if signal]
+        return drives

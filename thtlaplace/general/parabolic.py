@@ -1,0 +1,177 @@
+"""A user's own equation: its solutions, their sensitivities, and its inversion."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from thtlaplace.arrays import Floats, Numbers
+from thtlaplace.errors import ConvergenceError, InputError, suggest
+from thtlaplace.fem.user_forms import UserForms
+from thtlaplace.general.experiment import Experiment, make_schedule
+from thtlaplace.geostat.data_errors import DataErrors
+from thtlaplace.geostat.drift import drift_terms
+from thtlaplace.geostat.gauss_newton import GaussNewton, Inversion
+from thtlaplace.geostat.hierarchical import HierarchicalCovariance
+from thtlaplace.geostat.joint_prior import Block, JointPrior
+from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.kriging import Kriging
+from thtlaplace.krylov.pencil import Pencil
+from thtlaplace.parabolic.derivatives import SlicedDerivative
+from thtlaplace.parabolic.problem import Problem
+from thtlaplace.parabolic.settings import Solver
+from thtlaplace.parallel.rows import RowMatrix
+from thtlaplace.parallel.team import world
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """Each estimated parameter's values and posterior standard deviations, in its own order."""
+
+    values: dict[str, Floats]
+    std: dict[str, Floats]
+    readings: Floats
+    iterations: int
+
+
+class Parabolic:
+    """mass(∂u/∂t, v) + stiffness(u, v) = Σ q(t) port(v), for symmetric forms and a positive mass.
+
+    ports: linear UFL forms or Points, by name. Any of them can be a source and a receiver.
+    parameters: scalar Functions or Constants of the two forms, by name. Every call uses their present values.
+    bcs: DOLFINx Dirichlet conditions, with the value zero.
+
+    The mesh must be on MPI.COMM_SELF. Under mpiexec, the ranks share the ports and the shifts.
+    """
+
+    def __init__(
+        self,
+        stiffness: Any,
+        mass: Any,
+        ports: Mapping[str, Any],
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        bcs: Sequence[Any] = (),
+        solver: Solver | None = None,
+    ) -> None:
+        if not ports:
+            raise InputError("A problem needs at least one port.")
+        self._forms = UserForms(stiffness, mass, parameters or {}, bcs)
+        self._names, self._ports = list(ports), self._forms.ports(ports)
+        self._solver = solver or Solver()
+        if self._solver.group_size > 1:
+            raise InputError("group_size: must be 1 here, since every rank has the whole of the user's mesh.")
+
+    def matrices(self) -> tuple[sparse.csr_array, sparse.csr_array, dict[str, Floats]]:
+        """K, M and each port's vector, without the degrees of freedom that the conditions fix."""
+        pencil = self._pencil()
+        return pencil.K, pencil.M, dict(zip(self._names, self._ports.toarray(), strict=True))
+
+    def readings(self, experiments: Sequence[Experiment]) -> Floats:
+        """One experiment after another; within each, one receiver after another, at all its times."""
+        return self._problem(experiments, adjoint=False).solve(self._pencil()).readings
+
+    def fields(self, experiment: Experiment) -> list[Any]:
+        """The solution at each of the experiment's times, as DOLFINx Functions."""
+        one_receiver = replace(experiment, receivers=[*experiment.sources, *self._names][:1])
+        solution = self._problem([one_receiver], adjoint=True).solve(self._pencil())
+        return [self._forms.function(values) for values in solution.fields()]
+
+    def jacobian(self, experiments: Sequence[Experiment]) -> dict[str, Floats]:
+        """For each parameter, the derivatives (readings, values)."""
+        names = self._known(self._forms.parameters)
+        whole = _Response(self._problem(experiments, adjoint=True), self._forms, names).jacobian().whole()
+        ends = np.cumsum([len(parameter.values) for parameter in self._forms.parameters.values()])
+        return dict(zip(names, np.split(whole, ends[:-1], axis=1), strict=True))
+
+    def invert(
+        self,
+        experiments: Sequence[Experiment],
+        data: ArrayLike,
+        noise: ArrayLike,
+        priors: Mapping[str, Prior | None],
+        *,
+        zones: Callable[[Floats], Numbers] | None = None,
+        inversion: Inversion | None = None,
+    ) -> Recovery:
+        """Estimate the parameters in `priors`, from their present values, and leave them at the estimate.
+
+        Steps suit parameters of order one, such as logarithms. `noise` is the data's standard deviation.
+        A prior of None makes a parameter one number. `zones` labels points (n, dimensions), for that drift.
+        """
+        names, problem = self._known(priors), self._problem(experiments, adjoint=True)
+        data, noise = np.asarray(data, dtype=float).ravel(), np.asarray(noise, dtype=float).ravel()
+        if data.shape != problem.schedule.times.shape or noise.size not in (1, data.size):
+            raise InputError(f"The experiments have {len(problem.schedule.times)} readings: data and noise must match.")
+        if not (np.isfinite(data).all() and np.isfinite(noise).all() and (noise > 0).all()):
+            raise InputError("The data must be finite, and the noise finite and above zero.")
+        prior = JointPrior([self._block(name, priors[name], zones) for name in names])
+        parts = dict(zip(names, prior.slices, strict=True))
+
+        def assign(values: Floats) -> None:
+            for name, part in parts.items():
+                self._forms.parameters[name].values = values[part]
+
+        def predict(values: Floats) -> _Response:
+            assign(values)
+            return _Response(problem, self._forms, names)
+
+        start = final = np.concatenate([self._forms.parameters[name].values for name in names])
+        errors = DataErrors(noise**2 * np.ones_like(data))
+        try:
+            outcome = GaussNewton(predict, data, errors, prior).run(start, inversion or Inversion())
+            final = outcome.estimate.values
+        finally:
+            assign(final)
+        deviations = np.sqrt(Kriging(outcome.linear, errors).variances()[0])
+        values, std = ({name: whole[part] for name, part in parts.items()} for whole in (final, deviations))
+        recovery = Recovery(values, std, outcome.readings, len(outcome.progress.history) - 1)
+        if outcome.failure:
+            raise ConvergenceError(outcome.failure, recovery)
+        return recovery
+
+    def _pencil(self) -> Pencil:
+        return Pencil(*self._forms.matrices())
+
+    def _problem(self, experiments: Sequence[Experiment], adjoint: bool) -> Problem:
+        states = [self._forms.state(each.initial) for each in experiments if each.initial is not None]
+        return Problem(self._ports, make_schedule(experiments, self._names), self._solver, world(), adjoint, states)
+
+    def _known(self, names: Mapping[str, Any]) -> list[str]:
+        if not names:
+            raise InputError("No parameter is named, so there is nothing to vary.")
+        for name in names.keys() - self._forms.parameters.keys():
+            raise InputError(f"'{name}' is not a parameter. {suggest(name, self._forms.parameters)}")
+        return list(names)
+
+    def _block(self, name: str, prior: Prior | None, zones: Callable[[Floats], Numbers] | None) -> Block:
+        parameter = self._forms.parameters[name]
+        if prior is None:
+            return Block(np.ones((len(parameter.values), 1)))
+        if parameter.points is None:
+            raise InputError(f"'{name}' is a Constant, so its prior must be None.")
+        if prior.correlation or prior.uniform:
+            raise InputError(f"The prior of '{name}' has a key that only an aquifer's can: correlation or uniform.")
+        drift = drift_terms(prior, parameter.points, zones(parameter.points) if zones else None)
+        return Block(drift, HierarchicalCovariance(prior, parameter.points))
+
+
+class _Response:
+    def __init__(self, problem: Problem, forms: UserForms, names: list[str]) -> None:
+        self._parameters = [(forms.parameters[name], forms.parameters[name].values) for name in names]
+        self._solution = problem.solve(Pencil(*forms.matrices()))
+        self.readings = self._solution.readings
+
+    def jacobian(self) -> RowMatrix:
+        for parameter, values in self._parameters:  # a later trial may have moved them
+            parameter.values = values
+        return self._solution.jacobian(
+            [
+                [SlicedDerivative(k, *parameter.slices(k)) for k in parameter.powers]
+                for parameter, _ in self._parameters
+            ],
+            [len(values) for _, values in self._parameters],
+        )

@@ -1,0 +1,57 @@
+"""The contours and the paper's solvers, for use on one's own matrices."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from thtlaplace.arrays import Complexes, Floats
+from thtlaplace.errors import InputError
+from thtlaplace.krylov.pencil import Pencil, to_petsc
+from thtlaplace.krylov.published import PublishedSolver
+from thtlaplace.parabolic.laplace_scheme import choose_contours
+from thtlaplace.parabolic.settings import PUBLISHED, Solver
+
+
+@dataclass(frozen=True)
+class ShiftedSolution:
+    """solutions: (shifts, size).
+
+    residuals: (iterations + 1, shifts), relative to the load, and NaN once a shift has converged.
+    eta: for each shift, the η of the paper's proposition. FOM's residual is -η times a unit vector.
+    """
+
+    solutions: Complexes
+    residuals: Floats
+    eta: Complexes
+    iterations: int
+
+
+def contour(times: ArrayLike, solver: Solver | None = None) -> tuple[Complexes, Complexes]:
+    """Shifts z, and weights W (times, shifts) with f(times) ≈ Re(W @ F(z)), as the solver would choose them."""
+    times = np.array(times, dtype=float, ndmin=1)
+    if times.ndim != 1 or not times.size or not (np.isfinite(times) & (times > 0)).all():
+        raise InputError("A contour needs a flat list of times above zero.")
+    _, contours = choose_contours(solver or Solver(), np.unique(times))
+    return contours.shifts.ravel(), contours.weights(times).toarray()
+
+
+def solve_shifted(stiffness: Any, mass: Any, load: ArrayLike, shifts: ArrayLike, solver: Solver) -> ShiftedSolution:
+    """Solve (K + zM) x = b for all the shifts from one basis, by the flexible or single method of `solver`."""
+    if solver.method not in PUBLISHED:
+        raise InputError(f"method: must be one of {', '.join(PUBLISHED)}.")
+    matrices = [sparse.csr_array(matrix) for matrix in (stiffness, mass)]
+    load, shifts = np.asarray(load), np.array(shifts, dtype=complex, ndmin=1)
+    for matrix in matrices:
+        if matrix.shape != load.shape * 2 or np.iscomplexobj(matrix) or np.iscomplexobj(load):
+            raise InputError("K and M must be real and square, and the load a real vector of their size.")
+        if not abs(matrix - matrix.T).max() <= 1e-10 * abs(matrix).max():
+            raise InputError("K and M must be finite and symmetric.")
+    if shifts.ndim != 1 or not shifts.size or not (np.isfinite(shifts).all() and np.isfinite(load).all()):
+        raise InputError("The load and the shifts must be flat lists of finite numbers.")
+    method = PublishedSolver(solver.method, solver.tolerance, solver.max_iterations, sequence=solver.shifts)
+    (run,) = method.runs(Pencil(*map(to_petsc, matrices)), sparse.csr_array(load[None].astype(float)), shifts)
+    solutions = run.coefficients().T @ np.reshape(run.directions, (-1, len(load)))
+    return ShiftedSolution(solutions, np.array(run.residuals), run.eta, len(run.directions))
