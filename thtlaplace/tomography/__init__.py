@@ -1,0 +1,1 @@
+"""The workflows: simulate, fit and invert."""
