@@ -1,0 +1,1 @@
+"""Study files and tables in; results, plots and reports out."""

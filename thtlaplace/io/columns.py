@@ -1,0 +1,52 @@
+"""What a table's header says: which column is which, and in what unit."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from thtlaplace.units import is_unit
+
+_BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    si_unit: str | None = None  # None for a column of names
+    required: bool = True
+    synonyms: tuple[str, ...] = ()
+    unit_key: str | None = None  # the study key that can state its unit; without one, the default is SI
+    literal: str | None = None  # a heading that must match as it is, such as a well's name
+
+    @property
+    def heading(self) -> str:
+        """The heading that the manual uses."""
+        suffix = (self.si_unit or "").replace("^", "").replace("/", "_")
+        return self.literal or (f"{self.name}_{suffix}" if self.unit_key else self.name)
+
+    @property
+    def title(self) -> str:
+        return self.name if self.literal else self.name.replace("_", " ")
+
+
+def recognize(heading: str, columns: Sequence[Column]) -> tuple[Column, str | None] | None:
+    """The column that a heading names, and the unit in it, as in 'Time (min)' or 'rate_m3_s'."""
+    bracketed = _BRACKETED.fullmatch(heading)
+    label, unit = bracketed.groups() if bracketed else (heading, None)
+    for column in sorted((column for column in columns if column.literal), key=lambda column: -len(column.heading)):
+        if column.literal in (heading, label):
+            return column, None if column.literal == heading else unit
+        rest = re.fullmatch(rf"(?:(?i:drawdown|s)[ _])?{re.escape(column.heading)}(?:[ _,/]+([a-z]+))?", label)
+        if rest and (not rest[1] or is_unit(rest[1], column.si_unit or "")):
+            return column, rest[1] or unit
+    label = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)|(?<=\w) in (?=\w)", " ", label)  # StartTime, time in s
+    words = re.split(r"[\s_/,-]+", label.strip(" *#:."))
+    for length in range(len(words), 0, -1):
+        name, suffix = "_".join(words[:length]).lower(), "/".join(words[length:])
+        for column in columns:
+            if not column.literal and name in (column.name, *column.synonyms):
+                if not suffix:
+                    return column, unit
+                if unit is None and column.si_unit is not None and is_unit(suffix, column.si_unit):
+                    return column, suffix
+    return None
