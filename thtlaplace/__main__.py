@@ -1,0 +1,5 @@
+import sys
+
+from thtlaplace.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,86 @@
+"""The command line. It loads nothing heavy until there is a command to run."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from thtlaplace.version import VERSION
+
+_COMMANDS = {
+    "demo": "write a small synthetic study, then invert it",
+    "init": "write a commented study and its tables' headers, to fill in",
+    "check": "read a study and print what was understood, solving nothing",
+    "simulate": "compute the drawdown at every row of the observations table",
+    "fit": "estimate the best uniform aquifer, with confidence intervals",
+    "invert": "map the aquifer's properties, with their uncertainty",
+    "predict": "compute the drawdown of other tests in an estimated aquifer, with bands",
+    "validate": "leave out each test in turn, and predict it from the others",
+    "design": "rank candidate tests, wells and times by what they would teach",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    from thtlaplace.errors import InputError
+    from thtlaplace.parallel.launcher import launched_rank, start_mpi
+
+    try:
+        start_mpi()
+        from thtlaplace.cli.status import run
+
+        return run(options)
+    except InputError as error:  # each copy of a foreign launcher's takes itself for the only one
+        if not launched_rank():
+            print(f"Error: {error}", file=sys.stderr)
+        return 2
+
+
+def _path(text: str) -> object:
+    from pathlib import Path  # a third of the time of --help
+
+    return Path(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="thtlaplace",
+        description="Maps of an aquifer from pumping tests. Every command also runs under mpiexec.",
+        epilog="Exit status: 0 done, 2 bad input, 3 not converged, 1 anything else.",
+    )
+    parser.add_argument("--version", action="version", version=f"thtlaplace {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose in _COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False)
+        _add_arguments(name, command)
+        command.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    return parser
+
+
+def _add_arguments(name: str, command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    if name == "init":
+        add(
+            "study", type=_path, nargs="?", default=".", metavar="PATH", help="a folder or a .toml file (default: here)"
+        )
+        add("-o", "--output", type=_path, metavar="DIR", help="the same as PATH")
+        return
+    if name == "predict":
+        add("results", type=_path, metavar="RESULT_DIR", help="the folder that fit or invert wrote")
+    if name != "demo":
+        add("study", type=_path, metavar="STUDY", help="the study file (TOML)")
+    if name == "check":
+        add("--plot", type=_path, metavar="FILE", help="draw the mesh and the raw series into a .png or .pdf file")
+        return
+    add(
+        "-o",
+        "--output",
+        type=_path,
+        default=f"results/{name}",
+        metavar="DIR",
+        help="for the results (default: %(default)s)",
+    )
+    either = command.add_mutually_exclusive_group().add_argument
+    either("--overwrite", action="store_true", help="replace the results that DIR holds")
+    either("--resume", action="store_true", help="go on with an interrupted run, or start if there is none")
+    if name in ("simulate", "fit", "invert"):
+        add("--check-mesh", action="store_true", help="solve again on a finer mesh, and compare")

@@ -1,0 +1,101 @@
+"""What the commands print."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from thtlaplace.aquifer.domain import Domain, bounds, conditions
+from thtlaplace.aquifer.forcing import programmes
+from thtlaplace.aquifer.properties import KINDS, kind_of
+from thtlaplace.aquifer.survey import Survey
+from thtlaplace.aquifer.wells import Pumping
+from thtlaplace.io.summary import describe_value
+from thtlaplace.io.verdict import verdict
+from thtlaplace.parallel.team import world
+from thtlaplace.tomography.forecast import Forecast
+from thtlaplace.tomography.memory import available
+from thtlaplace.tomography.results import Fit, Prediction, Simulation, Tomogram
+from thtlaplace.tomography.study import Study
+
+
+def describe_result(result: Simulation) -> Iterator[str]:
+    if isinstance(result, Fit):
+        for name, p in result.parameters.items():
+            yield f"{name} = {_quantity(name, p.value)} (95 % interval {p.low:.3g} to {p.high:.3g})"
+    if isinstance(result, Tomogram):
+        yield f"Mapped {' and '.join(result.maps)} in {result.iterations} iteration{'s' * (result.iterations != 1)}"
+    yield from verdict(result)
+    if type(result) in (Simulation, Prediction) and result.rmse is not None:
+        yield f"The observed drawdown differs by an RMSE of {result.rmse:.4g} m"
+
+
+def describe_study(study: Study, forecast: Forecast) -> Iterator[str]:
+    yield from _describe_survey(study.survey)
+    yield f"Domain: {_describe_domain(study.domain)}"
+    for prefix, owner in {"": study.aquifer, **{f"{name}.": zone for name, zone in study.zones.items()}}.items():
+        for name, value in owner:
+            if value is not None and name != "outline":
+                is_quantity = isinstance(value, float) and name in KINDS
+                yield f"Given {prefix}{name}: {_quantity(name, value) if is_quantity else describe_value(value)}"
+    for name, prior in study.estimate.items():
+        yield f"Prior of {name}: {', '.join(f'{key} {value}' for key, value in prior if value is not None)}"
+    if study.noise:
+        yield f"Noise: {', '.join(f'{key} {value}' for key, value in study.noise if value)}"
+    yield f"Solver: {study.solver.method}, tolerance {study.solver.tolerance:g}"
+    job = forecast.job
+    maps = f" and maps of {' × '.join(map(str, forecast.map_shape))} nodes" if forecast.map_shape else ""
+    yield f"To {forecast.command}: {len(job.site.readings):,} readings, about {job.extent.unknowns:,} unknowns{maps}"
+    ranks = max(world().size, study.solver.group_size)
+    where = "one rank" if ranks == 1 else f"each of {ranks} ranks"
+    yield f"Expected memory: {sum(job.bytes(ranks).values()) / 1e9:.2f} GB on {where}, of {available() / 1e9:.3g} GB"
+
+
+def _describe_survey(survey: Survey) -> Iterator[str]:
+    x, y = np.transpose([(well.x, well.y) for well in survey.wells])
+    yield f"Wells: {len(x)}, with {_box(x.min(), x.max(), y.min(), y.max())}"
+    acting = programmes(survey.pumping)
+    for test in dict.fromkeys(test for test, _ in acting):
+        yield f"Test {test}"
+        for well, own in ((well, own) for (name, well), own in acting.items() if name == test):
+            steps = [_describe_row(row) for row in own]
+            shown = steps if len(steps) <= 4 else [*steps[:2], f"{len(steps) - 3} more steps", steps[-1]]
+            yield f"  {well} pumps {', '.join(shown)}"
+        rows = survey.readings[survey.readings.test == test]
+        if not len(rows):
+            yield "  no readings"
+            continue
+        drawdown = rows.drawdown[~np.isnan(rows.drawdown)]
+        span = f", drawdown {drawdown.min():.4g} to {drawdown.max():.4g} m" if drawdown.size else ""
+        missing = f", {len(rows) - drawdown.size} missing" if 0 < drawdown.size < len(rows) else ""
+        times = f"{rows.time.min():.6g} to {rows.time.max():.6g} s"
+        yield f"  {len(rows)} readings in {len(set(rows.well))} wells, {times}{span}{missing}"
+
+
+def _describe_row(row: Pumping) -> str:
+    swing = f" ± {row.amplitude:.6g} every {row.period:.6g} s" if row.amplitude else ""
+    slug = f" after a slug of {row.slug:.4g} m" if row.slug else ""
+    return f"{row.rate:.6g} m^3/s{swing} from {row.start_time:.6g} s{slug}"
+
+
+def _describe_domain(domain: Domain) -> str:
+    if (box := bounds(domain)) is None:
+        return "unbounded, on a graded mesh"
+    mesh = " × ".join(map(str, domain.nodes)) + " nodes" if domain.nodes else "a graded mesh"
+    sides = [
+        f"{key} at {', '.join(names)}"
+        for key, names in (("no flow", domain.no_flow), ("a river", domain.river))
+        if names
+    ]
+    if domain.outline:
+        sides = [f"{count} {kind} edges" for kind, count in Counter(conditions(domain)).items()]
+    parts = [_box(*box.T.ravel()), describe_value(domain.mesh) or mesh, *(sides or ["fixed head all round"])]
+    return ", ".join(parts)
+
+
+def _box(west: float, east: float, south: float, north: float) -> str:
+    return f"x from {west:.10g} to {east:.10g} m and y from {south:.10g} to {north:.10g} m"
+
+
+def _quantity(name: str, value: float) -> str:
+    return f"{value:.4g} {kind_of(name).unit}".strip()
