@@ -1,0 +1,145 @@
+"""Jobs that are killed, stopped, resumed and launched wrongly."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import xarray
+from conftest import ENVIRONMENT, StudyFolder, recent
+from mpi4py import MPI
+from test_mpi import BOX, KNOWN
+
+import thtlaplace as tht
+from thtlaplace.cli.main import main
+from thtlaplace.fem import assembly
+
+PROGRAM = sys.executable, "-m", "thtlaplace"
+# The prior's variance and length are estimated on the way, so they must be saved too.
+SETTINGS = *BOX, "[noise]", "absolute = 0.003", "[inversion]", "tolerance = 0.03"
+
+
+@pytest.fixture(scope="module")
+def uninterrupted(tmp_path_factory):
+    files = StudyFolder(tmp_path_factory.mktemp("whole"))
+    files.add(*SETTINGS)
+    assert main(["invert", str(files.study), "-o", str(files.output), "--quiet"]) == 0
+    return xarray.load_dataset(files.output / "fields.nc"), tht.read_summary(files.output)
+
+
+def interrupted(files, number, after):
+    files.add(*SETTINGS)
+    with subprocess.Popen(
+        [*PROGRAM, "invert", files.study, "-o", files.output], stderr=subprocess.PIPE, text=True, env=ENVIRONMENT
+    ) as job:
+        next(line for line in job.stderr if after in line)
+        job.send_signal(number)
+        return job.stderr.read(), job.wait()
+
+
+@pytest.mark.parametrize(("after", "ranks"), [("Mapping", 1), ("Iteration 2", 2), ("Writing", 1)])
+def test_after_a_kill_resume_gives_the_same_answer(files, mpiexec, uninterrupted, after, ranks):
+    interrupted(files, signal.SIGKILL, after)
+    run = mpiexec(ranks, *PROGRAM[1:], "invert", files.study, "-o", files.output, "--resume")
+    assert run.returncode == 0, run.stderr
+    assert after == "Mapping" or ("Resuming after" in run.stderr and "Iteration 0" not in run.stderr)
+    xarray.testing.assert_allclose(xarray.load_dataset(files.output / "fields.nc"), uninterrupted[0], rtol=0, atol=1e-3)
+    assert tht.read_summary(files.output)["iterations"] == uninterrupted[1]["iterations"]
+    assert {path.name for path in files.output.iterdir()} == {*uninterrupted[1]["files"], "summary.json"}
+
+
+def test_sigterm_saves_and_exits_and_only_the_same_inputs_may_resume(files, command):
+    messages, status = interrupted(files, signal.SIGTERM, "Iteration 2")
+    assert (status, messages.splitlines()[-1]) == (
+        1,
+        "Stopped. Every finished iteration is saved: go on with --resume.",
+    )
+    line, readings = ("invert", files.study, "-o", files.output), files.read("observations.csv")
+    assert "--resume" in command(*line)[2]
+    files.write("observations.csv", readings + "T1,A,3000,0.1\n")
+    assert "inputs have changed" in command(*line, "--resume")[2]
+    files.write("observations.csv", readings)
+    files.add("# a comment changes nothing")
+    assert "Resuming after" in command(*line, "--resume")[2]
+    assert "complete already" in command(*line, "--resume")[1]
+    files.edit("study.toml", "0.003", "0.004")
+    assert command(*line, "--resume")[0] == 2
+
+
+@pytest.mark.parametrize("compress", ["false", "true"])
+def test_a_run_that_ran_out_of_iterations_goes_on_with_more(files, command, compress):
+    files.add(*SETTINGS, f"compress = {compress}", "max_iterations = 2")
+    assert command("invert", files.study, "-o", files.output)[0] == 3
+    files.edit("study.toml", "max_iterations = 2", "max_iterations = 60")
+    status, _, messages = command("invert", files.study, "-o", files.output, "--resume")
+    assert (status, "Resuming after iteration 2" in messages) == (0, True)
+
+
+def test_a_full_disk_keeps_the_last_checkpoint(files, command, monkeypatch):
+    calls, sync = [], os.fsync
+
+    def fills_up(descriptor):
+        calls.append(sync(descriptor))
+        if len(calls) == 3:
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fills_up)
+    files.add(*SETTINGS)
+    status, _, messages = command("invert", files.study, "-o", files.output)
+    assert (status, "No space left" in messages) == (1, True)
+    assert len(np.load(files.output / "checkpoint" / "inversion.npz")["history"]) == 2
+
+
+@pytest.mark.parametrize(("rank", "lines"), [(0, 1), (1, 0)])
+def test_a_launcher_of_another_mpi_is_detected(files, rank, lines):
+    foreign = ENVIRONMENT | {"MV2_COMM_WORLD_SIZE": "4", "MV2_COMM_WORLD_RANK": str(rank)}
+    run = subprocess.run(
+        [*PROGRAM, "fit", files.study, "-o", files.output], env=foreign, capture_output=True, text=True
+    )
+    assert (run.returncode, run.stderr.count("4 unconnected copies")) == (2, lines)
+    assert not files.output.exists()
+
+
+@pytest.mark.skipif(MPI.get_vendor()[0] != "MPICH", reason="only MPICH aborts there")
+def test_open_mpis_launcher_is_refused_before_mpich_starts(files):
+    foreign = ENVIRONMENT | {"OMPI_COMM_WORLD_SIZE": "2", "PMIX_RANK": "0", "PMIX_NAMESPACE": "job"}
+    run = subprocess.run([*PROGRAM, "check", files.study], env=foreign, capture_output=True, text=True)
+    assert (run.returncode, run.stderr.count("it is Open MPI's")) == (2, 1)
+
+
+@recent
+def test_ranks_compile_into_an_empty_cache_together_and_a_second_run_compiles_nothing(files, mpiexec, monkeypatch):
+    cache = files.folder / "cache"
+    monkeypatch.setitem(ENVIRONMENT, "XDG_CACHE_HOME", str(cache))
+    files.add(*BOX, *KNOWN)
+    line = "-c", "import sys, thtlaplace as tht; tht.sensitivity(tht.read_study(sys.argv[1]))", files.study
+    assert mpiexec(3, *line).returncode == 0
+    compiled = {path: path.stat().st_mtime for path in cache.rglob("*.so")}
+    monkeypatch.setitem(ENVIRONMENT, "CC", "false")
+    assert mpiexec(1, *line).returncode == 0
+    assert compiled == {path: path.stat().st_mtime for path in cache.rglob("*.so")} != {}
+
+
+def test_the_claim_of_a_compilation_that_was_killed_is_cleared(tmp_path, monkeypatch):
+    from ffcx.codegeneration.jit import get_cached_module
+
+    monkeypatch.setattr(assembly, "_LONGEST_COMPILATION", 1)
+    (tmp_path / "form.c").touch()
+    os.utime(tmp_path / "form.c", (time.time() - 60,) * 2)
+    assert assembly.cached(lambda **_: get_cached_module("form", [], tmp_path, 1)) == (None, None)
+
+
+def test_an_aquifer_closed_on_all_sides_is_inverted(files):
+    files.add(*BOX, 'no_flow = ["west", "east", "south", "north"]', *KNOWN, "[noise]", "absolute = 0.01")
+    files.write(
+        "observations.csv", "test,well,time_s\n" + "".join(f"T1,{well},{t}\n" for well in "AB" for t in (30, 300, 1e6))
+    )
+    exact = tht.simulate(tht.read_study(files.study))
+    assert exact.drawdown[[2, 5]] == pytest.approx(0.006 * 1200 / (3e-4 * 120 * 100), rel=1e-3)  # all that was pumped
+    rows = zip(exact.readings.well, exact.readings.time, exact.drawdown, strict=True)
+    files.write("observations.csv", "test,well,time_s,drawdown_m\n" + "".join(f"T1,{w},{t},{s}\n" for w, t, s in rows))
+    files.edit("study.toml", "3e-4", "1e-3")
+    assert tht.invert(tht.read_study(files.study)).maps["storativity"](0, 0) == pytest.approx(3e-4, rel=0.01)

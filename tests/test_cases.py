@@ -1,0 +1,66 @@
+"""Published field tests and independent reference results. Their files are not part of this project."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray
+from references import error_of_peak
+
+import thtlaplace as tht
+
+
+@pytest.mark.parametrize(
+    ("case", "transmissivity", "storativity"),
+    [("oude-korendijk", 5.354e-3, 1.779e-4), ("three-rates", 1.161e-3, 9.92e-4), ("gridley", 2.415e-3, 6.84e-6)],
+)
+def test_classic_pumping_tests(cases, case, transmissivity, storativity):
+    aquifer = tht.fit(tht.read_study(cases / case / "study.toml")).aquifer
+    assert aquifer.transmissivity == pytest.approx(transmissivity, rel=0.005)
+    assert aquifer.storativity == pytest.approx(storativity, rel=0.02)
+
+
+def test_modflow(cases):
+    result = tht.simulate(tht.read_study(cases / "modflow" / "study.toml"))
+    for well in set(result.readings.well):
+        rows = result.readings.well == well
+        assert error_of_peak(result.drawdown[rows], result.readings.drawdown[rows]) < 0.003
+
+
+def test_synthetic(cases, command, tmp_path):
+    assert command("invert", cases / "synthetic" / "study.toml", "-o", tmp_path)[0] == 0
+    fields = xarray.load_dataset(tmp_path / "fields.nc")
+    errors = (
+        fields.log_transmissivity - np.loadtxt(cases / "synthetic" / "true_log_transmissivity.asc", skiprows=6)[::-1]
+    )
+    assert np.sqrt(np.mean(errors**2)) <= 0.63
+    assert np.mean(abs(errors) < 1.96 * fields.log_transmissivity_std) == pytest.approx(0.97, abs=0.01)
+    assert tht.read_summary(tmp_path)["iterations"] <= 8
+
+
+def test_horkheim(cases, mpiexec, tmp_path):
+    run = mpiexec(2, "-m", "thtlaplace", "invert", cases / "horkheim" / "study.toml", "-o", tmp_path)
+    assert run.returncode == 0, run.stderr
+    summary = tht.read_summary(tmp_path)
+    assert summary["rmse_m"] <= 0.7 * summary["uniform_rmse_m"]
+
+
+def test_dalem(cases):
+    aquifer = tht.fit(tht.read_study(cases / "dalem" / "study.toml")).aquifer
+    assert aquifer.transmissivity == pytest.approx(1.941e-2, rel=0.005)
+    assert aquifer.storativity == pytest.approx(1.762e-3, rel=0.02)
+    assert aquifer.leakage_resistance == pytest.approx(331 * 86400, rel=0.03)
+
+
+def test_water_table(cases):
+    study = tht.read_study(cases / "water-table" / "study.toml")
+    result = tht.simulate(study)
+    for well in set(result.readings.well):
+        rows = result.readings.well == well
+        assert error_of_peak(result.drawdown[rows], result.readings.drawdown[rows]) < 0.03
+    start = tht.Aquifer(
+        thickness=10, conductivity=3e-4, vertical_ratio=0.5 / 3, specific_storage=6e-5, specific_yield=0.2 / 3
+    )
+    aquifer = tht.fit(replace(study, aquifer=start)).aquifer
+    assert aquifer.conductivity == pytest.approx(1e-4, rel=0.05)
+    assert aquifer.specific_yield == pytest.approx(0.2, rel=0.1)

@@ -1,0 +1,97 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import optimize
+from scipy.spatial.distance import cdist
+
+from thtlaplace.errors import ConvergenceError
+from thtlaplace.geostat.data_errors import DataErrors
+from thtlaplace.geostat.fft_covariance import FftCovariance
+from thtlaplace.geostat.gauss_newton import GaussNewton, Inversion
+from thtlaplace.geostat.joint_prior import Block, JointPrior
+from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.kriging import Kriging
+from thtlaplace.parallel.rows import RowMatrix
+from thtlaplace.parallel.team import world
+
+CORRELATIONS = [
+    ({"kernel": "exponential"}, lambda r: np.exp(-r)),
+    ({"kernel": "gaussian"}, lambda r: np.exp(-(r**2))),
+    ({"kernel": "spherical"}, lambda r: (1 - np.minimum(r, 1)) ** 2 * (1 + r / 2)),
+    ({"kernel": "Matérn"}, lambda r: (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r)),
+    ({"kernel": "matern", "smoothness": 2.5}, lambda r: (1 + 5**0.5 * r + 5 * r**2 / 3) * np.exp(-(5**0.5) * r)),
+]
+
+
+@pytest.mark.parametrize(("settings", "correlation"), CORRELATIONS)
+@pytest.mark.parametrize("shape", [(9,), (2, 12), (8, 5), (3, 4, 6)])
+def test_the_fft_prior_against_a_dense_one(settings, correlation, shape):
+    axes = [100 + (1 + axis) * np.arange(count) for axis, count in enumerate(shape)]
+    points = np.stack(np.meshgrid(*axes[::-1], indexing="ij"), axis=-1).reshape(-1, len(shape))
+    covariance = FftCovariance(Prior(variance=1.7, length=6, **settings), axes)
+    dense = 1.7 * correlation(cdist(points, points) / 6)
+    np.testing.assert_allclose(covariance.times(np.eye(len(points))), dense, atol=1e-13)
+
+
+class Toy:
+    """y = A exp(s) on a line, with everything dense beside the fast prior."""
+
+    def __init__(self):
+        random, x = np.random.default_rng(3), np.arange(20.0)
+        self.matrix = np.exp(-((x - random.uniform(0, 19, (12, 1))) ** 2) / 4)
+        self.std = np.full(12, 0.1)
+        self.data = self.matrix @ np.exp(1 + np.sin(x / 3)) + self.std * random.normal(size=12)
+        self.prior = JointPrior([Block(np.ones((20, 1)), FftCovariance(Prior(variance=1, length=5), [x]))])
+        precision = np.linalg.inv(np.exp(-abs(x - x[:, None]) / 5))
+        self.precision = precision - np.outer(precision.sum(0), precision.sum(0)) / precision.sum()  # β is free
+
+    def __call__(self, s):
+        jacobian = RowMatrix(world(), 12, np.arange(12), self.matrix * np.exp(s))
+        return SimpleNamespace(readings=self.matrix @ np.exp(s), jacobian=lambda: jacobian)
+
+    def objective(self, s):
+        return np.sum(((self.data - self(s).readings) / self.std) ** 2) + s @ self.precision @ s
+
+    def invert(self, start, model=None, max_iterations=60):
+        settings = Inversion(max_iterations=max_iterations, tolerance=1e-4)
+        outcome = GaussNewton(model or self, self.data, DataErrors(self.std**2), self.prior).run(start, settings)
+        std = np.sqrt(Kriging(outcome.linear, outcome.errors).variances()[0])
+        return SimpleNamespace(
+            **vars(outcome), values=outcome.estimate.values, history=outcome.progress.history, std=std
+        )
+
+
+@pytest.mark.parametrize("start", [np.zeros(20), np.full(20, -7.0), np.linspace(-1, 3, 20)])
+def test_gauss_newton_finds_the_dense_optimum_and_its_posterior(start):
+    toy = Toy()
+    posterior, best = toy.invert(start), optimize.minimize(toy.objective, np.ones(20), jac="3-point")
+    assert posterior.failure is None
+    assert posterior.values == pytest.approx(best.x, abs=1e-4)
+    assert posterior.history[-1].objective == pytest.approx(best.fun)
+    assert (np.diff([iteration.objective for iteration in posterior.history]) < 0).all()
+    weighted = toy.matrix * np.exp(best.x) / toy.std[:, None]
+    assert posterior.std**2 == pytest.approx(np.diag(np.linalg.inv(weighted.T @ weighted + toy.precision)), rel=1e-3)
+
+
+def test_a_step_that_the_model_cannot_solve_is_shortened():
+    toy, refused = Toy(), []
+
+    def fragile(s):
+        if s.max() > 2.6:
+            refused.append(s)
+            raise ConvergenceError("too far")
+        return toy(s)
+
+    assert toy.invert(np.zeros(20), fragile).values == pytest.approx(toy.invert(np.zeros(20)).values, abs=1e-3)
+    assert refused
+
+
+def test_running_out_of_iterations_or_of_descent_is_a_failure():
+    toy = Toy()
+    assert "max_iterations = 2" in toy.invert(np.zeros(20), max_iterations=2).failure
+
+    def wrong_jacobian(s):
+        return SimpleNamespace(readings=toy(-s).readings, jacobian=toy(s).jacobian)
+
+    assert "stalled" in toy.invert(np.zeros(20), wrong_jacobian).failure

@@ -1,0 +1,94 @@
+"""Real runs under mpiexec."""
+
+import numpy as np
+import pytest
+import xarray
+
+import thtlaplace as tht
+
+BOX = "[domain]", "x = [-60, 60]", "y = [-50, 50]", "nodes = [31, 26]"
+PRIORS = "[estimate.transmissivity]", "length = 20", "[estimate.storativity]", "length = 30"
+KNOWN = "[aquifer]", "transmissivity = 2e-3", "storativity = 3e-4"
+
+
+def test_the_same_map_on_one_two_and_three_ranks(files, mpiexec):
+    files.add(*BOX, *PRIORS, "[noise]", "absolute = 0.01")
+    maps = []
+    for ranks in (1, 2, 3):
+        run = mpiexec(ranks, "-m", "thtlaplace", "invert", files.study, "-o", files.folder / str(ranks))
+        assert run.returncode == 0, run.stderr
+        assert run.stdout.count("Mapped") == run.stderr.count("Iteration 0") == 1
+        assert tht.read_summary(files.folder / str(ranks))["ranks"] == ranks
+        maps.append(xarray.load_dataset(files.folder / str(ranks) / "fields.nc"))
+    assert maps[0].log_transmissivity.std() > 0.1
+    for other in maps[1:]:
+        xarray.testing.assert_allclose(other, maps[0], rtol=0, atol=1e-3)
+
+
+SENSITIVITY = """
+import sys, numpy as np, thtlaplace as tht
+from mpi4py import MPI
+study = tht.read_study(sys.argv[1])
+found = tht.sensitivity(study)
+np.savez(f"{sys.argv[2]}{MPI.COMM_WORLD.rank}", simulated=tht.simulate(study).drawdown, **found.jacobian)
+"""
+
+
+@pytest.mark.parametrize(
+    ("method", "times", "ranks"),
+    [
+        ("galerkin", [9, 50, 1300], 5),
+        ("galerkin", [50], 4),
+        ("direct", [50], 3),
+        ("flexible-gmres", [50], 4),
+        ("single-fom", [50, 70], 2),
+        ("crank-nicolson", [50], 3),
+    ],
+)
+def test_more_ranks_than_wells_share_the_shifts(files, mpiexec, method, times, ranks):
+    files.write("observations.csv", "test,well,time_s\n" + "".join(f"T1,A,{time}\n" for time in times))
+    files.add(
+        *BOX, *KNOWN, "[solver]", f'method = "{method}"', f"tolerance = {1e-3 if method == 'crank-nicolson' else 1e-11}"
+    )
+    run = mpiexec(ranks, "-c", SENSITIVITY, files.study, files.folder / "rank")
+    assert run.returncode == 0, run.stderr
+    alone = tht.sensitivity(tht.read_study(files.study))
+    for rank in range(ranks):
+        shared = np.load(files.folder / f"rank{rank}.npz")
+        for name, expected in (alone.jacobian | {"simulated": alone.drawdown}).items():
+            assert abs(shared[name] - expected).max() < 1e-8 * abs(expected).max()
+
+
+def test_bad_input_gives_one_message(files, mpiexec):
+    files.edit("pumping.csv", "T1,P", "T1,Q")
+    run = mpiexec(3, "-m", "thtlaplace", "fit", files.study, "-o", files.output)
+    assert run.returncode == 2
+    assert run.stderr.count("is not in the wells table") == 1  # Open MPI adds lines of its own
+    assert "Traceback" not in run.stderr
+
+
+def test_a_solver_failure_on_one_rank_reaches_all(files, mpiexec):
+    files.write("observations.csv", "test,well,time_s\nT1,A,50\n")
+    files.add(*BOX, *KNOWN, "[solver]", "max_iterations = 2")
+    run = mpiexec(2, "-m", "thtlaplace", "simulate", files.study, "-o", files.output)
+    assert run.returncode == 3
+    assert run.stderr.count("Not converged") == 1
+
+
+BROKEN_RANK = """
+import sys, thtlaplace as tht
+from mpi4py import MPI
+from thtlaplace.cli.main import main
+from thtlaplace.krylov.mumps import Factorization
+if MPI.COMM_WORLD.rank == 1:
+    Factorization.solve = lambda *_: 1 / 0
+"""
+
+
+@pytest.mark.parametrize(
+    "call", ["tht.fit(tht.read_study(sys.argv[1]))", "sys.exit(main(['fit', sys.argv[1], '-o', sys.argv[2]]))"]
+)
+def test_a_crash_on_one_rank_ends_all(files, mpiexec, call):
+    run = mpiexec(2, "-c", BROKEN_RANK + call, files.study, files.output)
+    assert run.returncode != 0
+    assert "ZeroDivisionError" in run.stderr

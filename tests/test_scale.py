@@ -1,0 +1,133 @@
+"""Meshes that a group of ranks shares, compressed readings, and the forecast of memory."""
+
+import re
+import sys
+from dataclasses import replace
+
+import calibration
+import numpy as np
+import pytest
+import setting
+import xarray
+from conftest import recent
+from test_sensitivity import STUDIES
+
+import thtlaplace as tht
+
+SHARED = """
+import sys, numpy as np, thtlaplace as tht
+sys.path[:0] = sys.argv[1].split(":")
+from mpi4py import MPI
+from test_scale import linearized
+np.savez(f"{sys.argv[2]}{MPI.COMM_WORLD.rank}", **linearized(int(sys.argv[3])))
+"""
+
+
+def linearized(group_size):
+    found = {}
+    for kind, method in ("solid", "galerkin"), ("graded", "galerkin"), ("ideal", "direct"), ("cased", "crank-nicolson"):
+        settings = {"time_step": 0.25} if method == "crank-nicolson" else {"tolerance": 1e-10}
+        study = STUDIES[kind]
+        survey = tht.Survey(study.survey.wells, study.survey.pumping, study.survey.readings)
+        result = tht.sensitivity(
+            replace(study, survey=survey, solver=tht.Solver(method=method, group_size=group_size, **settings))
+        )
+        found |= {
+            f"{kind} {name}": values for name, values in (result.jacobian | {"drawdown": result.drawdown}).items()
+        }
+    return found
+
+
+@recent
+@pytest.mark.parametrize(("ranks", "group_size"), [(3, 3), (4, 2)])
+def test_a_shared_mesh_gives_the_drawdown_and_jacobian_of_a_whole_one(tmp_path, mpiexec, ranks, group_size):
+    run = mpiexec(ranks, "-c", SHARED, ":".join(sys.path), tmp_path / "rank", group_size)
+    assert run.returncode == 0, run.stderr
+    for name, expected in linearized(1).items():
+        for rank in range(ranks):
+            assert abs(np.load(tmp_path / f"rank{rank}.npz")[name] - expected).max() < 1e-7 * abs(expected).max(), name
+
+
+DENSE = """
+import sys
+sys.path[:0] = sys.argv[1].split(":")
+import thtlaplace as tht
+from dataclasses import replace
+from test_scale import dense_series
+study = dense_series(compress=True)
+tht.write_results(tht.invert(replace(study, solver=tht.Solver(group_size=2))), sys.argv[2])
+"""
+
+
+def dense_series(compress):
+    """Five wells pump in turn and read each other 24 times, and in a sixth test two pump at once."""
+    wells = [
+        tht.Well(f"W{i}", *place, radius=0.1)
+        for i, place in enumerate([(25, 30), (70, 25), (50, 50), (30, 75), (75, 70)])
+    ]
+    pumping = [
+        tht.Pumping(well.name, well.name, start, rate) for well in wells for start, rate in ((0, 0.002), (900, 0))
+    ]
+    pumping += [tht.Pumping("both", "W0", 0, 0.001), tht.Pumping("both", "W4", 50, -0.002)]
+    planned = [
+        tht.Readings(test, well.name, np.geomspace(20, 1500, 24))
+        for test in {p.test: 0 for p in pumping}
+        for well in wells
+    ]
+    study = tht.Study(tht.Survey(wells, pumping, planned), domain=tht.Domain(x=(0, 100), y=(0, 100), nodes=(26, 26)))
+    exact = tht.simulate(
+        replace(study, aquifer=tht.Aquifer(transmissivity=np.exp(calibration.truth(2, 26)), storativity=2e-4))
+    )
+    data = np.random.default_rng(0).normal(exact.drawdown, 0.005).round(6)
+    return replace(
+        study,
+        survey=tht.Survey(
+            wells, pumping, tht.Readings(exact.readings.test, exact.readings.well, exact.readings.time, data)
+        ),
+        estimate=dict.fromkeys(["transmissivity", "storativity"], calibration.PRIOR),
+        noise=tht.Noise(absolute=0.005),
+        inversion=tht.Inversion(compress=compress, tolerance=0.1),
+    )
+
+
+@recent
+def test_compressed_readings_give_the_same_maps_also_on_a_shared_mesh(mpiexec, tmp_path, caplog):
+    with caplog.at_level("INFO", "thtlaplace"):
+        plain, compressed = (tht.invert(dense_series(compress)) for compress in (False, True))
+    assert all(int(count) < 720 / 4 for count in re.findall(r"Working on (\d+) combinations", caplog.text) or ["720"])
+    run = mpiexec(2, "-c", DENSE, ":".join(sys.path), tmp_path)
+    assert run.returncode == 0, run.stderr
+    shared = xarray.load_dataset(tmp_path / "fields.nc")
+    assert compressed.rmse == pytest.approx(plain.rmse, rel=1e-3)
+    for name, expected in plain.maps.items():
+        found = compressed.maps[name]
+        for value, std in (
+            (found.log_value, found.log_std),
+            (shared[f"log_{name}"].values, shared[f"log_{name}_std"].values),
+        ):
+            assert (abs(value - expected.log_value) < 0.1 * expected.log_std).all()
+            assert std == pytest.approx(expected.log_std, rel=0.01)
+
+
+@pytest.mark.parametrize("pumped", [1, 8])
+def test_six_decades_take_three_factorizations_and_at_most_45_solves_a_well(pumped):
+    study = setting.study(
+        setting.log_transmissivity("Franke", 101), setting.observation_wells()[14:22], np.geomspace(0.1, 1e5, 60)
+    )
+    wells = study.survey.wells
+    survey = tht.Survey(
+        wells,
+        [tht.Pumping("T", well.name, 0, 1e-3) for well in wells[:pumped]],
+        tht.Readings("T", "7", np.geomspace(0.1, 1e5, 60)),
+    )
+    effort = tht.simulate(replace(study, survey=survey)).effort
+    assert effort.factorizations <= 3
+    assert effort.iterations <= 45
+
+
+def test_a_run_that_cannot_fit_is_refused_with_a_cure(files, command, monkeypatch):
+    monkeypatch.setenv("THTLAPLACE_MEMORY_GB", "4")
+    files.add("[domain]", "x = [-60, 60]", "y = [-50, 50]", "nodes = [4001, 4001]")
+    status, _, message = command("invert", files.study, "-o", files.output, "--quiet")
+    assert status == 2
+    assert re.search(r"needs about \d+.* GB on each rank.* has 4 GB.*fewer nodes", message)

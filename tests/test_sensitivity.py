@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from references import taylor_orders
+from scipy import sparse
+
+import thtlaplace as tht
+from thtlaplace.tomography.cells import Cells
+from thtlaplace.tomography.setup import Setup, skins_of
+
+PROPERTIES = {"transmissivity": 1e-3, "storativity": 2e-4}
+BOX = tht.Domain(x=(0, 60), y=(0, 40), nodes=(19, 13), no_flow=["west"])
+
+# Two wells pump at once, one is read while it pumps, one lies on a fixed head, and one reading is at t = 0.
+SURVEY = tht.Survey(
+    [tht.Well("A", 20.4, 18.7, radius=0.5), tht.Well("B", 41, 25), tht.Well("C", 33, 9), tht.Well("D", 60, 20)],
+    [tht.Pumping("1", "A", 0, 0.01), tht.Pumping("1", "A", 60, 0), tht.Pumping("1", "B", 20, 0.004)],
+    [tht.Readings("1", well, [0, 15, 61, 200]) for well in "ACD"],
+)
+
+
+PLANE = PROPERTIES | {"leakage_resistance": 3e5, "horizontal_ratio": 0.4, "horizontal_direction": 25.0}
+SOLID = {"conductivity": 1e-4, "specific_storage": 2e-5, "specific_yield": 0.01, "vertical_ratio": 0.5}
+RIVER = tht.Domain(x=(0, 60), y=(0, 40), nodes=(10, 8), river=["south"])
+
+
+def with_wells(**columns):
+    wells = [well.model_copy(update=columns.get(well.name, {})) for well in SURVEY.wells]
+    return tht.Survey(wells, SURVEY.pumping, SURVEY.readings, initial={"1": lambda x, y: 0.1 * np.sin(x / 20)})
+
+
+CASED = {"radius": 0.1, "casing_radius": 0.08, "skin": 1.5}
+STUDIES = {
+    "graded": tht.Study(SURVEY, aquifer=tht.Aquifer(**PLANE), domain=tht.Domain(refinement=0.5)),
+    "ideal": tht.Study(with_wells(A={"skin": 2.0}), aquifer=tht.Aquifer(**PLANE, bed_conductance=1e-4), domain=RIVER),
+    "cased": tht.Study(with_wells(A=CASED, C=CASED), aquifer=tht.Aquifer(**PROPERTIES), domain=BOX),
+    "solid": tht.Study(
+        with_wells(A=CASED | {"z_top": -2.0, "z_bottom": -7.0}, C={"z_top": -3.0, "z_bottom": -3.0}),
+        aquifer=tht.Aquifer(**SOLID, thickness=10, leakage_resistance=3e5, horizontal_ratio=2, bed_conductance=1e-4),
+        domain=RIVER.model_copy(update={"nodes": (10, 8, 4)}),
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [(kind, name) for kind, study in STUDIES.items() for name in [*Setup(study).medium.names, "skin"]]
+)
+@pytest.mark.parametrize("columns", [1, 5])
+def test_taylor(kind, name, columns):
+    setup, random = Setup(replace(STUDIES[kind], solver=tht.Solver(tolerance=1e-10))), np.random.default_rng(1)
+    model = setup.model(setup.mesh(setup.given), setup.given, adjoint=True)
+    codes = {
+        key: Cells(model).codes(key, setup.given) + 0.3 * random.normal(size=model.cell_count)
+        for key in setup.medium.names
+    }
+    codes["skin"] = skins_of(setup.site, setup.given) + 0.5
+    spread, direction = random.uniform(-1, 1.5, (len(codes[name]), columns)), random.uniform(0.1, 0.3, columns)
+    slope = model.solve(codes, [(name, sparse.csr_array(spread))]).jacobian().whole() @ direction
+
+    def drawdown(step):
+        return model.solve(codes | {name: codes[name] + step * spread @ direction}).readings
+
+    if name == "skin" and not model.bores:  # the drawdown is linear in it
+        assert drawdown(1) - drawdown(0) == pytest.approx(slope)
+        assert slope.any()
+    else:
+        assert taylor_orders(drawdown, slope, steps=(0.08, 0.04, 0.02)) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize("name", PROPERTIES)
+def test_the_public_sensitivity_is_the_derivative_of_simulate(name):
+    random = np.random.default_rng(2)
+    fields = {key: value * np.exp(random.normal(size=(13, 19))) for key, value in PROPERTIES.items()}
+    study = tht.Study(SURVEY, aquifer=tht.Aquifer(**fields), domain=BOX, solver=tht.Solver(tolerance=1e-10))
+    direction = random.normal(size=(13, 19))
+
+    def drawdown(step):
+        aquifer = tht.Aquifer(**fields | {name: fields[name] * np.exp(step * direction)})
+        return tht.simulate(replace(study, aquifer=aquifer)).drawdown
+
+    slope = np.tensordot(tht.sensitivity(study).jacobian[name], direction)
+    assert taylor_orders(drawdown, slope, steps=(0.02, 0.01, 0.005)) == pytest.approx(2, abs=0.05)
+
+
+def test_the_jacobian_from_the_bases_matches_that_from_direct_solves():
+    study = tht.Study(SURVEY, aquifer=tht.Aquifer(**PROPERTIES), domain=BOX)
+    fast, plain = tht.sensitivity(study), tht.sensitivity(replace(study, solver=tht.Solver(method="direct")))
+    for name, exact in plain.jacobian.items():
+        assert np.linalg.norm(fast.jacobian[name] - exact) < 1e-6 * np.linalg.norm(exact)

@@ -1,0 +1,30 @@
+"""Files of every format still open. A folder in stored/ is never rewritten: a new format gets a new one."""
+
+import shutil
+
+import numpy as np
+import pytest
+import xarray
+from conftest import ROOT
+
+import thtlaplace as tht
+
+
+@pytest.fixture(params=sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda folder: folder.name)
+def stored(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "stored")
+
+
+def test_a_stored_estimate_predicts_the_readings_that_it_fitted(stored):
+    study = tht.read_study(stored / "study.toml")
+    prediction = tht.predict(tht.read_posterior(stored / "finished"), study)
+    rmse = np.sqrt(np.mean((prediction.drawdown - study.survey.readings.drawdown) ** 2))
+    assert rmse == pytest.approx(tht.read_summary(stored / "finished")["rmse_m"], rel=0.01)
+
+
+def test_a_stored_checkpoint_leads_to_the_stored_maps(stored, command):
+    status, _, messages = command("invert", stored / "study.toml", "-o", stored / "interrupted", "--resume")
+    assert status == 0
+    assert "Resuming after iteration 1" in messages
+    resumed, finished = (xarray.load_dataset(stored / name / "fields.nc") for name in ("interrupted", "finished"))
+    xarray.testing.assert_allclose(resumed[list(finished)], finished, rtol=0, atol=0.02)
