@@ -131,6 +131,13 @@ def test_the_default_solver_against_direct_at_three_tolerances(domain):
             assert error_of_peak(curve, reference) < tolerance
 
 
+def test_round_off_does_not_add_up_over_a_hundred_steps_on_a_graded_mesh():
+    survey = one_test((40, 50), [(70, 30), (10, 85)], [5, 900, 2e4])
+    parts = {"domain": tht.Domain(refinement=0.5), "aquifer": tht.Aquifer(transmissivity=rough_field, storativity=S)}
+    exact = curves(survey, solver=tht.Solver(method="direct", contour_points=26), **parts)
+    assert max(map(error_of_peak, curves(survey, solver=tht.Solver(tolerance=1e-12), **parts), exact)) < 1e-11
+
+
 def test_reciprocity_in_a_heterogeneous_aquifer():
     times = np.geomspace(10, 1e4, 7)
     survey = tht.Survey(

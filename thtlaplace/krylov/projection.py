@@ -25,6 +25,8 @@ class Projection:
         self._basis = OrthonormalBasis(pencil.size, pencil)
         self._stiffness = np.empty((0, 0))
         self._load = np.empty(0)
+        self._support = np.flatnonzero(load)
+        self._entries = load[self._support]
         self.residual = load.copy()
         self.poles: list[float] = []
 
@@ -45,8 +47,9 @@ class Projection:
         stiffness[:-1, :-1] = self._stiffness
         stiffness[-1] = stiffness[:, -1] = self._pencil.total(self.vectors @ (self._pencil.K @ newest))
         self._stiffness = stiffness
+        # From b itself: the residual's shares hold its drift, which would add up from step to step.
+        self._load = np.append(self._load, self._pencil.total(newest[self._support] @ self._entries))
         shares = self._pencil.total(self.vectors @ self.residual)
-        self._load = np.append(self._load, 0.0) + shares
         if np.linalg.norm(shares[:-1]) < _DRIFT * abs(shares[-1]):
             self.residual = daxpy(mass_image, self.residual, a=-shares[-1])
         else:  # at times too early for the mesh the residual shrinks fast, down to the round-off of earlier steps
