@@ -17,6 +17,8 @@ recent = pytest.mark.skipif(VERSION < (0, 9), reason="it needs DOLFINx 0.9 or ne
 collect_ignore = ["test_general.py", "test_form_demos.py"] if VERSION < (0, 9) else []  # they cannot be imported
 # As this process found it: once MPI has started, its own variables would confuse a child's.
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("OMPI_", "PMIX_", "ORTE_"))}
+# With more ranks than cores Open MPI yields while it waits, and then starves beside the other test worker.
+ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = "0"
 
 
 @pytest.fixture(scope="session")
