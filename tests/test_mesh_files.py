@@ -72,3 +72,14 @@ def test_mistakes(files, edit, message):
     path.write_bytes(path.read_bytes().replace(edit[1].encode(), edit[2].encode()))
     with pytest.raises(tht.InputError, match=message):
         tht.fit(tht.read_study(files.study))
+
+
+def test_a_mesh_that_gmsh_saved_with_ungrouped_elements_names_the_cure(files):
+    entities = "0 1 1 0", "1 0 0 0 1 0 0 0 0", "1 0 0 0 1 1 0 1 5 0"  # only the surface has a physical group
+    nodes = "1 3 1 3", "2 1 0 3", "1", "2", "3", "0 0 0", "1 0 0", "0 1 0"
+    elements = "2 2 1 2", "1 1 1 1", "1 1 2", "2 1 2 1", "2 1 2 3"
+    sections = {"MeshFormat": ["4.1 0 8"], "Entities": entities, "Nodes": nodes, "Elements": elements}
+    files.write("all.msh", "".join("\n".join([f"${key}", *lines, f"$End{key}\n"]) for key, lines in sections.items()))
+    files.add("[domain]", 'mesh = "all.msh"')
+    with pytest.raises(tht.InputError, match=r"all\.msh: .* without Mesh\.SaveAll"):
+        tht.read_study(files.study)

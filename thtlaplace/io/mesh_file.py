@@ -54,7 +54,8 @@ def _load(path: Path) -> Any:
         with contextlib.redirect_stdout(io.StringIO()):
             return readers[path.suffix.lower()](str(path))
     except Exception as error:  # meshio's parsers raise many kinds
-        raise InputError(f"{path}: cannot be read as a mesh ({error or type(error).__name__}).") from None
+        cure = " In Gmsh, save it without Mesh.SaveAll." if "'gmsh:physical' has" in str(error) else ""
+        raise InputError(f"{path}: cannot be read as a mesh ({error or type(error).__name__}).{cure}") from None
 
 
 def _gather(source: Any, kinds: list[str], dimension: int) -> tuple[Indices, dict[str, Indices]]:
