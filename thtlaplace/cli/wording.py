@@ -39,7 +39,8 @@ def describe_study(study: Study, forecast: Forecast) -> Iterator[str]:
                 is_quantity = isinstance(value, float) and name in KINDS
                 yield f"Given {prefix}{name}: {_quantity(name, value) if is_quantity else describe_value(value)}"
     for name, prior in study.estimate.items():
-        yield f"Prior of {name}: {', '.join(f'{key} {value}' for key, value in prior if value is not None)}"
+        stated = (f"{key} {value}" for key, value in prior if value is not None and value is not False)
+        yield f"Prior of {name}: {', '.join(stated)}"
     if study.noise:
         yield f"Noise: {', '.join(f'{key} {value}' for key, value in study.noise if value)}"
     yield f"Solver: {study.solver.method}, tolerance {study.solver.tolerance:g}"

@@ -1,6 +1,7 @@
 """The report's figures of the fit as a whole."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
@@ -10,6 +11,12 @@ from thtlaplace.tomography.results import Simulation, Tomogram
 
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#999999"
+
+
+def label_log_time(axes: Axes) -> None:
+    """In plain numbers: the default labels overlap on a span of about one decade."""
+    axes.xaxis.set_major_formatter(LogFormatter())
+    axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.2)))
 
 
 def residual_figure(result: Simulation, std: Floats, show: Display) -> Figure:
@@ -28,8 +35,7 @@ def residual_figure(result: Simulation, std: Floats, show: Display) -> Figure:
         xlabel=show.titled("time"),
         ylabel=show.titled("drawdown", "Observed less simulated"),
     )
-    in_time.xaxis.set_major_formatter(LogFormatter())
-    in_time.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0.9, 0.2)))
+    label_log_time(in_time)
     scores, line = (result.readings.drawdown - result.drawdown) / np.maximum(std, 1e-300), np.linspace(-5, 5, 101)
     spread.hist(scores.clip(-5, 5), np.linspace(-5, 5, 31).tolist(), density=True, color=_BLUE)
     spread.plot(line, np.exp(-(line**2) / 2) / np.sqrt(2 * np.pi), color=_ORANGE, label="Expected")

@@ -10,9 +10,10 @@ from thtlaplace.aquifer.readings import series
 from thtlaplace.errors import InputError
 from thtlaplace.io.display import Display
 from thtlaplace.io.map_plots import draw_wells, literal
+from thtlaplace.io.plots import label_log_time
 from thtlaplace.tomography.study import Study
 
-_MOST_TESTS, _MOST_NAMED = 46, 12
+_MOST_TESTS, _MOST_NAMED = 46, 30
 
 
 def write_preview(study: Study, mesh: SiteMesh, path: Path) -> None:
@@ -35,11 +36,13 @@ def write_preview(study: Study, mesh: SiteMesh, path: Path) -> None:
     for test, well, own in series(readings):
         if test in panels:
             values = show.values("time", readings.time[own]), show.values("drawdown", readings.drawdown[own])
-            panels[test].semilogx(*values, ".-", markersize=3, linewidth=0.6, label=literal(well))
+            style = (".-", ".--", ".:")[len(panels[test].lines) // 10 % 3]  # the colours repeat after ten
+            panels[test].semilogx(*values, style, markersize=3, linewidth=0.9, label=literal(well))
     for test, axes in panels.items():
         axes.set(title=f"Test {literal(test)}", xlabel=show.titled("time"), ylabel=show.titled("drawdown"))
+        label_log_time(axes)
         if len(axes.lines) <= _MOST_NAMED:
-            axes.legend(axes.lines, [str(line.get_label()) for line in axes.lines], fontsize=8)
+            axes.legend(axes.lines, [str(line.get_label()) for line in axes.lines], fontsize=7, ncols=2)
     for axes in others[len(tests) :]:
         axes.remove()
     try:

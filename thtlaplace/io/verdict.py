@@ -52,7 +52,7 @@ def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
         if informed.any():
             factor = np.exp(1.96 * np.median(field.log_std[informed]))
             yield (
-                f"The data halve the variance of {title} over {max(informed.mean(), 0.01):.0%} of its map. "
+                f"The data halve the variance of {title} over {100 * max(informed.mean(), 0.01):.0f} % of its map. "
                 f"There it is known to within a factor of {factor:.2g}, with 95 % probability."
             )
         else:
@@ -67,7 +67,7 @@ def _of_readings(result: Fit) -> Iterator[str]:
         yield f"Readings given next to no weight, because the others contradict them: {len(findings.outliers)}."
     if names := [f"{each.well} in test {each.test}" for each in findings.suspects]:
         yield f"Check these series, which disagree with all the others: {_listed(names)}."
-    if names := [f"{each.first} and {each.second} ({each.difference:.0%})" for each in findings.asymmetries]:
+    if names := [f"{each.first} and {each.second} ({100 * each.difference:.0f} %)" for each in findings.asymmetries]:
         yield f"These wells break reciprocity, as no aquifer can. Check their rates and loggers: {_listed(names)}."
 
 
@@ -85,11 +85,12 @@ def _of_validation(result: Validation, show: Display) -> Iterator[str]:
         f"aquifer's is {show.text('drawdown', uniform)}: a ratio of {ratio:.2f}."
     )
     fault = ", so they are too narrow" if result.coverage < 0.85 else ""
-    yield f"The 95 % bands hold {result.coverage:.0%} of the left-out readings{fault}."
+    yield f"The 95 % bands hold {100 * result.coverage:.0f} % of the left-out readings{fault}."
 
 
 def _of_plan(result: Plan, show: Display) -> Iterator[str]:
-    yield f"These {len(result.readings)} readings would remove {1 - result.variance_left:.0%} of the maps' variance."
+    removed = 100 * (1 - result.variance_left)
+    yield f"These {len(result.readings)} readings would remove {removed:.0f} % of the maps' variance."
     for kind, lead in (("test", "Run the tests"), ("well", "Read the wells"), ("time", "Read them at")):
         names = [each.name for each in result.choices if each.chosen and each.kind == kind]
         texts = [show.text("time", time) for time in sorted(map(float, names))] if kind == "time" else map(str, names)

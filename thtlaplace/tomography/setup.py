@@ -111,7 +111,7 @@ class Setup:
             )
             share = abs(drawdown) / (site.span[1] - site.span[0])
             if (excess := share > np.where(pumped, 0.5, 0.15)).any():  # a pumped well's own cone is narrow
-                warn(f"The drawdown reaches {share[excess].max():.0%} of the thickness, too much to linearize.")
+                warn(f"The drawdown reaches {100 * share[excess].max():.0f} % of the thickness, too much to linearize.")
 
     def _patch(self, value: Function) -> Patch:
         """Where and how finely a graded mesh must sample a property that varies."""
