@@ -5,8 +5,8 @@
 set -eu
 cd "$(dirname "$0")/.."
 
-# PyPI's h5py would clash with the HDF5 that this DOLFINx loads.
-SYSTEM_PACKAGES="python3-dolfinx python3-h5py python3-venv python3-dev build-essential"
+# PyPI's h5py would clash with the HDF5 that this DOLFINx loads. Without OpenBLAS, MUMPS gets the slow reference BLAS.
+SYSTEM_PACKAGES="python3-dolfinx python3-h5py libopenblas0 python3-venv python3-dev build-essential"
 
 fail() {
     printf 'Cannot install thtlaplace: %s\n' "$*" >&2
