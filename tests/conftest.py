@@ -19,6 +19,8 @@ collect_ignore = ["test_general.py", "test_form_demos.py"] if VERSION < (0, 9) e
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("OMPI_", "PMIX_", "ORTE_"))}
 # With more ranks than cores Open MPI yields while it waits, and then starves beside the other test worker.
 ENVIRONMENT["OMPI_MCA_mpi_yield_when_idle"] = "0"
+# MPICH spins instead, and so takes the cores from the ranks that it waits for, unless it is told to sleep.
+ENVIRONMENT |= {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1", "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "200"}
 
 
 @pytest.fixture(scope="session")
