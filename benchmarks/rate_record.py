@@ -1,9 +1,9 @@
 """A logged record of 1,000 rates against a constant rate: the whole of `simulate` and of `sensitivity`."""
 
-import time
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+from harness import timed
 from threadpoolctl import threadpool_limits
 
 import thtlaplace as tht
@@ -20,16 +20,11 @@ def study(steps: int) -> tht.Study:
     return tht.Study(survey, aquifer=aquifer)
 
 
-def seconds(work: Callable[[tht.Study], object], study: tht.Study) -> float:
-    start = time.perf_counter()
-    work(study)
-    return time.perf_counter() - start
-
-
 def main() -> None:
     threadpool_limits(1)
     for work in (tht.simulate, tht.sensitivity):
-        constant, logged = np.min([[seconds(work, study(steps)) for steps in (1, 1000)] for _ in range(2)], axis=0)
+        runs = [[timed(partial(work, study(steps)))[0] for steps in (1, 1000)] for _ in range(2)]
+        constant, logged = np.min(runs, axis=0)
         print(f"{work.__name__}: {constant:.2f} s constant, {logged:.2f} s logged, ratio {logged / constant:.2f}")
 
 

@@ -6,7 +6,7 @@ from thtlaplace.fem.grading import graded
 from thtlaplace.fem.mesh import extruded, sample_points, tensor_mesh
 from thtlaplace.fem.polygon import filled, is_simple
 from thtlaplace.fem.space import Space
-from thtlaplace.krylov.pencil import to_scipy
+from thtlaplace.matrices import to_scipy
 
 
 def size(points):

@@ -10,12 +10,13 @@ from thtlaplace.krylov.direct import DirectSolver
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.galerkin import GalerkinSolver
 from thtlaplace.krylov.mumps import Factorization
-from thtlaplace.krylov.pencil import Pencil, to_petsc
+from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.projection import Projection
 from thtlaplace.krylov.solver import Basis
 from thtlaplace.laplace.contours import make_contours
 from thtlaplace.laplace.inverse import Inverse
 from thtlaplace.laplace.signals import Steps
+from thtlaplace.matrices import to_petsc
 
 
 def as_pencil(K, M):

@@ -1,5 +1,7 @@
-"""Names for the array types in signatures."""
+"""Names for the array types in signatures, and the places of parts within one array."""
 
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,3 +13,8 @@ Numbers: TypeAlias = NDArray[Any]  # real or complex
 Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Names: TypeAlias = NDArray[np.str_]
+
+
+def end_to_end(lengths: Iterable[int]) -> list[slice]:
+    """Where each of some parts lies, once they are joined."""
+    return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]

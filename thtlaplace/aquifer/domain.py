@@ -97,6 +97,10 @@ def conditions(domain: Domain) -> tuple[str, ...]:
     )
 
 
+def has_river(domain: Domain) -> bool:
+    return bool(domain.river) or "river" in conditions(domain)
+
+
 def node_lines(domain: Domain) -> tuple[Floats, Floats] | None:
     """The x and y of a regular mesh's nodes."""
     if domain.x is None or domain.y is None or domain.nodes is None:

@@ -5,9 +5,19 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from thtlaplace.aquifer.domain import Domain, bounds, conditions
+from thtlaplace.aquifer.domain import Domain, bounds, has_river
 from thtlaplace.aquifer.grids import Map, Raster, spanning
-from thtlaplace.aquifer.properties import KINDS, Aquifer, Function, Value, Zone, kind_of, require_positive
+from thtlaplace.aquifer.properties import (
+    KINDS,
+    Aquifer,
+    Function,
+    Value,
+    Zone,
+    kind_of,
+    labelled,
+    name_of,
+    require_positive,
+)
 from thtlaplace.arrays import Floats, Indices, Mask
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.fem.polygon import contains
@@ -31,16 +41,14 @@ class Medium:
         self.zones, self.domain, self._zoned = zones, domain, zoned
         self.span = _vertical_span(aquifer, domain)  # the base and the top, in 3D
         self.conduction, self.storage = _SOLID[:2] if self.span else _PLANE
-        owners = {"": aquifer, **{f"{name}.": zone for name, zone in zones.items()}}
         self.given: dict[str, Value] = {
-            prefix + name: self._placed(prefix + name, value)
-            for prefix, owner in owners.items()
-            for name, value in owner
-            if name in KINDS and name != "skin" and value is not None
+            label: self._placed(label, value)
+            for label, value in labelled(aquifer, zones).items()
+            if name_of(label) in KINDS and label != "skin"
         }
-        named = {label.rpartition(".")[2] for label in self.given} | {self.conduction, self.storage}
+        named = {name_of(label) for label in self.given} | {self.conduction, self.storage}
         named |= {"vertical_ratio"} if self.span else set()
-        named |= {"bed_conductance"} if domain.river or "river" in conditions(domain) else set()
+        named |= {"bed_conductance"} if has_river(domain) else set()
         self._check(named)
         named |= {"horizontal_direction"} if "horizontal_ratio" in named else set()
         self.names = [name for name in KINDS if name in named]
@@ -103,7 +111,7 @@ class Medium:
             raise InputError(f"aquifer: a {self.dimensions}D aquifer has no {name}. {cure}, or remove it.")
         if "horizontal_direction" in named and "horizontal_ratio" not in named:
             raise InputError("aquifer: horizontal_direction has no effect without a horizontal_ratio.")
-        if "bed_conductance" in named and not (self.domain.river or "river" in conditions(self.domain)):
+        if "bed_conductance" in named and not has_river(self.domain):
             raise InputError("aquifer: bed_conductance has no effect, because no edge of the domain is a river.")
         if len(self.domain.nodes or ()) > self.dimensions:
             raise InputError("domain: nodes has three entries, but the aquifer has no thickness.")

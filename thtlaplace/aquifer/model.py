@@ -19,7 +19,8 @@ from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
 from thtlaplace.fem.space import OutsideError, Space
 from thtlaplace.krylov.effort import Effort
-from thtlaplace.krylov.pencil import Pencil, to_petsc, to_scipy
+from thtlaplace.krylov.pencil import Pencil
+from thtlaplace.matrices import to_petsc, to_scipy
 from thtlaplace.parabolic.cell_derivative import CellDerivative
 from thtlaplace.parabolic.derivatives import Derivative, ScalarDerivative
 from thtlaplace.parabolic.problem import Problem

@@ -28,7 +28,7 @@ class Ports:
         self.own_readings: OwnReadings | None = None
         if not space.group.leads:
             return
-        centres = np.column_stack([site.positions, site.screens.mean(axis=1)])[:, : len(mesh.origin)] - mesh.origin
+        centres = site.middles - mesh.origin
         try:
             rings = ring_means(space, centres[wells], np.append(np.zeros(count), site.radii[rimmed]))
         except OutsideError as error:

@@ -1,6 +1,6 @@
 """The aquifer's hydraulic properties, as the user gives them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -51,9 +51,13 @@ Function = Callable[..., Floats]
 Value = float | Function  # a Raster is a function too
 
 
-def kind_of(label: str) -> Kind:
+def name_of(label: str) -> str:
     """A label is a property's name, alone or after that of a zone or a well, as in "clay.conductivity"."""
-    return KINDS[label.rpartition(".")[2]]
+    return label.rpartition(".")[2]
+
+
+def kind_of(label: str) -> Kind:
+    return KINDS[name_of(label)]
 
 
 def _checked(value: Any, context: ValidationInfo) -> Value | Floats | None:
@@ -131,3 +135,9 @@ class Zone(_Properties):
         if self.z_top is not None and self.z_bottom is not None and self.z_top <= self.z_bottom:
             raise InputError("z_top: must lie above z_bottom. They are elevations, not depths.")
         return self
+
+
+def labelled(aquifer: Aquifer, zones: Mapping[str, Zone]) -> dict[str, Any]:
+    """Every key that the aquifer or a zone gives, be it a property or not, by its label."""
+    owners = {"": aquifer, **{f"{name}.": zone for name, zone in zones.items()}}
+    return {prefix + key: value for prefix, owner in owners.items() for key, value in owner if value is not None}

@@ -11,7 +11,7 @@ from thtlaplace.arrays import Floats
 from thtlaplace.fem import forms
 from thtlaplace.fem.mesh import Mesh
 from thtlaplace.fem.space import OutsideError, Space
-from thtlaplace.krylov.pencil import to_scipy
+from thtlaplace.matrices import to_scipy
 
 _POINTS = 48
 _PATCH_CELLS = 6

@@ -44,6 +44,16 @@ class Site:
         width = float(np.ptp(self.positions, axis=0).max())
         return max(width, 100 * self.radii.max(), 0.0 if width else float(np.ptp(self.screens)) or 1.0)
 
+    @property
+    def box(self) -> Floats:
+        """[[west, south], [east, north]] of the wells."""
+        return np.array([self.positions.min(axis=0), self.positions.max(axis=0)])
+
+    @property
+    def middles(self) -> Floats:
+        """Of the screens: x, y, and in a 3D aquifer z."""
+        return np.column_stack([self.positions, self.screens.mean(axis=1)]) if self.span else self.positions
+
     @cached_property
     def periods(self) -> list[float]:
         return sorted({row.period for rows in self.programmes.values() for row in rows if row.period})

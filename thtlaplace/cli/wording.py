@@ -7,7 +7,7 @@ import numpy as np
 
 from thtlaplace.aquifer.domain import Domain, bounds, conditions
 from thtlaplace.aquifer.forcing import programmes
-from thtlaplace.aquifer.properties import KINDS, kind_of
+from thtlaplace.aquifer.properties import KINDS, kind_of, labelled, name_of
 from thtlaplace.aquifer.survey import Survey
 from thtlaplace.aquifer.wells import Pumping
 from thtlaplace.io.summary import describe_value
@@ -33,11 +33,10 @@ def describe_result(result: Simulation) -> Iterator[str]:
 def describe_study(study: Study, forecast: Forecast) -> Iterator[str]:
     yield from _describe_survey(study.survey)
     yield f"Domain: {_describe_domain(study.domain)}"
-    for prefix, owner in {"": study.aquifer, **{f"{name}.": zone for name, zone in study.zones.items()}}.items():
-        for name, value in owner:
-            if value is not None and name != "outline":
-                is_quantity = isinstance(value, float) and name in KINDS
-                yield f"Given {prefix}{name}: {_quantity(name, value) if is_quantity else describe_value(value)}"
+    for label, value in labelled(study.aquifer, study.zones).items():
+        if name_of(label) != "outline":
+            is_quantity = isinstance(value, float) and name_of(label) in KINDS
+            yield f"Given {label}: {_quantity(label, value) if is_quantity else describe_value(value)}"
     for name, prior in study.estimate.items():
         stated = (f"{key} {value}" for key, value in prior if value is not None and value is not False)
         yield f"Prior of {name}: {', '.join(stated)}"

@@ -20,6 +20,7 @@ from scipy.sparse.linalg import cg
 from thtlaplace.arrays import Floats, Indices
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.fem.versions import JIT_OPTIONS
+from thtlaplace.matrices import to_petsc, to_scipy
 
 _LONGEST_COMPILATION = 30  # seconds
 
@@ -45,13 +46,8 @@ def cached(make: Callable[..., Any], *arguments: Any) -> Any:
 def petsc_matrix(form: Any, free: Indices | None = None) -> PETSc.Mat:
     """On the free degrees of freedom, if they are given. Of a shared mesh, this rank's share."""
     if form.mesh.comm.size > 1:
-        share = sparse.csr_array(dolfinx.fem.assemble_matrix(form).to_scipy(ghosted=True))[
-            :, slice(None) if free is None else free
-        ]
-        share = share if free is None else share[free]
-        share.sort_indices()
-        rows = share.indptr.astype(PETSc.IntType), share.indices.astype(PETSc.IntType), share.data
-        return PETSc.Mat().createAIJ(share.shape, csr=rows, comm=PETSc.COMM_SELF)
+        share = sparse.csr_array(dolfinx.fem.assemble_matrix(form).to_scipy(ghosted=True))
+        return to_petsc(share if free is None else share[:, free][free])
     matrix = dolfinx.fem.petsc.assemble_matrix(form)
     matrix.assemble()
     if free is None:
@@ -61,9 +57,7 @@ def petsc_matrix(form: Any, free: Indices | None = None) -> PETSc.Mat:
 
 
 def scipy_matrix(form: Any, free: Indices | None = None) -> sparse.csr_array:
-    matrix = petsc_matrix(form, free)
-    starts, columns, values = matrix.getValuesCSR()
-    return sparse.csr_array((np.ascontiguousarray(values.real), columns, starts), shape=matrix.getSize())
+    return to_scipy(petsc_matrix(form, free))
 
 
 def vector(form: ufl.Form) -> Floats:

@@ -9,8 +9,9 @@ from scipy import sparse
 
 from thtlaplace.arrays import Complexes, Floats
 from thtlaplace.errors import InputError
-from thtlaplace.krylov.pencil import Pencil, to_petsc
+from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.published import PublishedSolver
+from thtlaplace.matrices import to_petsc
 from thtlaplace.parabolic.laplace_scheme import choose_contours
 from thtlaplace.parabolic.settings import PUBLISHED, Solver
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 from typing import Any, Protocol
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from thtlaplace.arrays import Floats
+from thtlaplace.arrays import Floats, end_to_end
 
 _BLOCK_ENTRIES = 2**22
 
@@ -36,13 +35,12 @@ class Block:
 class JointPrior:
     def __init__(self, blocks: Sequence[Block]) -> None:
         self.drift: Floats = block_diag(*(block.drift for block in blocks))
-        ends = list(accumulate((len(block.drift) for block in blocks), initial=0))
-        self.slices = [slice(ends[i], ends[i + 1]) for i in range(len(blocks))]
+        self.slices = end_to_end(len(block.drift) for block in blocks)
         # Independent fields, each with the unknowns that it enters and its weight there.
         self._fields: list[tuple[Any, list[tuple[slice, float]]]] = []
-        for start, block in zip(ends, blocks, strict=False):
+        for part, block in zip(self.slices, blocks, strict=True):
             if (covariance := block.covariance) is not None:
-                nodes = slice(start, start + covariance.size)
+                nodes = slice(part.start, part.start + covariance.size)
                 if block.correlation:
                     leader, entries = self._fields[0]
                     entries.append((nodes, block.correlation * np.sqrt(covariance.variance / leader.variance)))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from thtlaplace.aquifer.properties import name_of
 from thtlaplace.tomography.study import SHOWN_UNITS
 from thtlaplace.units import unit_factor
 
@@ -12,11 +13,11 @@ class Display:
         self._units = {**SHOWN_UNITS, **units}
 
     def unit(self, label: str) -> str:
-        text = self._units[label.rpartition(".")[2]].replace("^", "").replace("**", "")
+        text = self._units[name_of(label)].replace("^", "").replace("**", "")
         return text.replace("2", "²").replace("3", "³").replace("degree", "°")
 
     def values(self, label: str, si_values: Any) -> Any:
-        key = label.rpartition(".")[2]
+        key = name_of(label)
         return si_values / unit_factor(self._units[key], SHOWN_UNITS[key])
 
     def text(self, label: str, si_value: float) -> str:

@@ -10,8 +10,9 @@ from scipy import sparse
 from thtlaplace.arrays import Numbers
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.krylov.effort import Effort
-from thtlaplace.krylov.pencil import Pencil, to_petsc
+from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.spread import Spread
+from thtlaplace.matrices import to_petsc
 
 COMPLEX_BUILD = np.dtype(PETSc.ScalarType).kind == "c"
 

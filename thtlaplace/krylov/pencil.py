@@ -7,6 +7,7 @@ from mpi4py import MPI  # noqa: F401  (must be loaded before PETSc)
 from petsc4py import PETSc
 from scipy import sparse
 
+from thtlaplace.matrices import to_scipy
 from thtlaplace.parallel.subdomain import Subdomain
 from thtlaplace.parallel.team import alone
 
@@ -38,16 +39,3 @@ class Pencil:
     def M(self) -> sparse.csr_array:
         """The mass, likewise."""
         return to_scipy(self.mass)
-
-
-def to_scipy(matrix: PETSc.Mat) -> sparse.csr_array:
-    starts, columns, values = matrix.getValuesCSR()
-    return sparse.csr_array((np.ascontiguousarray(values.real), columns, starts), shape=matrix.getSize())
-
-
-def to_petsc(matrix: sparse.sparray) -> PETSc.Mat:
-    rows = sparse.csr_array(matrix)
-    rows.sum_duplicates()
-    arrays = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType)
-    values = rows.data.astype(PETSc.ScalarType)
-    return PETSc.Mat().createAIJ(rows.shape, csr=(*arrays, values), comm=PETSc.COMM_SELF)

@@ -1,1 +1,1 @@
-"""The workflows: simulate, fit and invert."""
+"""The workflows: simulate, fit, invert, predict, validate and design."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from thtlaplace.aquifer.medium import Values
-from thtlaplace.aquifer.properties import KINDS, Value
+from thtlaplace.aquifer.properties import KINDS, Value, name_of
 from thtlaplace.aquifer.selection import Selection, select, thinned
 from thtlaplace.aquifer.theis import theis_guess
 from thtlaplace.errors import InputError
@@ -43,7 +43,7 @@ class Evidence(Setup):
 
     def named(self) -> list[str]:
         """Conduction, storage, and every other property that the study names."""
-        given = {label.rpartition(".")[2] for label in self.medium.given} | set(self.missing())
+        given = {name_of(label) for label in self.medium.given} | set(self.missing())
         return [name for name in self.medium.names if name in given] + ["skin"] * (self.study.aquifer.skin is not None)
 
     def labels(self, names: Iterable[str]) -> list[str]:

@@ -37,10 +37,9 @@ def choose_grid(site: Site, domain: Domain, priors: Iterable[Prior]) -> Axes:
 
 def patch_of(site: Site, axes: Axes) -> Patch:
     """Where the mesh must be as fine as the grid."""
-    wells = np.array([site.positions.min(axis=0), site.positions.max(axis=0)])
     anchor, vertical = np.array([axes[0][0], axes[1][0]]), axes[2][1] - axes[2][0] if len(axes) > 2 else np.inf
     spacing = (axes[0][1] - axes[0][0]) * (2 if site.span else 1)  # a prism's three cells resolve more than its width
-    return Patch(wells + _OUTWARDS * 0.1 * site.extent, spacing, anchor, vertical)
+    return Patch(site.box + _OUTWARDS * 0.1 * site.extent, spacing, anchor, vertical)
 
 
 def _plan_axes(site: Site, box: Floats | None, lengths: list[float]) -> Axes:
@@ -49,8 +48,7 @@ def _plan_axes(site: Site, box: Floats | None, lengths: list[float]) -> Axes:
     wanted = min([_typical_gap(site) / 6, *(length / 5 for length in lengths)])
     spacing = _round_down(np.clip(wanted, extent / most, extent / fewest))
     margin = np.clip(2 * max(lengths, default=extent / 2), 0.5 * extent, _WIDEST_MARGIN[dimensions] * extent)
-    wells = np.array([site.positions.min(axis=0), site.positions.max(axis=0)])
-    covered = spacing * _OUTWARDS * np.ceil(_OUTWARDS * (wells + _OUTWARDS * margin) / spacing)
+    covered = spacing * _OUTWARDS * np.ceil(_OUTWARDS * (site.box + _OUTWARDS * margin) / spacing)
     if box is not None:
         covered = box if np.prod((box[1] - box[0]) / spacing) <= _MOST_NODES[dimensions] else np.clip(covered, *box)
     return tuple(np.linspace(low, high, max(2, round((high - low) / spacing)) + 1) for low, high in covered.T)

@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from thtlaplace.aquifer.domain import Domain
 from thtlaplace.aquifer.properties import Aquifer, Zone
-from thtlaplace.arrays import Floats
+from thtlaplace.arrays import Floats, end_to_end
 from thtlaplace.geostat.kernels import Prior
 from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.tomography.map_grid import Axes
@@ -35,5 +33,4 @@ class Posterior:
 
     @property
     def slices(self) -> dict[str, slice]:
-        ends = np.cumsum([0, *map(len, self.unknowns.values())]).tolist()
-        return {key: slice(*ends[i : i + 2]) for i, key in enumerate(self.unknowns)}
+        return dict(zip(self.unknowns, end_to_end(map(len, self.unknowns.values())), strict=True))

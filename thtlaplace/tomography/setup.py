@@ -11,7 +11,7 @@ from thtlaplace.aquifer.medium import Medium, Values, code_at
 from thtlaplace.aquifer.meshing import SiteMesh, mesh_site
 from thtlaplace.aquifer.model import AquiferModel
 from thtlaplace.aquifer.placement import check_placement
-from thtlaplace.aquifer.properties import KINDS, Function
+from thtlaplace.aquifer.properties import KINDS, Function, name_of
 from thtlaplace.aquifer.scales import scales_of
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
@@ -57,7 +57,7 @@ class Setup:
         return self.given
 
     def missing(self) -> list[str]:
-        named = {label.rpartition(".")[2] for label in self.given} | {"vertical_ratio", "horizontal_direction"}
+        named = {name_of(label) for label in self.given} | {"vertical_ratio", "horizontal_direction"}
         return [name for name in self.medium.names if name not in named]
 
     def job(self, values: Values, headroom: float = 1.0, patches: Sequence[Patch] = (), estimates: bool = False) -> Job:
@@ -118,8 +118,7 @@ class Setup:
         site, domain, cells = self.site, self.study.domain, _PATCH_CELLS[self.medium.dimensions]
         if isinstance(value, Map):
             return patch_of(site, value.axes)
-        around = np.array([site.positions.min(axis=0), site.positions.max(axis=0)])
-        around += np.array([[-0.5], [0.5]]) * site.extent
+        around = site.box + np.array([[-0.5], [0.5]]) * site.extent
         finest = 2 * site.extent / cells
         if not isinstance(value, Raster):
             return Patch(around, finest, around[0], np.ptp(site.span or 0) / 10)
@@ -152,6 +151,5 @@ def skins_of(site: Site, values: Values) -> Floats:
 
 def mean_code(site: Site, label: str, values: Values) -> float:
     """Of what a label holds, at the wells."""
-    name = label.rpartition(".")[2]
-    wells = np.column_stack([site.positions, site.screens.mean(axis=1)])[:, : 3 if site.span else 2]
-    return float(code_at(label, values.get(label, values.get(name, KINDS[name].default or 0.0)), wells).mean())
+    name = name_of(label)
+    return float(code_at(label, values.get(label, values.get(name, KINDS[name].default or 0.0)), site.middles).mean())

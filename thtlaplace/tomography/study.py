@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 
 from thtlaplace.aquifer.domain import Domain
 from thtlaplace.aquifer.medium import Values
-from thtlaplace.aquifer.properties import KINDS, Aquifer, Zone
+from thtlaplace.aquifer.properties import KINDS, Aquifer, Zone, labelled, name_of
 from thtlaplace.aquifer.selection import Selection
 from thtlaplace.aquifer.survey import Survey
 from thtlaplace.errors import InputError, suggest
@@ -71,11 +71,10 @@ class Study:
             if key not in SHOWN_UNITS:
                 raise InputError(f"units: '{key}' is nothing that a report shows. {suggest(key, SHOWN_UNITS)}")
             unit_factor(str(unit), SHOWN_UNITS[key])
-        owners = {"": self.aquifer, **{f"{name}.": zone for name, zone in self.zones.items()}}
-        valued = [prefix + key for prefix, owner in owners.items() for key, value in owner if value is not None]
+        valued = list(labelled(self.aquifer, self.zones))
         valued += [f"{well.name}.skin" for well in self.survey.wells] + ["skin", "horizontal_direction"]
         for label in self.hold:
-            if label not in valued or label.rpartition(".")[2] not in KINDS:
+            if label not in valued or name_of(label) not in KINDS:
                 cure = "Give it one under aquifer." if label in KINDS else suggest(label, [*KINDS, *valued])
                 raise InputError(f"hold: {label} has no value to keep. {cure}")
 

@@ -10,7 +10,7 @@ from thtlaplace.aquifer.grids import Map, grid_points, multilinear
 from thtlaplace.aquifer.medium import Values, code_at
 from thtlaplace.aquifer.model import AquiferModel, Response, Spread
 from thtlaplace.aquifer.properties import KINDS, Value, kind_of
-from thtlaplace.arrays import Floats
+from thtlaplace.arrays import Floats, end_to_end
 from thtlaplace.errors import InputError
 from thtlaplace.geostat.drift import drift_terms
 from thtlaplace.geostat.fft_covariance import FftCovariance
@@ -74,9 +74,9 @@ class Unknowns:
         for i, label in enumerate(f"{well.name}.skin" for well in model.site.wells):
             if label in free:
                 self._spreads[label] = "skin", sparse.eye_array(len(model.site.wells), format="csr")[:, [i]]
-        ends = np.cumsum([0, *(spread.shape[1] for _, spread in self._spreads.values())]).tolist()
-        self.size = ends[-1]
-        self.slices = {key: slice(*ends[i : i + 2]) for i, key in enumerate(self._spreads)}  # by map or number
+        sizes = [spread.shape[1] for _, spread in self._spreads.values()]
+        self.size = sum(sizes)
+        self.slices = dict(zip(self._spreads, end_to_end(sizes), strict=True))  # by map or number
 
     def predict(self, vector: Floats, with_jacobian: bool = True) -> Response:
         codes = dict(self._known)
