@@ -75,7 +75,7 @@ def _work(workflow: Workflow, options: Namespace, *other_inputs: Path) -> None:
     if getattr(options, "check_mesh", False):
         study = replace(study, domain=study.domain.model_copy(update={"check": True}))
     checkpoints = Checkpoints(folder, fingerprint)
-    if not _prepare(folder, options, checkpoints, file):
+    if not _prepare(folder, options, checkpoints, file.inputs):
         return _say([f"The results in {folder} are complete already."])
 
     def write(result: Simulation) -> None:
@@ -98,9 +98,9 @@ def _work(workflow: Workflow, options: Namespace, *other_inputs: Path) -> None:
     _say([*describe_result(result), f"The results are in {folder}"])
 
 
-def _prepare(folder: Path, options: Namespace, checkpoints: Checkpoints, file: StudyFile) -> bool:
+def _prepare(folder: Path, options: Namespace, checkpoints: Checkpoints, inputs: list[Path]) -> bool:
     """Whether there is work to do. Raises if the folder holds what must not be replaced."""
-    check_folder(folder, options.overwrite or options.resume, file.inputs)
+    check_folder(folder, options.overwrite or options.resume, inputs)
     if not options.resume:
         if not options.overwrite and checkpoints.are_present():
             raise InputError(
@@ -111,7 +111,7 @@ def _prepare(folder: Path, options: Namespace, checkpoints: Checkpoints, file: S
         summary = read_summary(folder) if world().broadcast((folder / SUMMARY).exists()) else None
         if summary is None:
             check_folder(folder, overwrite=False)
-        elif summary.get("inputs") != file.fingerprint(options.command):
+        elif summary.get("inputs") != checkpoints.fingerprint:
             raise InputError(f"{folder}: holds results, and the inputs have changed since. Use --overwrite.")
         return not (summary and summary["converged"])
     return True

@@ -21,7 +21,7 @@ class Checkpoints:
     """`fingerprint` stands for the inputs. Nothing in a file depends on the number of ranks."""
 
     def __init__(self, results: Path, fingerprint: str) -> None:
-        self._folder, self._fingerprint = results / CHECKPOINT, fingerprint
+        self._folder, self.fingerprint = results / CHECKPOINT, fingerprint
 
     def are_present(self) -> bool:
         return world().broadcast(any(self._folder.glob("*.npz")))
@@ -49,7 +49,7 @@ class Checkpoints:
             try:
                 self._folder.mkdir(parents=True, exist_ok=True)
                 with partial.open("wb") as file:
-                    np.savez(file, format=CHECKPOINT_FORMAT, fingerprint=self._fingerprint, **arrays)
+                    np.savez(file, format=CHECKPOINT_FORMAT, fingerprint=self.fingerprint, **arrays)
                     file.flush()
                     os.fsync(file.fileno())
                 partial.replace(self._folder / f"{name}.npz")
@@ -78,6 +78,6 @@ class Checkpoints:
             raise InputError(f"{path}: is damaged. Start again with --overwrite.") from None
         if number > CHECKPOINT_FORMAT:
             raise InputError(f"{path}: has format {number}, newer than this version reads. Upgrade thtlaplace.")
-        if fingerprint != self._fingerprint:
+        if fingerprint != self.fingerprint:
             raise InputError(f"{path}: the inputs have changed since it was saved. Restore them, or use --overwrite.")
         return arrays

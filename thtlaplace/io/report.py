@@ -17,7 +17,6 @@ from thtlaplace.io.map_plots import map_figure, wells_figure
 from thtlaplace.io.plots import learning_figure, residual_figure
 from thtlaplace.io.series_panels import log_derivative, panel
 from thtlaplace.io.summary import summarize
-from thtlaplace.io.verdict import verdict
 from thtlaplace.tomography.results import Fit, Plan, Simulation, Tomogram, Validation, root_mean_square
 
 _TITLES = {
@@ -43,7 +42,6 @@ def report_html(result: Simulation) -> str:
     )
     return environment.get_template("report.html.jinja").render(
         title=_TITLES[type(result)],
-        verdict=verdict(result),
         summary=summarize(result),
         show=show,
         maps={name: embedded(map_figure(name, field, survey, show, widest_std)) for name, field in maps.items()},

@@ -54,13 +54,13 @@ class StructureSearch:
         errors = self._space.observations.error_model.errors(
             sizes, state.simulated, state.lengths[DECADES], state.outlying
         )
-        return joint_prior(self._space.unknowns.fields, self._space.unknowns.slices, self.priors()), errors
+        return self._joint_prior(), errors
 
     def revise(self, jacobian: RowMatrix, estimate: Estimate, readings: Floats) -> tuple[JointPrior, DataErrors] | None:
         old = self.state
         if self.is_fixed or old.calm >= 2 or old.revisions >= _MOST_REVISIONS:
             return None
-        judge = Judge(self._space, self.current()[0].drift, jacobian, estimate, readings)
+        judge = Judge(self._space, self._joint_prior().drift, jacobian, estimate, readings)
         # A scale that has sunk to nothing has no slope left to rise by, so it gets a fresh chance.
         revived = {name: max(old.scales[name], 0.2 * start) for name, start in self._space.starts.items()}
         new = judge.tuned(replace(old, simulated=readings, scales=old.scales | revived))
@@ -86,7 +86,7 @@ class StructureSearch:
 
     def assess(self, jacobian: RowMatrix, estimate: Estimate, readings: Floats) -> tuple[Likelihood, float]:
         """The likelihood, and by how much its logarithm exceeds the best that no field at all can reach."""
-        judge = Judge(self._space, self.current()[0].drift, jacobian, estimate, readings)
+        judge = Judge(self._space, self._joint_prior().drift, jacobian, estimate, readings)
         whole, free = judge.likelihood(self.state), {n: r for n, r in self._space.free.items() if n not in self._priors}
         flat = replace(
             self.state,
@@ -95,3 +95,6 @@ class StructureSearch:
             | dict.fromkeys(self._priors, 0.0),
         )
         return whole, whole.value - judge.likelihood(flat).maximized(free).value
+
+    def _joint_prior(self) -> JointPrior:
+        return joint_prior(self._space.unknowns.fields, self._space.unknowns.slices, self.priors())
