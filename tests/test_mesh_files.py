@@ -83,3 +83,9 @@ def test_a_mesh_that_gmsh_saved_with_ungrouped_elements_names_the_cure(files):
     files.add("[domain]", 'mesh = "all.msh"')
     with pytest.raises(tht.InputError, match=r"all\.msh: .* without Mesh\.SaveAll"):
         tht.read_study(files.study)
+
+
+def test_a_parser_that_fails_without_words_is_still_named(files):
+    files.write("notes.msh", "not a mesh\n")
+    with pytest.raises(tht.InputError, match=r"cannot be read as a mesh \(\w"):
+        tht.read_mesh(files.folder / "notes.msh")

@@ -55,7 +55,7 @@ def _load(path: Path) -> Any:
             return readers[path.suffix.lower()](str(path))
     except Exception as error:  # meshio's parsers raise many kinds
         cure = " In Gmsh, save it without Mesh.SaveAll." if "'gmsh:physical' has" in str(error) else ""
-        raise InputError(f"{path}: cannot be read as a mesh ({error or type(error).__name__}).{cure}") from None
+        raise InputError(f"{path}: cannot be read as a mesh ({str(error) or type(error).__name__}).{cure}") from None
 
 
 def _gather(source: Any, kinds: list[str], dimension: int) -> tuple[Indices, dict[str, Indices]]:
