@@ -2,6 +2,7 @@
 
 The time error is the largest difference of the 36 wells from a solution of tolerance 1e-12, over the largest
 drawdown at the same time. Each method's setting is the cheapest that meets the error, found on a coarse mesh.
+Each side is timed once.
 """
 
 import sys
@@ -16,17 +17,18 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 import thtlaplace as tht
-from thtlaplace.tomography.cells import Cells
-from thtlaplace.tomography.setup import Setup
+from thtlaplace.aquifer.cells import Cells
+from thtlaplace.aquifer.setup import Setup
+from thtlaplace.parallel.communicator import alone
 
 NODES, COARSE = int(sys.argv[1]) if len(sys.argv) > 1 else 401, 41
 FIVE_MINUTES, DECADES = (300.0,), tuple(np.geomspace(10, 1e5, 100))
 
 
 def solve(nodes: int, times: tuple[float, ...], solver: tht.Solver) -> tuple[float, np.ndarray]:
-    setup = Setup(replace(franke(nodes, list(times)), solver=solver))
+    setup = Setup(replace(franke(nodes, list(times)), solver=solver), alone())
     model = setup.model(setup.mesh(setup.given), setup.given, adjoint=False)
-    pencil = model.pencil({name: Cells(model).codes(name, setup.given) for name in setup.medium.names})
+    pencil = model.pencil({name: Cells(model).log_parameters(name, setup.given) for name in setup.medium.names})
     return timed(lambda: model.problem.solve(pencil).readings.reshape(-1, len(times)))
 
 
@@ -55,7 +57,7 @@ def steps(times: tuple[float, ...], growth: int) -> Iterable[tht.Solver]:
 
 
 def compare(title: str, times: tuple[float, ...], ours: tht.Solver, theirs: tht.Solver) -> None:
-    fast, slow = min(measure(NODES, times, ours) for _ in range(2)), measure(NODES, times, theirs)
+    fast, slow = (measure(NODES, times, solver) for solver in (ours, theirs))
     print(
         f"{title}: {slow[0] / fast[0]:.1f} times ({fast[0]:.2f} s at {fast[1]:.0e}; {slow[0]:.2f} s at {slow[1]:.0e})",
         flush=True,
@@ -83,8 +85,12 @@ def plot() -> None:
 
 def main() -> None:
     threadpool_limits(1)
-    for name, times, growth in ("even steps", FIVE_MINUTES, 1), ("growing steps, 100 times", DECADES, 2):
-        settings = (cheapest(times, 1e-6, solvers) for solvers in (tolerances("galerkin"), steps(times, growth)))
+    for name, times, growth, error in (
+        ("even steps, error 1e-3", FIVE_MINUTES, 1, 1e-3),
+        ("even steps, error 1e-6", FIVE_MINUTES, 1, 1e-6),
+        ("growing steps, 100 times", DECADES, 2, 1e-6),
+    ):
+        settings = (cheapest(times, error, solvers) for solvers in (tolerances("galerkin"), steps(times, growth)))
         compare(f"Crank-Nicolson, {name}", times, *settings)
     tight = tht.Solver(tolerance=1e-10, contour_points=20)
     for method in ("flexible-gmres", "direct"):

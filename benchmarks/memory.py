@@ -9,7 +9,8 @@ import numpy as np
 from harness import franke, measured, papers_inversion, report, run_apart, setting, timed
 
 import thtlaplace as tht
-from thtlaplace.tomography.forecast import forecast
+from thtlaplace.parallel.communicator import alone
+from thtlaplace.workflows.check import forecast
 
 
 def every_well_pumps(nodes: int, times: int) -> tht.Study:
@@ -53,7 +54,7 @@ def child(name: str) -> None:
     logging.basicConfig(format="%(relativeCreated)7d %(message)s")
     logging.getLogger("thtlaplace").setLevel(logging.INFO if name in LARGE else logging.ERROR)
     study = (JOBS | LARGE)[name]()
-    expected = forecast(study)
+    expected = forecast(study, alone())
     seconds, result = timed(lambda: getattr(tht, expected.command)(study))
     with tempfile.TemporaryDirectory() as folder:
         tht.write_results(result, folder)

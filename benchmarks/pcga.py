@@ -1,7 +1,7 @@
 """The inversion of the case `synthetic` against pypcga, which is given our own forward model. One thread each.
 
 pypcga gets the fewest principal components with which its error in ln T is within 1 % of ours, our FFT to find
-them, and a forward model that is set up once.
+them, and a forward model that is set up once. Each side is timed once.
 """
 
 import covmats
@@ -12,17 +12,18 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from threadpoolctl import threadpool_limits
 
 import thtlaplace as tht
+from thtlaplace.aquifer.cells import Cells
+from thtlaplace.aquifer.setup import Setup
 from thtlaplace.geostat.fft_covariance import FftCovariance
-from thtlaplace.tomography.cells import Cells
-from thtlaplace.tomography.setup import Setup
+from thtlaplace.parallel.communicator import alone
 
 AXES = (np.linspace(0, 100, 101),) * 2
 
 
 def theirs(study: tht.Study, components: int) -> np.ndarray:
-    setup, prior = Setup(study), FftCovariance(study.estimate["transmissivity"], AXES)
+    setup, prior = Setup(study, alone()), FftCovariance(study.estimate["transmissivity"], AXES)
     model = setup.model(setup.mesh(setup.given), setup.given, adjoint=False)
-    to_cells, held = Cells(model).interpolation(AXES), {"storativity": Cells(model).codes("storativity", setup.given)}
+    to_cells, held = Cells(model).interpolation(AXES), Cells(model).all_log_parameters(setup.given)
 
     def forward(fields: np.ndarray) -> np.ndarray:
         return np.transpose([model.solve(held | {"transmissivity": to_cells @ logs}).readings for logs in fields.T])
@@ -53,7 +54,8 @@ def main() -> None:
         papers_inversion(101),
         np.loadtxt(SYNTHETIC / "true_log_transmissivity.asc", skiprows=6)[::-1].ravel(),
     )
-    seconds, result = min((timed(lambda: tht.invert(study)) for _ in range(2)), key=lambda run: run[0])
+    tht.sensitivity(study)  # compiles the forms, for both sides
+    seconds, result = timed(lambda: tht.invert(study))
     error = np.sqrt(np.mean((result.maps["transmissivity"].log_value.ravel() - truth) ** 2))
     print(f"thtlaplace: {seconds:.1f} s, {result.iterations} iterations, error {error:.3f}")
     for components in (50, 100, 125, 150, 175, 200):

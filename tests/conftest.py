@@ -51,7 +51,7 @@ def mpiexec():
     def run(ranks, *arguments):
         line = [launcher, "-n", str(ranks), sys.executable, *map(str, arguments)]
         return subprocess.run(
-            line, capture_output=True, text=True, timeout=240, stdin=subprocess.DEVNULL, env=ENVIRONMENT
+            line, capture_output=True, text=True, timeout=120, stdin=subprocess.DEVNULL, env=ENVIRONMENT
         )
 
     return run

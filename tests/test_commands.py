@@ -12,8 +12,8 @@ import tifffile
 import xarray
 
 import thtlaplace as tht
-from thtlaplace.io import result_folder
-from thtlaplace.io.ascii_grid import read_raster
+from thtlaplace.io.read.ascii_grid import read_raster
+from thtlaplace.io.write import result_folder
 
 KNOWN = "[aquifer]", 'transmissivity = "172.8 m^2/day"', "storativity = 3e-4"
 BOX = "[domain]", "x = [-100, 100]", "y = [-80, 80]", "nodes = [41, 33]"

@@ -5,13 +5,15 @@ import re
 import subprocess
 import sys
 import tomllib
+from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
 from conftest import ENVIRONMENT, ROOT, recent
 
 import thtlaplace as tht
-from thtlaplace.io.study_sections import SECTIONS
+from thtlaplace.io.read.study_sections import SECTIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -90,3 +92,13 @@ def test_the_lists_of_dependencies_agree():
     listed = [line for line in (ROOT / "requirements.txt").read_text().splitlines() if not line.startswith("#")]
     assert listed == [each for each in declared if not each.startswith("dolfinx")]
     assert all(re.match(r"\w+", each)[0] in (ROOT / "docker" / "environment.yml").read_text() for each in listed)
+
+
+def test_each_function_in_the_table_of_equations_exists_and_its_file_names_the_equation():
+    rows = re.findall(
+        r"^\| \((\d+)\).* \| `(\S+\.py)` \| `(\S+)` \|$", (ROOT / "docs" / "method.md").read_text(), re.MULTILINE
+    )
+    assert len(rows) > 10
+    for number, path, function in rows:
+        module = import_module("thtlaplace." + path.removesuffix(".py").replace("/", "."))
+        assert f"({number})" in attrgetter(function)(module).__doc__ + module.__doc__, function

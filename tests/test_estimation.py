@@ -8,7 +8,7 @@ from references import images, theis
 from scipy import optimize, stats
 
 import thtlaplace as tht
-from thtlaplace.aquifer.selection import select
+from thtlaplace.study.selection import select
 
 TIMES = np.geomspace(10, 1e4, 12)
 WELLS = [tht.Well("P", 0, 0, radius=0.1), tht.Well("O", 20, 0)]

@@ -7,7 +7,7 @@ import pytest
 from references import error_of_peak, images, theis
 
 import thtlaplace as tht
-from thtlaplace.aquifer.line_source import bessel_k
+from thtlaplace.aquifer.wells.line_source import bessel_k
 
 T, S = 2e-3, 3e-4
 UNIFORM = tht.Aquifer(transmissivity=T, storativity=S)

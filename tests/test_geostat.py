@@ -9,11 +9,11 @@ from thtlaplace.errors import ConvergenceError
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.fft_covariance import FftCovariance
 from thtlaplace.geostat.gauss_newton import GaussNewton, Inversion
-from thtlaplace.geostat.joint_prior import Block, JointPrior
+from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.geostat.kernels import Prior
 from thtlaplace.geostat.kriging import Kriging
+from thtlaplace.parallel.communicator import alone
 from thtlaplace.parallel.rows import RowMatrix
-from thtlaplace.parallel.team import world
 
 CORRELATIONS = [
     ({"kernel": "exponential"}, lambda r: np.exp(-r)),
@@ -42,12 +42,12 @@ class Toy:
         self.matrix = np.exp(-((x - random.uniform(0, 19, (12, 1))) ** 2) / 4)
         self.std = np.full(12, 0.1)
         self.data = self.matrix @ np.exp(1 + np.sin(x / 3)) + self.std * random.normal(size=12)
-        self.prior = JointPrior([Block(np.ones((20, 1)), FftCovariance(Prior(variance=1, length=5), [x]))])
+        self.prior = JointPrior([PriorBlock(np.ones((20, 1)), FftCovariance(Prior(variance=1, length=5), [x]))])
         precision = np.linalg.inv(np.exp(-abs(x - x[:, None]) / 5))
         self.precision = precision - np.outer(precision.sum(0), precision.sum(0)) / precision.sum()  # β is free
 
     def __call__(self, s):
-        jacobian = RowMatrix(world(), 12, np.arange(12), self.matrix * np.exp(s))
+        jacobian = RowMatrix(alone(), 12, np.arange(12), self.matrix * np.exp(s))
         return SimpleNamespace(readings=self.matrix @ np.exp(s), jacobian=lambda: jacobian)
 
     def objective(self, s):

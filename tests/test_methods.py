@@ -14,7 +14,7 @@ from thtlaplace.parabolic.derivatives import ScalarDerivative
 from thtlaplace.parabolic.problem import Problem
 from thtlaplace.parabolic.schedule import Drive, Schedule
 from thtlaplace.parabolic.settings import PUBLISHED
-from thtlaplace.parallel.team import world
+from thtlaplace.parallel.communicator import alone
 
 SIZE, SOURCE, RECEIVER = 150, 70, 74
 K, M = chain(SIZE)
@@ -28,7 +28,7 @@ def problem(signal, times=TIMES, state=None, **settings):
     rows = np.arange(len(times))
     drives = [Drive(0, signal, rows)] + ([] if state is None else [Drive(2, tht.Impulse(), rows)])
     schedule, ports = Schedule(np.ones_like(rows), times, drives), sparse.csr_array(np.eye(SIZE)[[SOURCE, RECEIVER]])
-    return Problem(ports, schedule, tht.Solver(**settings), world(), True, [] if state is None else [state])
+    return Problem(ports, schedule, tht.Solver(**settings), alone(), True, [] if state is None else [state])
 
 
 def impulse_response(time, load=LOAD):

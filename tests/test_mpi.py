@@ -1,8 +1,11 @@
 """Real runs under mpiexec."""
 
+import json
+
 import numpy as np
 import pytest
 import xarray
+from references import theis
 
 import thtlaplace as tht
 
@@ -86,9 +89,50 @@ if MPI.COMM_WORLD.rank == 1:
 
 
 @pytest.mark.parametrize(
-    "call", ["tht.fit(tht.read_study(sys.argv[1]))", "sys.exit(main(['fit', sys.argv[1], '-o', sys.argv[2]]))"]
+    "call",
+    [
+        "tht.fit(tht.read_study(sys.argv[1]))",
+        "sys.exit(main(['fit', sys.argv[1], '-o', sys.argv[2]]))",
+        "1 / (1 - MPI.COMM_WORLD.rank); tht.fit(tht.read_study(sys.argv[1]))",
+    ],
+    ids=["library", "command", "between calls"],
 )
 def test_a_crash_on_one_rank_ends_all(files, mpiexec, call):
     run = mpiexec(2, "-c", BROKEN_RANK + call, files.study, files.output)
     assert run.returncode != 0
     assert "ZeroDivisionError" in run.stderr
+
+
+OWN_STUDIES = """
+import json, sys, threadpoolctl, thtlaplace as tht
+from dataclasses import replace
+from mpi4py import MPI
+rank, study = MPI.COMM_WORLD.rank, tht.read_study(sys.argv[1])
+def own(transmissivity):
+    return replace(study, aquifer=tht.Aquifer(transmissivity=transmissivity, storativity=3e-4))
+def state():
+    return [repr(sys.excepthook), [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]]
+threadpoolctl.threadpool_limits(2)
+before, alone, refusals = state(), tht.simulate(own(1e-3 * (1 + rank)), comm=MPI.COMM_SELF), []
+tht.write_results(alone, f"{sys.argv[2]}/{rank}", comm=MPI.COMM_SELF)
+for transmissivity in 1e-3 * (1 + rank), lambda x, y: 1e-3 * (1 + rank * (x > 20)):
+    try:
+        tht.simulate(own(transmissivity))
+    except tht.InputError as error:
+        refusals.append(str(error))
+shared = tht.simulate(own(lambda x, y: 2e-3 + 0 * x))
+with open(f"{sys.argv[2]}/{rank}.json", "w") as file:
+    json.dump([alone.drawdown[:6].tolist(), refusals, shared.ranks, before == state()], file)
+"""
+
+
+def test_ranks_work_alone_on_their_own_studies_but_refuse_to_share_different_ones(files, mpiexec):
+    run = mpiexec(2, "-c", OWN_STUDIES, files.study, files.output)
+    assert run.returncode == 0, run.stderr
+    times = tht.read_study(files.study).survey.readings.time[:6]
+    for rank in range(2):
+        drawdown, refusals, sharing, untouched = json.loads((files.output / f"{rank}.json").read_text())
+        assert drawdown == pytest.approx(theis(10, times, 1e-3 * (1 + rank), 3e-4, [(0, 0.006), (1200, 0)]), rel=2e-3)
+        assert tht.read_summary(files.output / str(rank))["ranks"] == 1
+        assert ["given different studies" in message for message in refusals] == [True, True]
+        assert (sharing, untouched) == (2, True)

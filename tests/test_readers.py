@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 import thtlaplace as tht
-from thtlaplace.io.ascii_grid import raster_text, read_raster
+from thtlaplace.io.read.ascii_grid import raster_text, read_raster
 from thtlaplace.units import to_si
 
 

@@ -6,8 +6,9 @@ from references import taylor_orders
 from scipy import sparse
 
 import thtlaplace as tht
-from thtlaplace.tomography.cells import Cells
-from thtlaplace.tomography.setup import Setup, skins_of
+from thtlaplace.aquifer.cells import Cells, skins_of
+from thtlaplace.aquifer.setup import Setup
+from thtlaplace.parallel.communicator import alone
 
 PROPERTIES = {"transmissivity": 1e-3, "storativity": 2e-4}
 BOX = tht.Domain(x=(0, 60), y=(0, 40), nodes=(19, 13), no_flow=["west"])
@@ -44,24 +45,25 @@ STUDIES = {
 
 
 @pytest.mark.parametrize(
-    ("kind", "name"), [(kind, name) for kind, study in STUDIES.items() for name in [*Setup(study).medium.names, "skin"]]
+    ("kind", "name"),
+    [(kind, name) for kind, study in STUDIES.items() for name in [*Setup(study, alone()).medium.names, "skin"]],
 )
 @pytest.mark.parametrize("columns", [1, 5])
 def test_taylor(kind, name, columns):
-    setup, random = Setup(replace(STUDIES[kind], solver=tht.Solver(tolerance=1e-10))), np.random.default_rng(1)
+    setup, random = Setup(replace(STUDIES[kind], solver=tht.Solver(tolerance=1e-10)), alone()), np.random.default_rng(1)
     model = setup.model(setup.mesh(setup.given), setup.given, adjoint=True)
-    codes = {
-        key: Cells(model).codes(key, setup.given) + 0.3 * random.normal(size=model.cell_count)
+    log_parameters = {
+        key: Cells(model).log_parameters(key, setup.given) + 0.3 * random.normal(size=model.cell_count)
         for key in setup.medium.names
     }
-    codes["skin"] = skins_of(setup.site, setup.given) + 0.5
-    spread, direction = random.uniform(-1, 1.5, (len(codes[name]), columns)), random.uniform(0.1, 0.3, columns)
-    slope = model.solve(codes, [(name, sparse.csr_array(spread))]).jacobian().whole() @ direction
+    log_parameters["skin"] = skins_of(setup.site, setup.given) + 0.5
+    spread, direction = random.uniform(-1, 1.5, (len(log_parameters[name]), columns)), random.uniform(0.1, 0.3, columns)
+    slope = model.solve(log_parameters, [(name, sparse.csr_array(spread))]).jacobian().whole() @ direction
 
     def drawdown(step):
-        return model.solve(codes | {name: codes[name] + step * spread @ direction}).readings
+        return model.solve(log_parameters | {name: log_parameters[name] + step * spread @ direction}).readings
 
-    if name == "skin" and not model.bores:  # the drawdown is linear in it
+    if name == "skin" and not model.wellbores:  # the drawdown is linear in it
         assert drawdown(1) - drawdown(0) == pytest.approx(slope)
         assert slope.any()
     else:

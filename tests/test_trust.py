@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 import thtlaplace as tht
 from thtlaplace.geostat.fft_covariance import FftCovariance
-from thtlaplace.geostat.joint_prior import Block, JointPrior
+from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.geostat.reml import Component, Likelihood, Range
 
 NODES, PUMPED = 21, [0, 6, 9, 15]
@@ -57,7 +57,7 @@ def test_reml_finds_the_maximum_of_the_likelihood_of_contrasts():
 def test_correlated_properties_have_the_dense_covariance_and_are_drawn_from_it():
     x = np.arange(6.0)
     first, second = (FftCovariance(tht.Prior(variance=v, length=length), [x]) for v, length in ((4, 3), (0.25, 1)))
-    prior = JointPrior([Block(np.ones((6, 1)), first), Block(np.ones((6, 1)), second, correlation=-0.6)])
+    prior = JointPrior([PriorBlock(np.ones((6, 1)), first), PriorBlock(np.ones((6, 1)), second, correlation=-0.6)])
     long, short = (np.exp(-cdist(x[:, None], x[:, None]) / length) for length in (3, 1))
     dense = np.block([[4 * long, -0.6 * long], [-0.6 * long, 0.25 * (0.36 * long + 0.64 * short)]])
     assert prior.times(np.eye(12)) == pytest.approx(dense)

@@ -18,3 +18,9 @@ Names: TypeAlias = NDArray[np.str_]
 def end_to_end(lengths: Iterable[int]) -> list[slice]:
     """Where each of some parts lies, once they are joined."""
     return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
+
+
+def root_mean_square(values: Floats) -> float | None:
+    """Over the values that are not NaN, if there are any."""
+    values = values[~np.isnan(values)]
+    return float(np.sqrt(np.mean(values**2))) if values.size else None

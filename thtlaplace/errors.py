@@ -10,7 +10,13 @@ class Error(Exception):
 
 
 class InputError(Error, ValueError):
-    """The input is wrong. The message says where, and how to mend it."""
+    """The input is wrong.
+
+    Parameters
+    ----------
+    message : str
+        It says where the mistake is, and how to correct it.
+    """
 
 
 class RowError(InputError):
@@ -29,11 +35,36 @@ class OutputError(Error, OSError):
 
 
 class ConvergenceError(Error, RuntimeError):
-    """An iteration stopped short of its tolerance. `result` is what it had by then, or None."""
+    """An iteration stopped short of its tolerance.
+
+    Parameters
+    ----------
+    message : str
+        It says which iteration, and what may help.
+    result : optional
+        What the workflow had by then, marked as not converged. It is kept as the attribute `result`.
+    """
 
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
+
+
+def explain(error: BaseException) -> tuple[int, str]:
+    """The exit status and the message with which an error ends a job."""
+    if isinstance(error, InputError):
+        return 2, f"Error: {error}"
+    if isinstance(error, ConvergenceError):
+        return 3, f"Not converged: {error}"
+    if isinstance(error, Error):
+        return 1, f"Error: {error}"
+    if isinstance(error, MemoryError):
+        return 1, f"Error: out of memory. {error} Use fewer nodes, or thin the readings with per_decade."
+    if isinstance(error, KeyboardInterrupt):
+        return 1, f"Stopped. {error}".strip()
+    import traceback  # it would slow --help
+
+    return 1, "".join(traceback.format_exception(error)).rstrip()
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

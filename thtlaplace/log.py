@@ -3,33 +3,37 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger("thtlaplace")
 
-_collections: list[list[str]] = []
+_collections: ContextVar[tuple[list[str], ...]] = ContextVar("warnings", default=())
 
 
 def warn(message: str) -> None:
     """Log a warning, unless the running workflow has done so already."""
-    if not any(message in collection for collection in _collections):
+    collections = _collections.get()
+    if not any(message in collection for collection in collections):
         log.warning(message)
-    for collection in _collections:
+    for collection in collections:
         if message not in collection:
             collection.append(message)
 
 
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
-    _collections.append([])
+    """A list that receives each warning of the block."""
+    collection: list[str] = []
+    token = _collections.set((*_collections.get(), collection))
     try:
-        yield _collections[-1]
+        yield collection
     finally:
-        _collections.pop()
+        _collections.reset(token)
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Without progress, but with warnings."""
+    """Within the block, log warnings but no progress."""
     level = log.level
     log.setLevel(max(log.getEffectiveLevel(), logging.WARNING))
     try:

@@ -1,5 +1,7 @@
 """Typed settings, declared once for both the Python API and the study file."""
 
+from inspect import Parameter as Argument
+from inspect import Signature
 from numbers import Real
 from typing import Annotated, Any, ClassVar
 
@@ -15,6 +17,24 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
     positional: ClassVar[int] = 0  # how many leading fields may be given without their names
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Give help() a signature of names and defaults. Pydantic's own spells out every validator."""
+        cls.__signature__ = Signature(
+            [
+                Argument(
+                    name,
+                    Argument.POSITIONAL_OR_KEYWORD if place < cls.positional else Argument.KEYWORD_ONLY,
+                    default=Argument.empty if field.is_required() else field.get_default(call_default_factory=True),
+                )
+                for place, (name, field) in enumerate(cls.model_fields.items())
+            ]
+        )
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        """Only what was given."""
+        return [(name, value) for name, value in self if name in self.model_fields_set]
 
     def __init__(self, /, *leading: Any, **named: Any) -> None:
         kind = type(self)

@@ -1,1 +1,1 @@
-"""Aquifers, wells and pumping tests, and the finite-element model that they make."""
+"""From a study to K, M and the wells' vectors."""

@@ -5,57 +5,57 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from thtlaplace.aquifer.domain import Domain, bounds, has_river
-from thtlaplace.aquifer.grids import Map, Raster, spanning
-from thtlaplace.aquifer.properties import (
-    KINDS,
-    Aquifer,
-    Function,
-    Value,
-    Zone,
-    kind_of,
-    labelled,
-    name_of,
-    require_positive,
-)
 from thtlaplace.arrays import Floats, Indices, Mask
 from thtlaplace.errors import InputError, suggest
+from thtlaplace.fem.forms import Form
 from thtlaplace.fem.polygon import contains
 from thtlaplace.log import warn
-
-Values = Mapping[str, Value]  # by label
-
-_PLANE = "transmissivity", "storativity"
-_SOLID = "conductivity", "specific_storage", "specific_yield", "vertical_ratio"
+from thtlaplace.physics.catalogue import PROPERTIES, TERMS, name_of, property_of
+from thtlaplace.physics.term import LogParameters, Setting, Term, WeightedForm
+from thtlaplace.study.aquifer import Aquifer, Function, Value, Values, Zone, labelled, require_positive
+from thtlaplace.study.domain import Domain, bounds, has_river
+from thtlaplace.study.grids import Map, Raster, spanning
 
 
 class Medium:
-    """Each property is in pieces: the aquifer's own, and one for each zone that names it.
+    """An aquifer's properties as functions of place, and the terms of the physics that they call for.
 
-    The properties in `zoned` have a piece for every zone, which starts at the aquifer's value.
+    A property has one label for the aquifer's own value, and one for each zone that names it, as in "clay.storativity".
+    The properties in `zoned` have a label for every zone, which starts at the aquifer's value.
     """
 
     def __init__(
         self, aquifer: Aquifer, zones: Mapping[str, Zone], domain: Domain, zoned: Collection[str] = ()
     ) -> None:
         self.zones, self.domain, self._zoned = zones, domain, zoned
-        self.span = _vertical_span(aquifer, domain)  # the base and the top, in 3D
-        self.conduction, self.storage = _SOLID[:2] if self.span else _PLANE
+        self.span = vertical_span(aquifer, domain)  # the base and the top, in 3D
+        self.conduction, self.storage = (
+            ("conductivity", "specific_storage") if self.span else ("transmissivity", "storativity")
+        )
         self.given: dict[str, Value] = {
             label: self._placed(label, value)
             for label, value in labelled(aquifer, zones).items()
-            if name_of(label) in KINDS and label != "skin"
+            if name_of(label) in PROPERTIES and label != "skin"
         }
-        named = {name_of(label) for label in self.given} | {self.conduction, self.storage}
-        named |= {"vertical_ratio"} if self.span else set()
-        named |= {"bed_conductance"} if has_river(domain) else set()
+        named = {name_of(label) for label in self.given} | ({"bed_conductance"} if has_river(domain) else set())
+        named |= {name for name, each in PROPERTIES.items() if each.required and self.dimensions in each.dimensions}
         self._check(named)
-        named |= {"horizontal_direction"} if "horizontal_ratio" in named else set()
-        self.names = [name for name in KINDS if name in named]
+        self.terms = [term for term in TERMS if term.properties[0].name in named]
+        self.names = [each.name for term in self.terms for each in term.properties]
+        self.setting = Setting(self.span[1] - self.span[0] if self.span else None, "specific_yield" in named)
 
     @property
     def dimensions(self) -> int:
         return 3 if self.span else 2
+
+    def weighted_forms(self, logs: LogParameters) -> list[tuple[Term, WeightedForm]]:
+        """All that K and M are the sums of."""
+        return [(term, part) for term in self.terms for part in term.weighted_forms(self.setting, logs)]
+
+    def form_of(self, name: str) -> Form:
+        """A form that acts wherever the property does."""
+        parts = self.weighted_forms(dict.fromkeys(self.names, np.zeros(1)))
+        return next(part.form for _, part in parts if name in part.slopes)
 
     def labels(self, name: str) -> list[str]:
         own = [f"{zone}.{name}" for zone in self.zones]
@@ -68,15 +68,15 @@ class Medium:
             piece[self._within(self.zones[label.rpartition(".")[0]], points, cells)] = number
         return piece
 
-    def codes(self, name: str, values: Values, points: Floats, cells: Indices | None = None) -> Floats:
-        """The property's code at each point, or NaN where `values` lacks it."""
-        codes, labels = np.full(len(points), np.nan), self.labels(name)
+    def log_parameters(self, name: str, values: Values, points: Floats, cells: Indices | None = None) -> Floats:
+        """The property's log-parameter at each point, or NaN where `values` lacks it."""
+        log_parameters, labels = np.full(len(points), np.nan), self.labels(name)
         pieces = self.pieces(name, points, cells)
         for number, label in enumerate(labels):
-            value, here = values.get(label, values.get(name, KINDS[name].default)), pieces == number
+            value, here = values.get(label, values.get(name, PROPERTIES[name].default)), pieces == number
             if value is not None and here.any():
-                codes[here] = code_at(label, value, points[here] if len(labels) > 1 else points)
-        return codes
+                log_parameters[here] = log_parameter_at(label, value, points[here] if len(labels) > 1 else points)
+        return log_parameters
 
     def _within(self, zone: Zone, points: Floats, cells: Indices | None) -> Mask:
         inside = np.ones(len(points), dtype=bool)
@@ -91,7 +91,7 @@ class Medium:
         return inside
 
     def _placed(self, label: str, value: Value | Floats) -> Value:
-        low, high = kind_of(label).usual
+        low, high = property_of(label).usual
         numbers = value.values if isinstance(value, Raster) else value
         if not callable(numbers) and not low <= np.median(numbers) <= high:
             warn(f"A {label} of {np.median(numbers):.3g} in SI is absurd for an aquifer. Check its unit.")
@@ -106,11 +106,13 @@ class Medium:
         return value
 
     def _check(self, named: set[str]) -> None:
-        for name in (name for name in (_PLANE if self.span else _SOLID) if name in named):
-            cure = "Give conductivity and specific_storage" if self.span else "Give the aquifer a thickness"
-            raise InputError(f"aquifer: a {self.dimensions}D aquifer has no {name}. {cure}, or remove it.")
-        if "horizontal_direction" in named and "horizontal_ratio" not in named:
-            raise InputError("aquifer: horizontal_direction has no effect without a horizontal_ratio.")
+        for name, declared in PROPERTIES.items():
+            if name in named and self.dimensions not in declared.dimensions:
+                remedy = "Give conductivity and specific_storage" if self.span else "Give the aquifer a thickness"
+                raise InputError(f"aquifer: a {self.dimensions}D aquifer has no {name}. {remedy}, or remove it.")
+        for first, *others in ([each.name for each in term.properties] for term in TERMS):
+            if first not in named and (idle := named.intersection(others)):
+                raise InputError(f"aquifer: {min(idle)} has no effect without a {first}.")
         if "bed_conductance" in named and not has_river(self.domain):
             raise InputError("aquifer: bed_conductance has no effect, because no edge of the domain is a river.")
         if len(self.domain.nodes or ()) > self.dimensions:
@@ -120,19 +122,19 @@ class Medium:
             if not self.span and (zone.z_top, zone.z_bottom) != (None, None):
                 raise InputError(f"zones: '{name}' has elevations, but the aquifer has no thickness.")
             if zone.region is not None and zone.region not in regions:
-                cure = suggest(zone.region, regions) if regions else "Give the domain a mesh with named regions."
-                raise InputError(f"zones: '{name}' lies in the unknown region '{zone.region}'. {cure}")
+                remedy = suggest(zone.region, regions) if regions else "Give the domain a mesh with named regions."
+                raise InputError(f"zones: '{name}' lies in the unknown region '{zone.region}'. {remedy}")
             if not self._zoned and not any(label.rpartition(".")[0] == name for label in self.given):
                 warn(f"The zone '{name}' gives no property, so it has no effect.")
 
 
-def code_at(label: str, value: Value, points: Floats) -> Floats:
-    """One piece's code at points (n, dimensions)."""
+def log_parameter_at(label: str, value: Value, points: Floats) -> Floats:
+    """One piece's log-parameter at points (n, dimensions)."""
     if callable(value):
         values = sample(label, value, points)
         require_positive(values, prefix=f"{label}: ")
-        return kind_of(label).encode(values)
-    return np.full(len(points), kind_of(label).encode(value))
+        return property_of(label).to_parameter(values)
+    return np.full(len(points), property_of(label).to_parameter(value))
 
 
 def sample(label: str, function: Function, points: Floats) -> Floats:
@@ -156,7 +158,7 @@ def _coordinates(function: Function, dimensions: int) -> int:
     return 3 if needed > 2 or (dimensions == 3 and any(p.name == "z" for p in parameters)) else 2
 
 
-def _vertical_span(aquifer: Aquifer, domain: Domain) -> tuple[float, float] | None:
+def vertical_span(aquifer: Aquifer, domain: Domain) -> tuple[float, float] | None:
     if domain.mesh and domain.mesh.dimensions == 3:
         if aquifer.thickness or aquifer.top is not None:
             raise InputError("aquifer: a 3D mesh has its own thickness and top. Remove them.")

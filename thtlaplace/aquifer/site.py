@@ -4,11 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from thtlaplace.aquifer.forcing import programmes, signals, steady_oscillation
-from thtlaplace.aquifer.survey import Survey
+from thtlaplace.aquifer.wells.signals import signals, steady_oscillation
 from thtlaplace.arrays import Floats
 from thtlaplace.laplace.signals import Periodic
 from thtlaplace.parabolic.schedule import Drive, Schedule
+from thtlaplace.study.programmes import programmes
+from thtlaplace.study.survey import Survey
 
 
 class Site:
@@ -59,7 +60,7 @@ class Site:
         return sorted({row.period for rows in self.programmes.values() for row in rows if row.period})
 
     @cached_property
-    def bores(self) -> list[int]:
+    def wellbores(self) -> list[int]:
         """The wells whose water level is an unknown of its own: those with a casing or a screen of some length."""
         return np.flatnonzero((self.casings > 0) | (self.screens[:, 1] > self.screens[:, 0])).tolist()
 

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from thtlaplace.log import log
-from thtlaplace.parallel.team import world
 
 Show = Callable[[logging.LogRecord], None]
 
@@ -22,8 +21,8 @@ class _Handler(logging.Handler):
 
 
 @contextmanager
-def showing_progress(quiet: bool) -> Iterator[None]:
-    live = sys.stderr.isatty() and world().leads and not quiet
+def showing_progress(quiet: bool, is_root: bool) -> Iterator[None]:
+    live = sys.stderr.isatty() and is_root and not quiet
     with _live_line() if live else _plain_lines() as show:
         handler, level = _Handler(show), log.level
         log.propagate = False  # FFCx 0.5 gives the root logger a handler, which would repeat each line

@@ -5,18 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from thtlaplace.aquifer.domain import Domain, bounds, conditions
-from thtlaplace.aquifer.forcing import programmes
-from thtlaplace.aquifer.properties import KINDS, kind_of, labelled, name_of
-from thtlaplace.aquifer.survey import Survey
-from thtlaplace.aquifer.wells import Pumping
-from thtlaplace.io.summary import describe_value
-from thtlaplace.io.verdict import verdict
-from thtlaplace.parallel.team import world
-from thtlaplace.tomography.forecast import Forecast
-from thtlaplace.tomography.memory import available
-from thtlaplace.tomography.results import Fit, Prediction, Simulation, Tomogram
-from thtlaplace.tomography.study import Study
+from thtlaplace.io.report.verdict import verdict
+from thtlaplace.io.write.summary import describe_value
+from thtlaplace.physics.catalogue import PROPERTIES, name_of, property_of
+from thtlaplace.study.aquifer import labelled
+from thtlaplace.study.domain import Domain, bounds, conditions
+from thtlaplace.study.programmes import programmes
+from thtlaplace.study.study import Study
+from thtlaplace.study.survey import Survey
+from thtlaplace.study.wells import Pumping
+from thtlaplace.workflows.check import Forecast
+from thtlaplace.workflows.results import Fit, Prediction, Simulation, Tomogram
 
 
 def describe_result(result: Simulation) -> Iterator[str]:
@@ -30,12 +29,12 @@ def describe_result(result: Simulation) -> Iterator[str]:
         yield f"The observed drawdown differs by an RMSE of {result.rmse:.4g} m"
 
 
-def describe_study(study: Study, forecast: Forecast) -> Iterator[str]:
+def describe_study(study: Study, forecast: Forecast, ranks: int, available: float) -> Iterator[str]:
     yield from _describe_survey(study.survey)
     yield f"Domain: {_describe_domain(study.domain)}"
     for label, value in labelled(study.aquifer, study.zones).items():
         if name_of(label) != "outline":
-            is_quantity = isinstance(value, float) and name_of(label) in KINDS
+            is_quantity = isinstance(value, float) and name_of(label) in PROPERTIES
             yield f"Given {label}: {_quantity(label, value) if is_quantity else describe_value(value)}"
     for name, prior in study.estimate.items():
         stated = (f"{key} {value}" for key, value in prior if value is not None and value is not False)
@@ -45,10 +44,10 @@ def describe_study(study: Study, forecast: Forecast) -> Iterator[str]:
     yield f"Solver: {study.solver.method}, tolerance {study.solver.tolerance:g}"
     job = forecast.job
     maps = f" and maps of {' × '.join(map(str, forecast.map_shape))} nodes" if forecast.map_shape else ""
-    yield f"To {forecast.command}: {len(job.site.readings):,} readings, about {job.extent.unknowns:,} unknowns{maps}"
-    ranks = max(world().size, study.solver.group_size)
+    yield f"To {forecast.command}: {forecast.readings:,} readings, about {job.size.unknowns:,} unknowns{maps}"
+    ranks = max(ranks, study.solver.group_size)
     where = "one rank" if ranks == 1 else f"each of {ranks} ranks"
-    yield f"Expected memory: {sum(job.bytes(ranks).values()) / 1e9:.2f} GB on {where}, of {available() / 1e9:.3g} GB"
+    yield f"Expected memory: {sum(job.bytes(ranks).values()) / 1e9:.2f} GB on {where}, of {available / 1e9:.3g} GB"
 
 
 def _describe_survey(survey: Survey) -> Iterator[str]:
@@ -98,4 +97,4 @@ def _box(west: float, east: float, south: float, north: float) -> str:
 
 
 def _quantity(name: str, value: float) -> str:
-    return f"{value:.4g} {kind_of(name).unit}".strip()
+    return f"{value:.4g} {property_of(name).unit}".strip()

@@ -11,10 +11,10 @@ import ufl
 from thtlaplace.arrays import Indices, Mask
 from thtlaplace.fem import versions
 from thtlaplace.fem.mesh import Mesh
-from thtlaplace.parallel.team import Team
+from thtlaplace.parallel.communicator import Communicator
 
 
-def shared_mesh(mesh: Mesh, group: Team, for_leader: Mask) -> tuple[Any, Indices]:
+def shared_mesh(mesh: Mesh, group: Communicator, for_leader: Mask) -> tuple[Any, Indices]:
     """With no ghost cells. Returns it, and the numbers of this rank's cells in its order."""
     versions.require_recent("A group_size above 1")
     own = np.flatnonzero(np.where(for_leader, 0, _bisected(mesh, group.size)) == group.rank)
@@ -25,7 +25,7 @@ def shared_mesh(mesh: Mesh, group: Team, for_leader: Mask) -> tuple[Any, Indices
 
     cells, nodes = mesh.cells[own].astype(np.int64), mesh.nodes[group.share(len(mesh.nodes))]
     geometry = ufl.Mesh(versions.coordinate_element(mesh.dimensions))
-    shared = dolfinx.mesh.create_mesh(group.comm, cells=cells, e=geometry, x=nodes, partitioner=stay)
+    shared = dolfinx.mesh.create_mesh(group.mpi, cells=cells, e=geometry, x=nodes, partitioner=stay)
     return shared, own[shared.topology.original_cell_index - first]
 
 

@@ -18,8 +18,8 @@ from thtlaplace.fem.assembly import compiled, petsc_matrix, projected, scipy_mat
 from thtlaplace.fem.forms import Form
 from thtlaplace.fem.mesh import Mesh
 from thtlaplace.fem.sharing import shared_mesh
+from thtlaplace.parallel.communicator import Communicator, alone
 from thtlaplace.parallel.subdomain import Subdomain
-from thtlaplace.parallel.team import Team, alone
 
 Classify = Callable[[Indices, Indices], Mapping[str, Mask]]
 
@@ -36,7 +36,12 @@ class Space:
     """
 
     def __init__(
-        self, mesh: Mesh, degree: int, classify: Classify, group: Team | None = None, for_leader: Mask | None = None
+        self,
+        mesh: Mesh,
+        degree: int,
+        classify: Classify,
+        group: Communicator | None = None,
+        for_leader: Mask | None = None,
     ) -> None:
         self._degree, self.group = degree, group or alone()
         if self.group.size > 1 and for_leader is not None:
@@ -92,7 +97,7 @@ class Space:
             numbers[self.free] - np.searchsorted(fixed, numbers[self.free]),
             layout.size_global - len(fixed),
         )
-        return Subdomain(self.group, np.append(numbers, count + np.arange(extra * self.group.leads)), count + extra)
+        return Subdomain(self.group, np.append(numbers, count + np.arange(extra * self.group.is_root)), count + extra)
 
     def support(self, form: Form) -> Indices:
         """The cells whose coefficient matters to the form."""

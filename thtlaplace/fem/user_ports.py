@@ -1,5 +1,7 @@
 """A user's sources and receivers, as vectors."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,9 +21,14 @@ from thtlaplace.fem.assembly import cached, vector
 
 @dataclass(frozen=True)
 class Point:
-    """A source or receiver at a place.
+    """A source or a receiver at a place.
 
-    `expression` is a scalar that is linear in the test function v, such as curl(v)[2]. By default it is v.
+    Parameters
+    ----------
+    position : the mesh's unit of length
+        One coordinate for each dimension.
+    expression : UFL expression
+        A scalar that is linear in the test function v, such as curl(v)[2]. By default it is v.
     """
 
     position: Sequence[float]

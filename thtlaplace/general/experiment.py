@@ -1,5 +1,7 @@
 """What a user drives and reads."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,9 +16,18 @@ from thtlaplace.parabolic.schedule import Drive, Schedule
 
 @dataclass(frozen=True)
 class Experiment:
-    """Signals fed into named ports, and other ports read at `times`, one receiver after another.
+    """Signals that are fed into some ports, and the ports that are read meanwhile.
 
-    It starts from rest, or from `initial`: a Function or UFL expression, which is projected on the space.
+    Parameters
+    ----------
+    sources : mapping of str to signal
+        Steps, Impulse, Exponentials or Transform, by the port's name.
+    receivers : sequence of str
+        The ports that are read.
+    times : s
+        Each receiver is read at all of them.
+    initial : Function or UFL expression
+        The state at time zero, which is projected on the space. By default it is zero.
     """
 
     sources: Mapping[str, Signal]

@@ -1,14 +1,20 @@
 """A user's own equation: its solutions, their sensitivities, and its inversion."""
 
-from collections.abc import Callable, Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from thtlaplace.arrays import Floats, Numbers
+from thtlaplace.digest import digest
 from thtlaplace.errors import ConvergenceError, InputError, suggest
 from thtlaplace.fem.user_forms import UserForms
 from thtlaplace.general.experiment import Experiment, make_schedule
@@ -16,18 +22,19 @@ from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.drift import drift_terms
 from thtlaplace.geostat.gauss_newton import GaussNewton, Inversion
 from thtlaplace.geostat.hierarchical import HierarchicalCovariance
-from thtlaplace.geostat.joint_prior import Block, JointPrior
+from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.geostat.kernels import Prior
 from thtlaplace.geostat.kriging import Kriging
 from thtlaplace.krylov.pencil import Pencil
+from thtlaplace.laplace.signals import Signal
 from thtlaplace.parabolic.derivatives import SlicedDerivative
 from thtlaplace.parabolic.problem import Problem
 from thtlaplace.parabolic.settings import Solver
+from thtlaplace.parallel.collective import collective_call, require_same
 from thtlaplace.parallel.rows import RowMatrix
-from thtlaplace.parallel.team import world
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Recovery:
     """Each estimated parameter's values and posterior standard deviations, in its own order."""
 
@@ -36,15 +43,27 @@ class Recovery:
     readings: Floats
     iterations: int
 
+    def __repr__(self) -> str:
+        return f"<Recovery of {', '.join(self.values)} in {self.iterations} iterations>"
+
 
 class Parabolic:
-    """mass(∂u/∂t, v) + stiffness(u, v) = Σ q(t) port(v), for symmetric forms and a positive mass.
+    """The equation mass(∂u/∂t, v) + stiffness(u, v) = Σ q(t) port(v): the paper's equation (1), in weak form.
 
-    ports: linear UFL forms or Points, by name. Any of them can be a source and a receiver.
-    parameters: scalar Functions or Constants of the two forms, by name. Every call uses their present values.
-    bcs: DOLFINx Dirichlet conditions, with the value zero.
-
-    The mesh must be on MPI.COMM_SELF. Under mpiexec, the ranks share the ports and the shifts.
+    Parameters
+    ----------
+    stiffness, mass : UFL forms
+        Both are bilinear and symmetric, and the mass is positive. Their mesh must be on MPI.COMM_SELF.
+    ports : mapping of str to linear UFL form or Point
+        Any of them can be a source and a receiver.
+    parameters : mapping of str to Function or Constant
+        Scalar coefficients of the two forms. Every call uses their present values.
+    bcs : sequence of DirichletBC
+        Their values must be zero.
+    solver : Solver
+        How the equation is solved in time.
+    comm : mpi4py communicator, optional
+        The ranks that share the ports and the shifts; the world by default.
     """
 
     def __init__(
@@ -56,12 +75,13 @@ class Parabolic:
         parameters: Mapping[str, Any] | None = None,
         bcs: Sequence[Any] = (),
         solver: Solver | None = None,
+        comm: MPI.Intracomm | None = None,
     ) -> None:
         if not ports:
             raise InputError("A problem needs at least one port.")
         self._forms = UserForms(stiffness, mass, parameters or {}, bcs)
         self._names, self._ports = list(ports), self._forms.ports(ports)
-        self._solver = solver or Solver()
+        self._solver, self._comm = solver or Solver(), comm
         if self._solver.group_size > 1:
             raise InputError("group_size: must be 1 here, since every rank has the whole of the user's mesh.")
 
@@ -72,18 +92,20 @@ class Parabolic:
 
     def readings(self, experiments: Sequence[Experiment]) -> Floats:
         """One experiment after another; within each, one receiver after another, at all its times."""
-        return self._problem(experiments, adjoint=False).solve(self._pencil()).readings
+        with self._problem(experiments, adjoint=False) as problem:
+            return problem.solve(self._pencil()).readings
 
     def fields(self, experiment: Experiment) -> list[Any]:
         """The solution at each of the experiment's times, as DOLFINx Functions."""
         one_receiver = replace(experiment, receivers=[*experiment.sources, *self._names][:1])
-        solution = self._problem([one_receiver], adjoint=True).solve(self._pencil())
-        return [self._forms.function(values) for values in solution.fields()]
+        with self._problem([one_receiver], adjoint=True) as problem:
+            return [self._forms.function(values) for values in problem.solve(self._pencil()).fields()]
 
     def jacobian(self, experiments: Sequence[Experiment]) -> dict[str, Floats]:
         """For each parameter, the derivatives (readings, values)."""
         names = self._known(self._forms.parameters)
-        whole = _Response(self._problem(experiments, adjoint=True), self._forms, names).jacobian().whole()
+        with self._problem(experiments, adjoint=True) as problem:
+            whole = _Response(problem, self._forms, names).jacobian().whole()
         ends = np.cumsum([len(parameter.values) for parameter in self._forms.parameters.values()])
         return dict(zip(names, np.split(whole, ends[:-1], axis=1), strict=True))
 
@@ -97,15 +119,33 @@ class Parabolic:
         zones: Callable[[Floats], Numbers] | None = None,
         inversion: Inversion | None = None,
     ) -> Recovery:
-        """Estimate the parameters in `priors`, from their present values, and leave them at the estimate.
+        """Estimate some parameters from their present values, and leave them at the estimate.
 
-        Steps suit parameters of order one, such as logarithms. `noise` is the data's standard deviation.
-        A prior of None makes a parameter one number. `zones` labels points (n, dimensions), for that drift.
+        Parameters
+        ----------
+        experiments : sequence of Experiment
+            What was done.
+        data : array
+            What was read, in the order of `readings`.
+        noise : the data's unit
+            The standard deviation of all the data, or of each.
+        priors : mapping of str to Prior or None
+            The parameters to estimate. None makes a parameter one number. The steps suit parameters of order
+            one, such as logarithms.
+        zones : callable
+            It labels points (n, dimensions), for a prior whose drift is "zones".
+        inversion : Inversion
+            When to stop.
+
+        Returns
+        -------
+        Recovery
+            `values` and `std` by name, the fitted `readings`, and the number of `iterations`.
         """
-        names, problem = self._known(priors), self._problem(experiments, adjoint=True)
+        names, count = self._known(priors), len(make_schedule(experiments, self._names).times)
         data, noise = np.asarray(data, dtype=float).ravel(), np.asarray(noise, dtype=float).ravel()
-        if data.shape != problem.schedule.times.shape or noise.size not in (1, data.size):
-            raise InputError(f"The experiments have {len(problem.schedule.times)} readings: data and noise must match.")
+        if data.shape != (count,) or noise.size not in (1, data.size):
+            raise InputError(f"The experiments have {count} readings: data and noise must match.")
         if not (np.isfinite(data).all() and np.isfinite(noise).all() and (noise > 0).all()):
             raise InputError("The data must be finite, and the noise finite and above zero.")
         prior = JointPrior([self._block(name, priors[name], zones) for name in names])
@@ -115,18 +155,20 @@ class Parabolic:
             for name, part in parts.items():
                 self._forms.parameters[name].values = values[part]
 
-        def predict(values: Floats) -> _Response:
+        def predict(problem: Problem, values: Floats) -> _Response:
             assign(values)
             return _Response(problem, self._forms, names)
 
         start = final = np.concatenate([self._forms.parameters[name].values for name in names])
         errors = DataErrors(noise**2 * np.ones_like(data))
-        try:
-            outcome = GaussNewton(predict, data, errors, prior).run(start, inversion or Inversion())
-            final = outcome.estimate.values
-        finally:
-            assign(final)
-        deviations = np.sqrt(Kriging(outcome.linear, errors).variances()[0])
+        with self._problem(experiments, True, data, noise, priors) as problem:
+            try:
+                iteration = GaussNewton(partial(predict, problem), data, errors, prior)
+                outcome = iteration.run(start, inversion or Inversion())
+                final = outcome.estimate.values
+            finally:
+                assign(final)
+            deviations = np.sqrt(Kriging(outcome.linear, errors).variances()[0])
         values, std = ({name: whole[part] for name, part in parts.items()} for whole in (final, deviations))
         recovery = Recovery(values, std, outcome.readings, len(outcome.progress.history) - 1)
         if outcome.failure:
@@ -136,9 +178,25 @@ class Parabolic:
     def _pencil(self) -> Pencil:
         return Pencil(*self._forms.matrices())
 
-    def _problem(self, experiments: Sequence[Experiment], adjoint: bool) -> Problem:
+    @contextmanager
+    def _problem(self, experiments: Sequence[Experiment], adjoint: bool, *other_inputs: Any) -> Iterator[Problem]:
         states = [self._forms.state(each.initial) for each in experiments if each.initial is not None]
-        return Problem(self._ports, make_schedule(experiments, self._names), self._solver, world(), adjoint, states)
+        schedule = make_schedule(experiments, self._names)
+        with collective_call(self._comm) as comm:
+            if comm.size > 1:
+                pencil, drives = self._pencil(), [(drive.port, *_outline(drive.signal)) for drive in schedule.drives]
+                inputs = [
+                    pencil.K,
+                    pencil.M,
+                    self._ports,
+                    schedule.receivers,
+                    schedule.times,
+                    drives,
+                    states,
+                    self._solver,
+                ]
+                require_same(comm, digest([*inputs, *other_inputs]), "problems")
+            yield Problem(self._ports, schedule, self._solver, comm, adjoint, states)
 
     def _known(self, names: Mapping[str, Any]) -> list[str]:
         if not names:
@@ -147,16 +205,21 @@ class Parabolic:
             raise InputError(f"'{name}' is not a parameter. {suggest(name, self._forms.parameters)}")
         return list(names)
 
-    def _block(self, name: str, prior: Prior | None, zones: Callable[[Floats], Numbers] | None) -> Block:
+    def _block(self, name: str, prior: Prior | None, zones: Callable[[Floats], Numbers] | None) -> PriorBlock:
         parameter = self._forms.parameters[name]
         if prior is None:
-            return Block(np.ones((len(parameter.values), 1)))
+            return PriorBlock(np.ones((len(parameter.values), 1)))
         if parameter.points is None:
             raise InputError(f"'{name}' is a Constant, so its prior must be None.")
         if prior.correlation or prior.uniform:
             raise InputError(f"The prior of '{name}' has a key that only an aquifer's can: correlation or uniform.")
         drift = drift_terms(prior, parameter.points, zones(parameter.points) if zones else None)
-        return Block(drift, HierarchicalCovariance(prior, parameter.points))
+        return PriorBlock(drift, HierarchicalCovariance(prior, parameter.points))
+
+
+def _outline(signal: Signal) -> tuple[Floats, ...]:
+    """Enough to tell one signal from another."""
+    return signal.onsets, signal.heights, abs(signal.transform(np.geomspace(1e-6, 1e6, 13) * (1 + 1j)))
 
 
 class _Response:

@@ -1,5 +1,7 @@
 """The contours and the paper's solvers, for use on one's own matrices."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +18,7 @@ from thtlaplace.parabolic.laplace_scheme import choose_contours
 from thtlaplace.parabolic.settings import PUBLISHED, Solver
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ShiftedSolution:
     """solutions: (shifts, size).
 
@@ -29,9 +31,25 @@ class ShiftedSolution:
     eta: Complexes
     iterations: int
 
+    def __repr__(self) -> str:
+        return f"<ShiftedSolution: {len(self.solutions)} shifts in {self.iterations} iterations>"
+
 
 def contour(times: ArrayLike, solver: Solver | None = None) -> tuple[Complexes, Complexes]:
-    """Shifts z, and weights W (times, shifts) with f(times) ≈ Re(W @ F(z)), as the solver would choose them."""
+    """Give the quadrature of the inverse Laplace transform, as a solver would choose it.
+
+    Parameters
+    ----------
+    times : s
+        All above zero.
+    solver : Solver
+        Its contour, contour_points and tolerance decide the rule.
+
+    Returns
+    -------
+    shifts, weights
+        The shifts z in 1/s, and the matrix W (times, shifts), with f(times) ≈ Re(W @ F(z)).
+    """
     times = np.array(times, dtype=float, ndmin=1)
     if times.ndim != 1 or not times.size or not (np.isfinite(times) & (times > 0)).all():
         raise InputError("A contour needs a flat list of times above zero.")
@@ -40,7 +58,25 @@ def contour(times: ArrayLike, solver: Solver | None = None) -> tuple[Complexes, 
 
 
 def solve_shifted(stiffness: Any, mass: Any, load: ArrayLike, shifts: ArrayLike, solver: Solver) -> ShiftedSolution:
-    """Solve (K + zM) x = b for all the shifts from one basis, by the flexible or single method of `solver`."""
+    """Solve (K + zM) x = b for all shifts from one basis. These are the paper's systems (11).
+
+    Parameters
+    ----------
+    stiffness, mass : sparse or dense matrices
+        K and M, real and symmetric.
+    load : array
+        The real vector b.
+    shifts : 1/s
+        The complex z.
+    solver : Solver
+        Its method must be one of the paper's flexible or single ones.
+
+    Returns
+    -------
+    ShiftedSolution
+        `solutions` (shifts, size), each shift's history of `residuals`, its `eta`, and the number of
+        `iterations`.
+    """
     if solver.method not in PUBLISHED:
         raise InputError(f"method: must be one of {', '.join(PUBLISHED)}.")
     matrices = [sparse.csr_array(matrix) for matrix in (stiffness, mass)]

@@ -41,7 +41,7 @@ class FieldSampler:
             if error < 1e-4:
                 break
         if error > 1e-2:
-            warn(f"The prior's length dwarfs its grid, so random fields miss its covariance by {100 * error:.0f} %.")
+            warn(f"The grid is small for the prior's length, so draws miss its covariance by {100 * error:.0f} %.")
         self._roots = np.sqrt(np.maximum(spectrum, 0))
 
     def draw(self, random: np.random.Generator) -> Floats:

@@ -1,5 +1,7 @@
 """Synthetic fields: a smooth one, and random ones."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,7 +12,18 @@ from thtlaplace.geostat.kernels import Prior
 
 
 def franke(x: Floats, y: Floats) -> Floats:
-    """Franke's (1979) smooth function on the unit square: two hills, a slope and a dip."""
+    """Evaluate Franke's (1979) smooth function: two hills, a slope and a dip.
+
+    Parameters
+    ----------
+    x, y : dimensionless
+        Coordinates in the unit square.
+
+    Returns
+    -------
+    array
+        The function at each point.
+    """
     x, y = 9 * np.asarray(x), 9 * np.asarray(y)
     return (
         0.75 * np.exp(-((x - 2) ** 2 + (y - 2) ** 2) / 4)
@@ -21,7 +34,22 @@ def franke(x: Floats, y: Floats) -> Floats:
 
 
 def random_field(prior: Prior, *axes: ArrayLike, seed: int) -> Floats:
-    """A Gaussian field of zero mean and the prior's covariance, on evenly spaced x, y, z, as [z, y, x]."""
+    """Draw a Gaussian field of zero mean on a grid.
+
+    Parameters
+    ----------
+    prior : Prior
+        Its variance and its length must both be given.
+    *axes : m
+        The evenly spaced x, and perhaps y and z.
+    seed : int
+        The same seed gives the same field.
+
+    Returns
+    -------
+    array
+        The field, indexed [z, y, x].
+    """
     lines = [np.asarray(axis, dtype=float) for axis in axes]
     if not 1 <= len(lines) <= 3 or not all(_evenly_spaced(line) for line in lines):
         raise InputError("A random field needs one to three axes, each of two or more evenly spaced values.")

@@ -1,6 +1,7 @@
 """The quasi-linear geostatistical approach: Gauss-Newton with a line search.
 
-It minimizes Φ(s, β) = ‖y - h(s)‖²_R⁻¹ + ‖s - Xβ‖²_Q⁻¹.
+It is the paper's Algorithm 2. For the data y = h(s) + ε of its equation (23), it minimizes
+Φ(s, β) = ‖y - h(s)‖²_R⁻¹ + ‖s - Xβ‖²_Q⁻¹.
 """
 
 from collections.abc import Callable
@@ -28,11 +29,21 @@ _LARGEST_MISFIT = 100.0  # in variances for each reading; a start that is farthe
 class Inversion(Settings):
     """When the Gauss-Newton iteration stops, and what is drawn from its posterior.
 
-    tolerance: it has converged once a step is shorter than this many posterior standard deviations.
-        By default 0.1, or 0.5 if the prior or the noise is estimated too, and so is uncertain itself.
-    realizations, seed: how many aquifers to draw that honour the data.
-    refit: fit each of them to the data anew, instead of trusting the linearization.
-    compress: work on a few combinations of each series' readings; by default, where the readings are very many.
+    Parameters
+    ----------
+    max_iterations : int
+        The most steps, after which it raises ConvergenceError.
+    tolerance : posterior standard deviations
+        It has converged once a step is shorter than this.
+    realizations : int
+        How many aquifers to draw that honour the data.
+    seed : int
+        The seed of those draws.
+    refit : bool
+        Fit each realization to the data anew, in place of trusting the linearization.
+    compress : bool
+        Work on a few combinations of each series' readings. By default it does where the readings are very
+        many.
     """
 
     max_iterations: Count = 50
@@ -43,7 +54,7 @@ class Inversion(Settings):
     compress: StrictBool | None = None
 
 
-class Prediction(Protocol):
+class Linearizable(Protocol):
     @property
     def readings(self) -> Floats:
         """h(s)"""
@@ -52,7 +63,7 @@ class Prediction(Protocol):
         """∂h/∂s"""
 
 
-Model = Callable[[Floats], Prediction]
+Model = Callable[[Floats], Linearizable]
 # From J, the estimate and h(s), a better prior and noise, or None to keep them.
 Revise = Callable[[RowMatrix, Estimate, Floats], tuple[JointPrior, DataErrors] | None]
 
@@ -89,7 +100,7 @@ class _Point:
     estimate: Estimate
     readings: Floats
     misfit: Floats
-    prediction: Prediction | None  # dropped once linearized, because it holds the bases
+    response: Linearizable | None  # dropped once linearized, because it holds the bases
 
 
 @dataclass
@@ -102,7 +113,7 @@ class GaussNewton:
     prior: JointPrior
     revise: Revise | None = None
     on_step: Callable[[Progress], None] | None = None
-    misfit_of: Callable[[Any], Floats] | None = None  # a prediction's residuals, where they are not those of the data
+    misfit_of: Callable[[Any], Floats] | None = None  # a response's residuals, where they are not those of the data
 
     def run(self, start: Floats | Progress, settings: Inversion) -> Outcome:
         point = self._evaluate(start.estimate) if isinstance(start, Progress) else self._starting_point(start)
@@ -139,9 +150,9 @@ class GaussNewton:
         return informed if informed and self._objective(informed) < self._objective(smooth) else smooth
 
     def _evaluate(self, estimate: Estimate) -> _Point:
-        prediction = self.model(estimate.values)
-        misfit = self.misfit_of(prediction) if self.misfit_of else self.data - prediction.readings
-        return _Point(estimate, prediction.readings, misfit, prediction)
+        response = self.model(estimate.values)
+        misfit = self.misfit_of(response) if self.misfit_of else self.data - response.readings
+        return _Point(estimate, response.readings, misfit, response)
 
     def _objective(self, point: _Point) -> float:
         misfit, here = self.errors.whiten(self.data - point.readings), point.estimate
@@ -156,8 +167,8 @@ class GaussNewton:
             return None
 
     def _linearize(self, point: _Point, revise: Revise | None) -> tuple[_Point, Linearization]:
-        assert point.prediction is not None
-        jacobian, point.prediction, here = point.prediction.jacobian(), None, point.estimate
+        assert point.response is not None
+        jacobian, point.response, here = point.response.jacobian(), None, point.estimate
         revised, variances = revise and revise(jacobian, here, point.readings), self.prior.variances()
         if not revised:
             return point, Linearization(jacobian, self.prior)
@@ -167,7 +178,7 @@ class GaussNewton:
             return replace(point, estimate=Estimate(here.values, here.beta, eta)), linear
         # Another kernel needs another η: that of a field which the data can hardly tell from this one.
         alike = self._evaluate(Kriging(linear, self.errors, 0.1).estimate(jacobian.times(here.values), here.beta))
-        return replace(alike, prediction=None), linear
+        return replace(alike, response=None), linear
 
     def _aim(self, point: _Point, linear: Linearization, damping: float) -> tuple[Estimate, float]:
         """The step's end, and -Φ'/2 along it. Undamped, that is its squared length in the posterior's precision."""

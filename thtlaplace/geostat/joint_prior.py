@@ -21,7 +21,7 @@ class Covariance(Protocol):
 
 
 @dataclass(frozen=True)
-class Block:
+class PriorBlock:
     """One property's unknowns. The covariance spans the first of them; any others follow the drift alone.
 
     With a `correlation` ρ, its field is ρ times that of the first block, rescaled, plus √(1 - ρ²) of its own.
@@ -33,7 +33,7 @@ class Block:
 
 
 class JointPrior:
-    def __init__(self, blocks: Sequence[Block]) -> None:
+    def __init__(self, blocks: Sequence[PriorBlock]) -> None:
         self.drift: Floats = block_diag(*(block.drift for block in blocks))
         self.slices = end_to_end(len(block.drift) for block in blocks)
         # Independent fields, each with the unknowns that it enters and its weight there.

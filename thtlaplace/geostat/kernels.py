@@ -14,17 +14,34 @@ Span = Annotated[Length, Field(gt=0)]
 
 
 class Prior(Settings):
-    """A property's natural logarithm is a drift plus a field of covariance variance × correlation(r).
+    """What is expected of a property before any data.
 
-    kernel: with r = distance / length, "exponential" is exp(-r) and "gaussian" exp(-r²). "spherical" is
-        1 - 1.5r + 0.5r³ up to r = 1. "matern" is 2^(1-ν)/Γ(ν) x^ν K_ν(x) at x = r√(2ν).
-    smoothness: the ν of the Matérn kernel, 1.5 by default.
-    cross_length, direction: `length` holds along the direction, in degrees anticlockwise from the x axis,
-        and `cross_length` at right angles to it.
-    vertical_length: along z.
-    drift: the unknown mean is "constant", "linear" in the coordinates, or a constant for each of the "zones".
-    correlation: with the logarithm of transmissivity or conductivity, at the same place.
-    uniform: estimate one number, and one for each zone that names the property, instead of a map.
+    Its natural logarithm is an unknown mean plus a Gaussian field. The field's covariance is variance × correlation(r),
+    with r = distance / length.
+
+    Parameters
+    ----------
+    kernel : str
+        "exponential" is exp(-r), and "gaussian" is exp(-r²). "spherical" is 1 - 1.5r + 0.5r³ up to r = 1.
+        "matern" is 2^(1-ν)/Γ(ν) x^ν K_ν(x) at x = r√(2ν).
+    variance : dimensionless
+        The variance of the logarithm. `invert` estimates it if it is left out.
+    length : m
+        The correlation length. `invert` estimates it if it is left out.
+    smoothness : dimensionless
+        The ν of the Matérn kernel; 1.5 by default.
+    cross_length : m
+        The length at right angles to `direction`, along which `length` then holds.
+    direction : degrees
+        Measured anticlockwise from the x axis.
+    vertical_length : m
+        The length along z; a fifth of `length` by default.
+    drift : str
+        The unknown mean is "constant", "linear" in the coordinates, or a constant for each of the "zones".
+    correlation : dimensionless
+        The correlation with the logarithm of transmissivity or conductivity at the same place.
+    uniform : bool
+        Estimate one number, and one for each zone that names the property, in place of a map.
     """
 
     kernel: Literal["exponential", "gaussian", "matern", "spherical"] = "exponential"
@@ -68,7 +85,10 @@ def scaled(prior: Prior, points: Floats) -> Floats:
 
 
 def correlation(prior: Prior, r: Floats, cut_off: bool = True) -> Floats:
-    """Without `cut_off`, the spherical kernel's polynomial goes on smoothly past r = 1."""
+    """The exponential kernel is the paper's equation (22).
+
+    Without `cut_off`, the spherical kernel's polynomial goes on smoothly past r = 1.
+    """
     match prior.kernel:
         case "exponential":
             return np.exp(-r)

@@ -36,16 +36,16 @@ class Linearization:
 
     def __init__(self, jacobian: RowMatrix, prior: JointPrior) -> None:
         self.jacobian, self.prior = jacobian, prior
-        self.gram = jacobian.gram(prior.times)  # JQJᵀ
+        self.JQJt = jacobian.congruence(prior.times)  # JQJᵀ
         self.drift = jacobian.times(prior.drift)  # JX
 
-    def essence(self, errors: DataErrors, most: int) -> RowMatrix:
+    def reduced_jacobian(self, errors: DataErrors, most: int) -> RowMatrix:
         """At most so many rows that, as data of unit noise, would teach what all the data do."""
-        whitened = errors.whiten(errors.whiten(self.gram + self.drift @ self.drift.T).T)
+        whitened = errors.whiten(errors.whiten(self.JQJt + self.drift @ self.drift.T).T)
         count = len(whitened)
         signals, mixtures = linalg.eigh(whitened, subset_by_index=(max(0, count - most), count - 1), overwrite_a=True)
         kept = signals >= min(_FAINTEST_SIGNAL, signals[-1])
-        return self.jacobian.mixed(self.jacobian.team.broadcast(errors.whiten(mixtures[:, kept], transposed=True).T))
+        return self.jacobian.mixed(self.jacobian.comm.broadcast(errors.whiten(mixtures[:, kept], transposed=True).T))
 
 
 class Kriging:
@@ -61,7 +61,7 @@ class Kriging:
     def __init__(self, linear: Linearization, errors: DataErrors, inflation: float = 1.0) -> None:
         self.jacobian, self.prior, self._errors = linear.jacobian, linear.prior, errors
         try:
-            self._factor = linalg.cholesky(errors.added_to(linear.gram, inflation).T, lower=True, overwrite_a=True)
+            self._factor = linalg.cholesky(errors.added_to(linear.JQJt, inflation).T, lower=True, overwrite_a=True)
         except linalg.LinAlgError:
             raise ConvergenceError(
                 "The noise is too small beside the prior's spread to be told from round-off. Raise the noise."
@@ -69,6 +69,7 @@ class Kriging:
         self._drift = self._whiten(linear.drift)  # G
 
     def estimate(self, data: Floats, last_beta: Floats, drift_std: float = _DRIFT_STEP_STD) -> Estimate:
+        """Solve the paper's system (25) for ξ and β, and form the estimate of its equation (26)."""
         residual = self._whiten(data) - self._drift @ last_beta
         change = self._drift_covariance(drift_std) @ (self._drift.T @ residual)
         xi = self._unwhiten(residual - self._drift @ change)
@@ -78,12 +79,12 @@ class Kriging:
 
     def variances(self, drift_std: float = VAGUE_STD) -> tuple[Floats, Floats]:
         """The posterior's, and the part of the prior's that the data would remove if the mean were known."""
-        team, explained = self.jacobian.team, np.zeros(len(self.prior.drift))
+        comm, explained = self.jacobian.comm, np.zeros(len(self.prior.drift))
         for block in self.jacobian.blocks(len(self._factor)):  # a few rows of W at a time
             picked = np.eye(len(self._factor), block.stop - block.start, -block.start)
             rows = self.prior.times(self.jacobian.mixed(self._unwhiten(picked).T).local)
             explained += np.einsum("ij,ij->j", rows, rows)
-        explained, gap = np.minimum(team.sum(explained), self.prior.variances()), self._gap()
+        explained, gap = np.minimum(comm.sum(explained), self.prior.variances()), self._gap()
         from_drift = np.sum(gap * (gap @ self._drift_covariance(drift_std)), axis=1)
         return self.prior.variances() - explained + from_drift, explained
 

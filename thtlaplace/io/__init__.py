@@ -1,1 +1,1 @@
-"""Study files and tables in; results, plots and reports out."""
+"""Everything that touches a user's files."""

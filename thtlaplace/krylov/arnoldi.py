@@ -4,7 +4,7 @@ import numpy as np
 
 from thtlaplace.arrays import Numbers
 from thtlaplace.krylov.pencil import Pencil
-from thtlaplace.parallel.team import alone
+from thtlaplace.parallel.communicator import alone
 
 _ORTHOGONAL = 1e-13  # an overlap for which a second pass is not worth its product with G
 

@@ -24,6 +24,7 @@ class DirectSolver:
         return equal_parts(len(quadrature.shifts), ranks)
 
     def solve(self, pencil: Pencil, loads: sparse.csr_array, quadrature: Quadrature) -> Iterator[Batch]:
+        """The paper's systems (11), one by one."""
         dense_loads = loads.toarray()
         for k, shift in enumerate(quadrature.shifts):
             solutions = dense_loads

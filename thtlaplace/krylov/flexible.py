@@ -37,7 +37,10 @@ class FlexibleArnoldi:
         return self._basis.vectors[-1]
 
     def step(self, solution: Complexes, tau: complex) -> None:
-        """Take `solution` = (K + τM)⁻¹ newest."""
+        """Extend the paper's relation (14), or (13) if τ never changes, by `solution` = (K + τM)⁻¹ newest.
+
+        `eta` is the η of its error bound (20).
+        """
         column, _ = self._basis.append(self._pencil.M @ solution)
         self.directions.append(solution)
         self._columns.append(column)

@@ -78,7 +78,7 @@ class _Run:
     """One load's iteration. It picks its own poles, so its result does not depend on the other loads."""
 
     def __init__(self, pencil: Pencil, load: Floats, poles: Poles, bound: ErrorBound) -> None:
-        self._poles, self._bound = poles, bound
+        self._poles, self._bound, self._group = poles, bound, pencil.group
         self._amplification: Amplification | None = None
         self.projection = Projection(pencil, load)
         self.modes = self.projection.modes()
@@ -90,11 +90,12 @@ class _Run:
         if not np.isfinite(energy := self.projection.energy(solution)):
             raise ConvergenceError("A sparse solve overflowed: the coefficients span too wide a range.")
         pole = self._poles.values[self.next_pole]
+        error = np.inf
         if self._amplification is not None:
-            self.error = self._amplification.bound(pole, energy).max()
+            error = self._amplification.bound(pole, energy).max()
         self.projection.extend(solution, pole)
         self.steps += 1
         self.modes = self.projection.modes()
         self._amplification = self._bound.amplification(self.modes, self.projection.poles)
         worst_time = self._bound.times[np.argmax(self._amplification.bound(self._poles.values[0]))]
-        self.next_pole = self._poles.serving(worst_time)
+        self.error, self.next_pole = self._group.broadcast((error, self._poles.serving(worst_time)))

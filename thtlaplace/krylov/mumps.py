@@ -9,9 +9,9 @@ from scipy import sparse
 
 from thtlaplace.arrays import Numbers
 from thtlaplace.errors import ConvergenceError
+from thtlaplace.krylov.distributed import DistributedSystem
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.pencil import Pencil
-from thtlaplace.krylov.spread import Spread
 from thtlaplace.matrices import to_petsc
 
 COMPLEX_BUILD = np.dtype(PETSc.ScalarType).kind == "c"
@@ -37,7 +37,7 @@ class Factorization:
         self._effort, self._extra_room = effort, extra_room
         self._matrix: PETSc.Mat = None
         self._solver: PETSc.PC = None
-        self._spread: Spread | None = None
+        self._distributed: DistributedSystem | None = None
         self._pattern: tuple[int, ...] = ()
         self._complex = False
 
@@ -51,10 +51,12 @@ class Factorization:
         pattern, solid = (definite, *(zlib.crc32(part) for part in matrix.getRowIJ())), pencil.is_solid
         same = self._matrix is not None and all(pencil.group.gather(pattern == self._pattern))
         if pencil.subdomain:
-            self._spread = (
-                self._spread if same and self._spread else Spread(pencil.subdomain, matrix.getSize()[0] // pencil.size)
+            self._distributed = (
+                self._distributed
+                if same and self._distributed
+                else DistributedSystem(pencil.subdomain, matrix.getSize()[0] // pencil.size)
             )
-            matrix = self._spread.matrix(matrix)
+            matrix = self._distributed.matrix(matrix)
         if same:
             matrix.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             matrix.destroy()
@@ -106,8 +108,8 @@ class Factorization:
 
     def _solve_block(self, loads: Numbers) -> Numbers:
         loads = np.ascontiguousarray(loads, dtype=PETSc.ScalarType)
-        if self._spread:
-            return self._spread.solve(self._solver.getFactorMatrix(), loads)
+        if self._distributed:
+            return self._distributed.solve(self._solver.getFactorMatrix(), loads)
         solutions = np.empty_like(loads)
         self._solver.getFactorMatrix().matSolve(_as_columns(loads), _as_columns(solutions))
         return solutions

@@ -8,8 +8,8 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from thtlaplace.matrices import to_scipy
+from thtlaplace.parallel.communicator import alone
 from thtlaplace.parallel.subdomain import Subdomain
-from thtlaplace.parallel.team import alone
 
 
 class Pencil:

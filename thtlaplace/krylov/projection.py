@@ -38,7 +38,7 @@ class Projection:
         return float(self._pencil.total(solution @ self.residual))
 
     def extend(self, solution: Floats, pole: float) -> None:
-        """Add `solution` = (K + pole M)⁻¹ residual."""
+        """Add `solution` = (K + pole M)⁻¹ residual to the rational Krylov space of the paper's equation (17)."""
         column, mass_image = self._basis.append(solution)
         if column[-1] == 0:
             return

@@ -28,7 +28,7 @@ class Contours:
     steps: Complexes  # (c, n): Δz/πi
 
     def weights(self, times: Floats) -> sparse.csr_array:
-        """f(times) ≈ Re(weights @ F(shifts.ravel()))."""
+        """The weights of the paper's equations (8) and (9): f(times) ≈ Re(weights @ F(shifts.ravel()))."""
         count = self.shifts.shape[1]
         serving = np.minimum(np.searchsorted(self.latest, times), len(self.latest) - 1)
         values = self.steps[serving] * np.exp(self.shifts[serving] * times[:, None])
@@ -38,6 +38,7 @@ class Contours:
 
 
 def _talbot(theta: Floats) -> tuple[Complexes, Complexes]:
+    """The modified Talbot contour of the paper's equation (7), and its derivative."""
     cot = 1 / np.tan(0.6407 * theta)
     return 0.5017 * theta * cot - 0.6122 + 0.2645j * theta, 0.5017 * (cot - 0.6407 * theta * (1 + cot**2)) + 0.2645j
 

@@ -24,7 +24,7 @@ class Inverse:
         self.shifts: Complexes = np.append(contours.shifts, self._poles)
 
     def weights(self, signal: Signal, times: Floats) -> sparse.csr_array:
-        """The response to the signal at `times` is Re(weights @ H(shifts))."""
+        """The response to the signal at `times` is Re(weights @ H(shifts)). This is the paper's equation (6)."""
         if isinstance(signal, Periodic):
             return self._steady(*signal.poles()[0], times)
         distinct, rows = np.unique(times, return_inverse=True)

@@ -1,5 +1,7 @@
 """A sum of exponentials through samples: Prony's problem, by the matrix pencil method of Hua and Sarkar."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
@@ -29,9 +31,23 @@ class FittedExponentials(Exponentials):
 def fit_exponentials(
     times: ArrayLike, values: ArrayLike, *, tolerance: float = 1e-6, max_terms: int = 30
 ) -> FittedExponentials:
-    """The fewest exponentials that match a smooth q(t) to `tolerance`, or else the best, with a warning.
+    """Fit the fewest exponentials that match a smooth source. A record with jumps is better given as `Steps`.
 
-    The signal starts at the first time. A record with jumps is better given as `Steps`.
+    Parameters
+    ----------
+    times : s
+        At least four, ascending. The source starts at the first.
+    values : the source's unit
+        One for each time.
+    tolerance : fraction
+        The largest misfit allowed, over the peak.
+    max_terms : int
+        If this many terms miss the tolerance, the best fit is returned with a warning.
+
+    Returns
+    -------
+    Exponentials
+        Its `error` is the largest misfit over the peak. It holds up to the last time.
     """
     times, values = np.asarray(times, dtype=float), np.asarray(values, dtype=float)
     if times.ndim != 1 or times.shape != values.shape or len(times) < 4 or max_terms < 1:

@@ -1,5 +1,7 @@
 """Source strengths q(t), and their Laplace transforms."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 
@@ -53,7 +55,15 @@ class Signal(ABC):
 
 
 class Steps(Signal):
-    """q(t) = levels[j] from starts[j] on, and zero before the first start."""
+    """A source that is constant between changes, and zero before the first. By default it is a unit step.
+
+    Parameters
+    ----------
+    starts : s
+        The ascending times of the changes.
+    levels : the source's unit
+        The strength from each start on.
+    """
 
     def __init__(self, starts: ArrayLike = 0.0, levels: ArrayLike = 1.0) -> None:
         self.starts, self.levels = _columns(Steps, float, starts, levels)
@@ -67,7 +77,15 @@ class Steps(Signal):
 
 
 class Impulse(Signal):
-    """q(t) = strength × δ(t - start)."""
+    """A pulse: q(t) = strength × δ(t - start).
+
+    Parameters
+    ----------
+    strength : the source's unit times s
+        The pulse's integral over time.
+    start : s
+        The time at which it acts.
+    """
 
     def __init__(self, strength: float = 1.0, start: float = 0.0) -> None:
         super().__init__(start, strength)
@@ -80,9 +98,18 @@ class Impulse(Signal):
 
 
 class Exponentials(Signal):
-    """q(t) = Re Σ amplitudes[j] exp(exponents[j] (t - start)) from `start` on. Both may be complex.
+    """q(t) = Re Σ amplitudes[j] exp(exponents[j] (t - start)), from `start` on.
 
     A sine of angular frequency ω has the amplitude -1j and the exponent 1j ω.
+
+    Parameters
+    ----------
+    amplitudes : the source's unit
+        Real or complex.
+    exponents : 1/s
+        Real or complex, one for each amplitude.
+    start : s
+        The source is zero before this time.
     """
 
     def __init__(self, amplitudes: ArrayLike, exponents: ArrayLike, start: float = 0.0) -> None:
@@ -118,9 +145,15 @@ class Periodic(Exponentials):
 
 
 class Transform(Signal):
-    """The q(t - start) whose Laplace transform is `function`, which takes an array of complex z.
+    """A source that is given by its Laplace transform.
 
-    It may be singular on the negative real axis only. Oscillation and growth need `Exponentials`.
+    Parameters
+    ----------
+    function : callable
+        It takes an array of complex z in 1/s. It may be singular on the negative real axis only, so
+        oscillation and growth need `Exponentials`.
+    start : s
+        The time by which the source is delayed.
     """
 
     def __init__(self, function: Callable[[Complexes], Complexes], start: float = 0.0) -> None:

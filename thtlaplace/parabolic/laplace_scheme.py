@@ -36,7 +36,13 @@ class LaplaceScheme:
         return self._solver.solve(pencil, loads, self._quadrature.part(columns))
 
     def pair(self, adjoint: Basis, forward: Basis, terms: Terms, power: int) -> Floats:
-        """δ(reading) = -Re Σ_k w_k ψ_kᵀ (δK + z_k δM) φ_k, with φ the source's field and ψ the receiver's."""
+        """The sensitivity formula, which is the paper's equation (31), in the coordinates of two bases:
+
+            δ(reading) = -Re Σ_k w_k ψ_kᵀ (δK + z_k δM) φ_k.
+
+        φ is the source's field. ψ is the receiver's, and solves the adjoint problem (28), as K and M are symmetric.
+        Returns a small matrix for each reading, which a `Derivative` contracts with δK (power 0) or δM (power 1).
+        """
         left = adjoint.coefficients[:, terms.columns] * -(self._quadrature.shifts[terms.first + terms.columns] ** power)
         right, weights = forward.coefficients[:, terms.columns], terms.weights
         small = np.empty((len(terms.readings), len(left), len(right)))

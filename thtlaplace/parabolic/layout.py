@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
-from thtlaplace.parallel.team import Team
+from thtlaplace.parallel.communicator import Communicator
 
 
 @dataclass(frozen=True)
 class Layout:
-    group: Team
+    group: Communicator
     columns: slice  # this group's shifts
     owners: dict[int, int]  # the rank in the group that solves for each port
 
     @classmethod
-    def plan(cls, team: Team, parts: list[slice], ports: list[int]) -> "Layout":
-        number, group = team.divide(len(parts))
+    def plan(cls, comm: Communicator, parts: list[slice], ports: list[int]) -> "Layout":
+        number, group = comm.split(len(parts))
         return cls(group, parts[number], {port: i % group.size for i, port in enumerate(ports)})
 
     @property

@@ -17,12 +17,12 @@ from thtlaplace.parabolic.crank_nicolson import CrankNicolson
 from thtlaplace.parabolic.derivatives import Derivative
 from thtlaplace.parabolic.laplace_scheme import LaplaceScheme
 from thtlaplace.parabolic.layout import Layout
-from thtlaplace.parabolic.reduction import Couplings, Families, energy_rows, mixtures
+from thtlaplace.parabolic.reduction import Couplings, ReadingGroups, energy_rows, mixtures
 from thtlaplace.parabolic.schedule import Schedule, Terms, by_receiver
 from thtlaplace.parabolic.scheme import Scheme
 from thtlaplace.parabolic.settings import Solver
+from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
-from thtlaplace.parallel.team import Team
 
 Derivatives = Sequence[Sequence[Derivative]]  # for each block of parameters, the terms that it enters
 
@@ -47,12 +47,12 @@ class Problem:
         ports: sparse.csr_array,
         schedule: Schedule,
         settings: Solver,
-        team: Team,
+        comm: Communicator,
         adjoint: bool,
         states: Sequence[Floats] = (),
     ) -> None:
-        self.ports, self.schedule, self.team, self.adjoint = ports, schedule, team, adjoint
-        self._across = across = team.grid(settings.group_size)[1]  # the ranks that hold the same part of the mesh
+        self.ports, self.schedule, self.comm, self.adjoint = ports, schedule, comm, adjoint
+        self._across = across = comm.across_groups(settings.group_size)
         self.states = dict(enumerate(states, start=ports.shape[0]))
         wanted = {drive.port for drive in schedule.drives} | set(schedule.receivers.tolist() if adjoint else ())
         self.scheme: Scheme = (
@@ -70,8 +70,8 @@ class Problem:
         return Effort.total(self._across.gather(self.scheme.effort))
 
     @cached_property
-    def families(self) -> Families:
-        return Families(self.couplings, self.schedule.receivers, self.states)
+    def groups(self) -> ReadingGroups:
+        return ReadingGroups(self.couplings, self.schedule.receivers, self.states)
 
     def solve(self, pencil: Pencil) -> Solution:
         return Solution(self, pencil)
@@ -82,30 +82,30 @@ class Solution:
         self._problem, self._pencil = problem, pencil
         self._kept: list[_Solved] | None = None
         readings, kept = np.zeros(len(problem.schedule.times)), []
-        with problem.team.together():
+        with problem.comm.failing_together():
             for solved in self._batches():
                 self._add_readings(readings, solved)
                 if problem.scheme.compact:
                     kept.append(solved)
-        self.readings: Floats = problem.team.sum(readings)
+        self.readings: Floats = problem.comm.sum(readings)
         self._kept = kept if problem.scheme.compact else None
 
     def fields(self) -> Floats:
         """(readings, size): the whole of u at each reading's time. It needs `adjoint`."""
         fields = np.zeros((len(self.readings), self._pencil.size))
-        with self._problem.team.together():
+        with self._problem.comm.failing_together():
             for solved in self._batches():
                 for source, basis in solved.bases.items():
                     for coupling in self._problem.couplings.get(source, ()):
                         terms = coupling.within(solved.columns)
                         mixture = (terms.weights @ basis.coefficients[:, terms.columns].T).real
                         fields[terms.readings] += mixture @ basis.vectors
-        return self._problem.team.sum(fields)
+        return self._problem.comm.sum(fields)
 
     def jacobian(
         self, derivatives: Derivatives, sizes: Sequence[int], mixing: sparse.csr_array | None = None
     ) -> RowMatrix:
-        """(readings, parameters), or `mixing` times that, for what `compression` gave.
+        """The paper's equation (24): (readings, parameters), or `mixing` times that, for what `compression` gave.
 
         A compact solver's bases serve again; any other solves anew.
         """
@@ -113,54 +113,55 @@ class Solution:
         if not problem.adjoint:
             raise ValueError("A Jacobian needs a problem that was made with adjoint=True.")
         if mixing is not None:
-            receivers = problem.families.receivers[mixing.indices[mixing.indptr[:-1]]]
-            couplings = by_receiver({port: mixing @ own for port, own in problem.families.weights.items()}, receivers)
+            receivers = problem.groups.receivers[mixing.indices[mixing.indptr[:-1]]]
+            couplings = by_receiver({port: mixing @ own for port, own in problem.groups.weights.items()}, receivers)
         unsolved = ~np.isin(receivers, list(problem.layout.owners))  # their rows are zero, but need a home
-        rows = np.flatnonzero(np.isin(receivers, problem.layout.own_ports) | (unsolved & problem.team.leads))
+        rows = np.flatnonzero(np.isin(receivers, problem.layout.own_ports) | (unsolved & problem.comm.is_root))
         ends = np.cumsum(sizes)
         local = np.zeros((len(rows), ends[-1]))
-        with problem.team.together():
+        with problem.comm.failing_together():
             for source, forward, pairs in self._pairs(couplings):
                 for block, target in zip(derivatives, np.split(local, ends[:-1], axis=1), strict=True):
                     for derivative in block:
                         for readings, values in self._sensitivities(derivative, source, forward, pairs):
                             for row, more in zip(np.searchsorted(rows, readings), values, strict=True):
                                 target[row] += more
-        return RowMatrix.from_sum(problem.team, len(receivers), rows, local)
+        return RowMatrix.from_sum(problem.comm, len(receivers), rows, local)
 
-    def compression(self, std: Floats, faintest: float) -> sparse.csr_array:
-        """(combinations, readings), of unit noise, that keep every sensitivity above `faintest` times the noise."""
-        problem, families = self._problem, self._problem.families
+    def compression(self, std: Floats, least_signal: float) -> sparse.csr_array:
+        """(combinations, readings), of unit noise, that keep every sensitivity above `least_signal` times the noise."""
+        problem, groups = self._problem, self._problem.groups
         owner = np.empty(len(std), dtype=int)
-        for number, rows in enumerate(families.rows):
+        for number, rows in enumerate(groups.rows):
             owner[rows] = number
         features: dict[int, Floats] = {}
-        for _, forward, pairs in self._pairs(by_receiver(families.weights, families.receivers)):
+        for _, forward, pairs in self._pairs(by_receiver(groups.weights, groups.receivers)):
             for adjoint, terms in pairs:
                 rows = np.hstack(
                     [energy_rows(adjoint, forward, problem.scheme.pair(adjoint, forward, terms, k), k) for k in (0, 1)]
                 )
                 for number in np.unique(owner[terms.readings]).tolist():
-                    members, mine = families.rows[number], owner[terms.readings] == number
+                    members, mine = groups.rows[number], owner[terms.readings] == number
                     more = np.zeros((len(members), rows.shape[1]))
                     more[np.searchsorted(members, terms.readings[mine])] = rows[mine]
                     features[number] = np.linalg.qr(np.hstack([features.get(number, more[:, :0]), more]).T, mode="r").T
         merged: dict[int, Floats] = {}
-        for part in problem.team.gather(features if self._pencil.group.leads else {}):
+        for part in problem.comm.gather(features if self._pencil.group.is_root else {}):
             merged |= {number: np.hstack([merged.get(number, own[:, :0]), own]) for number, own in part.items()}
-        return problem.team.broadcast(mixtures(families, merged, std, faintest) if problem.team.leads else None)
+        return problem.comm.broadcast(mixtures(groups, merged, std, least_signal) if problem.comm.is_root else None)
 
     def _batches(self) -> Iterable[_Solved]:
         return self._solve() if self._kept is None else self._kept
 
     def _solve(self) -> Iterator[_Solved]:
+        """The paper's equation (5), as its systems (10): one load for each port, and M u₀ for each initial state."""
         problem, layout = self._problem, self._problem.layout
         from_states = [sparse.csr_array((self._pencil.M @ state)[None]) for state in problem.states.values()]
         loads = sparse.vstack([problem.ports, *from_states], format="csr")[layout.own_ports]
         watched = None if problem.adjoint else np.unique(problem.ports.indices)
         batches = problem.scheme.solve(self._pencil, loads, layout.columns, watched)
         while True:
-            with layout.group.together():
+            with layout.group.failing_together():
                 batch = next(batches, None)
             if batch is None:
                 return

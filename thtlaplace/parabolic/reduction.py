@@ -1,4 +1,7 @@
-"""Fewer readings that teach as much: sensitivities vary smoothly with time, and reciprocal pairs share them."""
+"""Compress each well pair's readings by an SVD of their sensitivities.
+
+Few combinations are needed, because sensitivities vary smoothly with time and a reciprocal pair shares them.
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -12,7 +15,7 @@ from thtlaplace.parabolic.schedule import Coupling
 Couplings = dict[int, list[Coupling]]
 
 
-class Families:
+class ReadingGroups:
     """The readings of one receiver that feel the same sources. A lone source and its receiver are interchangeable."""
 
     def __init__(self, couplings: Couplings, receivers: Indices, states: Iterable[int]) -> None:
@@ -44,13 +47,15 @@ def energy_rows(adjoint: Basis, forward: Basis, small: Floats, power: int) -> Fl
     return (adjoint.isometry(power)[0] @ small @ forward.isometry(power)[0].T).reshape(len(small), -1)
 
 
-def mixtures(families: Families, features: Mapping[int, Floats], std: Floats, faintest: float) -> sparse.csr_array:
-    """(combinations, readings): those whose sensitivities reach `faintest`, scaled so that their noise is one."""
+def mixtures(
+    groups: ReadingGroups, features: Mapping[int, Floats], std: Floats, least_signal: float
+) -> sparse.csr_array:
+    """(combinations, readings): those whose sensitivities reach `least_signal`, scaled so that their noise is one."""
     blocks, columns = [], []
-    for number, rows in enumerate(families.rows):
+    for number, rows in enumerate(groups.rows):
         if number in features:
             directions, sizes, _ = np.linalg.svd(features[number] / std[rows, None], full_matrices=False)
-            blocks.append(directions[:, : max(1, np.sum(sizes > faintest))].T / std[rows])
+            blocks.append(directions[:, : max(1, np.sum(sizes > least_signal))].T / std[rows])
             columns.append(rows)
     whole = sparse.block_diag([sparse.coo_array(block) for block in blocks], format="csr")
     places = np.concatenate(columns)[whole.indices]

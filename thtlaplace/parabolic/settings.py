@@ -38,17 +38,29 @@ Shift = Annotated[complex, BeforeValidator(_shift), PlainSerializer(lambda shift
 class Solver(Settings):
     """How the equations are solved in time.
 
-    method: "galerkin", the fast one; "direct", its reference; the paper's "flexible-gmres", "flexible-fom",
+    Parameters
+    ----------
+    method : str
+        "galerkin", the fast one; "direct", its reference; the paper's "flexible-gmres", "flexible-fom",
         "single-gmres" and "single-fom"; or "crank-nicolson".
-    tolerance: the relative error of each source's field; for the paper's methods, the relative residual.
-    contour: "talbot", "parabola", "hyperbola", or "window", a hyperbola that many times share.
-    contour_points: the paper's N_z; by default, enough for the tolerance.
-    max_iterations: the most Krylov steps for one source, after which the solver raises an error.
-    shifts: the τ that the paper's methods use in turn, in 1/s.
-    share_shifts: whether the paper's methods build one basis for all times.
-    time_step: Crank-Nicolson's; by default, small enough for the tolerance.
-    step_growth: the factor by which that step grows, each time that the elapsed time has done so.
-    group_size: how many ranks hold one mesh and one factorization between them.
+    tolerance : fraction
+        The relative error of each source's field. For the paper's methods, the relative residual.
+    contour : str
+        "talbot", "parabola", "hyperbola", or "window", which is a hyperbola that many times share.
+    contour_points : int
+        The paper's N_z; by default, enough for the tolerance.
+    max_iterations : int
+        The most Krylov steps for one source, after which the solver raises ConvergenceError.
+    shifts : 1/s
+        The τ that the paper's methods use in turn.
+    share_shifts : bool
+        Whether the paper's methods build one basis for all times.
+    time_step : s
+        Crank-Nicolson's step; by default, small enough for the tolerance.
+    step_growth : int
+        The factor by which that step grows, each time that the elapsed time has grown by it.
+    group_size : int
+        How many ranks hold one mesh and one factorization between them.
     """
 
     method: Method = "galerkin"

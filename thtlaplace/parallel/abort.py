@@ -2,42 +2,50 @@
 
 import sys
 import time
-from types import TracebackType
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from mpi4py import MPI
 
+from thtlaplace.errors import explain
 
-def abort(status: int) -> None:
-    """End every rank now."""
+_PATIENCE = 5.0  # the seconds that a failed rank waits for the others to fail too
+
+
+@contextmanager
+def aborting_on_lone_failure(comm: MPI.Intracomm) -> Iterator[None]:
+    """An error that every rank raises goes on to the caller. One that leaves some ranks working ends the job."""
+    roll_call = comm.Dup()  # apart from whatever collective call the others are in
+    try:
+        yield
+    except BaseException as error:
+        if not _all_answer(roll_call):
+            status, message = explain(error)
+            print(message, file=sys.stderr)
+            _abort(status)
+        raise
+    finally:
+        roll_call.Free()
+
+
+def _all_answer(roll_call: MPI.Intracomm) -> bool:
+    request, deadline = roll_call.Ibarrier(), time.monotonic() + _PATIENCE
+    while not request.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.005)
+    return True
+
+
+def abort_after_uncaught_error() -> None:
+    """A script may also fail between two calls. Its rank would then wait in MPI_Finalize for ever."""
+    crashed = hasattr(sys, "last_value") and not hasattr(sys, "ps1")
+    if crashed and MPI.Is_initialized() and not MPI.Is_finalized() and MPI.COMM_WORLD.size > 1:
+        _abort(1)
+
+
+def _abort(status: int) -> None:
     sys.stdout.flush()
     sys.stderr.flush()
     time.sleep(0.2)  # the launcher drops output that it has not yet forwarded
     MPI.COMM_WORLD.Abort(status)
-
-
-def abort_on_uncaught_error() -> None:
-    """Make an uncaught exception end all ranks, after the usual traceback."""
-    show = sys.excepthook
-
-    def show_and_abort(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        show(kind, error, trace)
-        abort(1)
-
-    sys.excepthook = show_and_abort
-
-
-class RollCall:
-    """Tells an error that all ranks raised from one that left the others working. Create it on all."""
-
-    def __init__(self) -> None:
-        self._comm = MPI.COMM_WORLD.Dup()  # apart from whatever collective the others are in
-
-    def all_answer(self, seconds: float = 5.0) -> bool:
-        """Whether every rank calls this within the time."""
-        request = self._comm.Ibarrier()
-        deadline = time.monotonic() + seconds
-        while not request.Test():
-            if time.monotonic() > deadline:
-                return False
-            time.sleep(0.005)
-        return True

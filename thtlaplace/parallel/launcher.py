@@ -1,4 +1,4 @@
-"""Telling a launcher of another MPI, which starts copies that know nothing of each other."""
+"""Detecting a launcher of another MPI, which starts copies that know nothing of each other."""
 
 import os
 import sys
@@ -7,7 +7,7 @@ from thtlaplace.errors import InputError
 
 _SIZES = "OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"
 _RANKS = "OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "SLURM_PROCID"
-_CURE = f"Use the mpiexec beside {sys.executable}."
+_REMEDY = f"Use the mpiexec beside {sys.executable}."
 
 
 def launched_rank() -> int:
@@ -25,7 +25,7 @@ def start_mpi() -> None:
     from mpi4py import MPI
 
     if (vendor := MPI.get_vendor()[0]) == "MPICH":
-        raise InputError(f"The launcher belongs to another MPI: it is Open MPI's, and this is {vendor}. {_CURE}")
+        raise InputError(f"The launcher belongs to another MPI: it is Open MPI's, and this is {vendor}. {_REMEDY}")
     MPI.Init_thread()
 
 
@@ -33,6 +33,6 @@ def require_launched_alone() -> None:
     for variable in _SIZES:
         if (count := os.environ.get(variable, "1")) not in ("", "1"):
             raise InputError(
-                f"The launcher started {count} unconnected copies, so it belongs to another MPI. {_CURE} "
+                f"The launcher started {count} unconnected copies, so it belongs to another MPI. {_REMEDY} "
                 f"To run copies apart on purpose, unset {variable}."
             )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from thtlaplace.arrays import Floats, Indices
-from thtlaplace.parallel.team import Team
+from thtlaplace.parallel.communicator import Communicator
 
 _BLOCK_ENTRIES = 2**23
 _PANEL_ENTRIES = 2**21  # 16 MB of whole columns at a time
@@ -18,40 +18,40 @@ _PANEL_ENTRIES = 2**21  # 16 MB of whole columns at a time
 class RowMatrix:
     """Each rank holds the rows `rows` as `local`, and every row is held exactly once."""
 
-    team: Team
+    comm: Communicator
     row_count: int
     rows: Indices
     local: Floats
 
     @classmethod
-    def from_sum(cls, team: Team, row_count: int, rows: Indices, local: Floats) -> RowMatrix:
+    def from_sum(cls, comm: Communicator, row_count: int, rows: Indices, local: Floats) -> RowMatrix:
         """Add up contributions, where several ranks may contribute to one row and none to another."""
-        holders = team.sum(np.bincount(rows, minlength=row_count))
+        holders = comm.sum(np.bincount(rows, minlength=row_count))
         if np.all(holders == 1):
-            return cls(team, row_count, rows, local)
-        for rank in range(team.size):
-            wanted = team.share(row_count, rank)
+            return cls(comm, row_count, rows, local)
+        for rank in range(comm.size):
+            wanted = comm.share(row_count, rank)
             held = np.isin(rows, wanted)
             block = np.zeros((len(wanted), local.shape[1]))
             block[np.searchsorted(wanted, rows[held])] = local[held]
-            block = team.sum(block)
-            if rank == team.rank:
+            block = comm.sum(block)
+            if rank == comm.rank:
                 mine = block
-        return cls(team, row_count, team.share(row_count), mine)
+        return cls(comm, row_count, comm.share(row_count), mine)
 
     @classmethod
-    def shared(cls, team: Team, whole: Floats) -> RowMatrix:
+    def shared(cls, comm: Communicator, whole: Floats) -> RowMatrix:
         """From a matrix that every rank has."""
-        rows = team.share(len(whole))
-        return cls(team, len(whole), rows, np.array(whole[rows], dtype=float))
+        rows = comm.share(len(whole))
+        return cls(comm, len(whole), rows, np.array(whole[rows], dtype=float))
 
     def with_more(self, more: Floats) -> RowMatrix:
         """With further rows, which every rank has, at the bottom."""
         if not len(more):
             return self
-        own = self.team.share(len(more))
+        own = self.comm.share(len(more))
         rows, local = np.append(self.rows, self.row_count + own), np.vstack([self.local, more[own]])
-        return RowMatrix(self.team, self.row_count + len(more), rows, local)
+        return RowMatrix(self.comm, self.row_count + len(more), rows, local)
 
     def blocks(self, count: int) -> list[slice]:
         """Parts of range(count), each of few enough rows as long as these to hold beside them."""
@@ -60,25 +60,25 @@ class RowMatrix:
 
     def mixed(self, mixtures: Floats, rows: Indices | None = None) -> RowMatrix:
         """mixtures @ self, of which this rank holds `rows`, ascending; by default its share."""
-        rows = self.team.share(len(mixtures)) if rows is None else rows
-        if self.team.size == 1:
-            return RowMatrix(self.team, len(mixtures), rows, mixtures[np.ix_(rows, self.rows)] @ self.local)
+        rows = self.comm.share(len(mixtures)) if rows is None else rows
+        if self.comm.size == 1:
+            return RowMatrix(self.comm, len(mixtures), rows, mixtures[np.ix_(rows, self.rows)] @ self.local)
         local = np.empty((len(rows), self.local.shape[1]))
-        for rank, theirs in enumerate(self.team.gather(rows)):
+        for rank, theirs in enumerate(self.comm.gather(rows)):
             for block in self.blocks(len(theirs)):
                 part = mixtures[np.ix_(theirs[block], self.rows)] @ self.local
-                self.team.comm.Reduce(part, local[block] if rank == self.team.rank else None, root=rank)
-        return RowMatrix(self.team, len(mixtures), rows, local)
+                self.comm.mpi.Reduce(part, local[block] if rank == self.comm.rank else None, root=rank)
+        return RowMatrix(self.comm, len(mixtures), rows, local)
 
-    def gram(self, times: Callable[[Floats], Floats]) -> Floats:
+    def congruence(self, times: Callable[[Floats], Floats]) -> Floats:
         """self @ A @ self.T for a symmetric A, given as rows -> rows @ A. Only one triangle is multiplied out."""
-        product, counts = np.zeros((self.row_count,) * 2), self.team.gather(len(self.rows))
+        product, counts = np.zeros((self.row_count,) * 2), self.comm.gather(len(self.rows))
         for block in self.blocks(max(counts)):
-            for rows, image in self.team.gather((self.rows[block], times(self.local[block]))):
+            for rows, image in self.comm.gather((self.rows[block], times(self.local[block]))):
                 later = slice(block.start, None)
                 product[np.ix_(self.rows[later], rows)] = self.local[later] @ image.T
                 product[np.ix_(self.rows[block], rows)] /= 2  # these are met from both sides
-        product = self.team.sum(product)
+        product = self.comm.sum(product)
         return product + product.T
 
     def with_local(self, local: Floats) -> RowMatrix:
@@ -87,10 +87,10 @@ class RowMatrix:
 
     def collect(self, local: Floats) -> Floats:
         """The whole of an array that has one entry or row for each of this rank's rows."""
-        if self.team.size == 1 and np.all(np.diff(self.rows) == 1):
+        if self.comm.size == 1 and np.all(np.diff(self.rows) == 1):
             return local
         whole = np.empty((self.row_count, *local.shape[1:]))
-        for rows, part in self.team.gather((self.rows, np.ascontiguousarray(local))):
+        for rows, part in self.comm.gather((self.rows, np.ascontiguousarray(local))):
             whole[rows] = part
         return whole
 
@@ -102,7 +102,7 @@ class RowMatrix:
 
     def transposed_times(self, vectors: Floats) -> Floats:
         """(selfᵀ @ vectors)ᵀ"""
-        return self.team.sum(vectors[self.rows].T @ self.local)
+        return self.comm.sum(vectors[self.rows].T @ self.local)
 
     def panels(self) -> Iterator[tuple[slice, Floats]]:
         """All rows of a few columns at a time, so that no rank ever holds the whole matrix."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from thtlaplace.arrays import Indices
-from thtlaplace.parallel.team import Team
+from thtlaplace.parallel.communicator import Communicator
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,6 @@ class Subdomain:
     So products need no exchange, and solutionᵀ load is a sum over the group.
     """
 
-    group: Team
+    group: Communicator
     numbers: Indices  # of this part's unknowns, among all
     total: int

@@ -1,0 +1,66 @@
+"""The regular grid that the maps live on. It is apart from the mesh, so the prior can always use the FFT."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from thtlaplace.aquifer.meshing.cell_size import Patch
+from thtlaplace.aquifer.site import Site
+from thtlaplace.arrays import Floats
+from thtlaplace.geostat.kernels import Prior
+from thtlaplace.study.domain import Domain, bounds, node_lines
+
+Axes = tuple[Floats, ...]  # x, y and perhaps z
+
+_CELLS_ACROSS_SITE = {2: (24, 48), 3: (10, 16)}  # the fewest and the most, before the spacing is rounded down
+_WIDEST_MARGIN = {2: 1.5, 3: 0.7}  # in widths of the site
+_MOST_NODES = {2: 200**2, 3: 50**2}  # in plan, up to which the grid spans a whole bounded domain
+_LAYERS = 8, 16
+_OUTWARDS = np.array([[-1.0], [1.0]])
+
+
+def choose_grid(site: Site, domain: Domain, priors: Iterable[Prior]) -> Axes:
+    """A regular mesh's own nodes; or else the wells and a margin, finer than their gaps and the priors."""
+    priors = list(priors)
+    lengths = [length for prior in priors for length in (prior.length, prior.cross_length) if length]
+    plan = node_lines(domain) or _plan_axes(site, bounds(domain), lengths)
+    if not site.span:
+        return plan
+    wanted = min(
+        [site.span[1] - site.span[0], *(prior.vertical_length / 2 for prior in priors if prior.vertical_length)]
+    )
+    layers = int(np.clip(math.ceil((site.span[1] - site.span[0]) / wanted), *_LAYERS))
+    return *plan, np.linspace(*site.span, domain.nodes[2] if domain.nodes and domain.nodes[2:] else layers + 1)
+
+
+def patch_of(site: Site, axes: Axes) -> Patch:
+    """Where the mesh must be as fine as the grid."""
+    anchor, vertical = np.array([axes[0][0], axes[1][0]]), axes[2][1] - axes[2][0] if len(axes) > 2 else np.inf
+    spacing = (axes[0][1] - axes[0][0]) * (2 if site.span else 1)  # a prism's three cells resolve more than its width
+    return Patch(site.box + _OUTWARDS * 0.1 * site.extent, spacing, anchor, vertical)
+
+
+def _plan_axes(site: Site, box: Floats | None, lengths: list[float]) -> Axes:
+    extent, dimensions = site.extent, 3 if site.span else 2
+    fewest, most = _CELLS_ACROSS_SITE[dimensions]
+    wanted = min([_typical_gap(site) / 6, *(length / 5 for length in lengths)])
+    spacing = _round_down(np.clip(wanted, extent / most, extent / fewest))
+    margin = np.clip(2 * max(lengths, default=extent / 2), 0.5 * extent, _WIDEST_MARGIN[dimensions] * extent)
+    covered = spacing * _OUTWARDS * np.ceil(_OUTWARDS * (site.box + _OUTWARDS * margin) / spacing)
+    if box is not None:
+        covered = box if np.prod((box[1] - box[0]) / spacing) <= _MOST_NODES[dimensions] else np.clip(covered, *box)
+    return tuple(np.linspace(low, high, max(2, round((high - low) / spacing)) + 1) for low, high in covered.T)
+
+
+def _typical_gap(site: Site) -> float:
+    places = np.unique(site.positions, axis=0)
+    if len(places) == 1:
+        return site.extent
+    return float(np.median(KDTree(places).query(places, k=2)[0][:, 1]))
+
+
+def _round_down(length: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(length))
+    return decade * max(step for step in (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8) if step <= length / decade + 1e-9)

@@ -1,0 +1,1 @@
+"""The mesh of a site, and the lengths that size it."""

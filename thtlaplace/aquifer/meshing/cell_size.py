@@ -1,0 +1,122 @@
+"""How large the cells of a graded mesh may be, in plan and in depth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from thtlaplace.aquifer.medium import Medium
+from thtlaplace.aquifer.meshing.scales import Scales
+from thtlaplace.aquifer.site import Site
+from thtlaplace.arrays import Floats
+from thtlaplace.fem.polygon import nearest_edge
+
+# By the aquifer's dimensions: a cell's longest edge over its distance from a pumped well, or from a patch.
+_GROWTH = {2: 0.45, 3: 0.8}
+_PATCH_GROWTH = {2: 0.3, 3: 0.6}
+_LAYER_GROWTH = 1.0
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A box that needs cells of a given size. The mesh follows the lines through `anchor` at that spacing."""
+
+    bounds: Floats
+    spacing: float
+    anchor: Floats
+    vertical_spacing: float = np.inf
+
+
+class PlanSize:
+    """The longest edge allowed at a point: the least of what the wells, the patches and the zones ask for."""
+
+    def __init__(self, site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch]) -> None:
+        self._patches, self._wells, self._extent = patches, KDTree(site.positions), site.extent
+        self._growth = _GROWTH[medium.dimensions] / scales.elongation**0.6
+        self._patch_growth = _PATCH_GROWTH[medium.dimensions]
+        self._outlines = [np.array(zone.outline) for zone in medium.zones.values() if zone.outline]
+        self._discs = {
+            (tuple(site.positions[well]), radius, size)
+            for well in site.sources
+            for radius, size in (self._core(site, well, scales), *self._fronts(site, well, scales))
+        }
+
+    def __call__(self, points: Floats) -> Floats:
+        allowed = np.full(len(points), np.inf)
+        for centre, radius, size in self._discs:
+            beyond = np.maximum(np.hypot(*(points - centre).T) - radius, 0)
+            allowed = np.minimum(allowed, size + self._growth * beyond)
+        for patch in self._patches:
+            beyond = np.hypot(*(points - np.clip(points, *patch.bounds)).T)
+            allowed = np.minimum(allowed, 1.42 * patch.spacing + self._patch_growth * beyond)
+        for outline in self._outlines:  # cells straddle it, so they are small beside their distance from the wells
+            size = self._growth**2 / 3 * np.maximum(self._wells.query(points)[0], 0.2 * self._extent)
+            allowed = np.minimum(allowed, size + 0.8 * nearest_edge(outline, points)[1])
+        return np.where(np.isinf(allowed), self._extent + np.hypot(*(points - self._wells.data[0]).T), allowed)
+
+    def _core(self, site: Site, well: int, scales: Scales) -> tuple[float, float]:
+        """The disc round a pumped well within which the grading stops, and its cell size."""
+        radius, is_read = site.radii[well], well in site.read_while_pumping
+        if is_read and not site.span:
+            return (1.3 * radius, 0.25 * radius) if site.casings[well] else (radius, self._growth * radius)
+        size = (0.25 if site.span else 0.045) * _nearest_receiver(site, well, scales)
+        if is_read:  # the well model takes the flow within a cell to be steady and level
+            length = np.ptp(site.screens[well]) / np.sqrt(scales.vertical_ratio)
+            size = min(
+                size, 0.3 * length, 3 * np.sqrt(scales.elastic_diffusivity * site.schedule.lags.min(initial=np.inf))
+            )
+        if site.span and radius:  # in wider tetrahedra the equivalent radius varies with depth, which skews the inflow
+            size = min(size, 3 * radius)
+        size = max(size, self._growth * radius)
+        return size / self._growth, size
+
+    def _fronts(self, site: Site, well: int, scales: Scales) -> list[tuple[float, float]]:
+        """Discs of small cells out to the wells whose readings all come near the front of the signal.
+
+        Ahead of the front, drawdown falls as exp(-u) with u = r²/4Dt, so by a factor e within r/2u.
+        """
+        lags, distances = site.longest_lags[well], np.linalg.norm(site.positions - site.positions[well], axis=1)
+        distances, lags = distances[lags > 0], lags[lags > 0]
+        diffusivity = scales.elastic_diffusivity if site.span else scales.diffusivity
+        u = np.maximum(distances**2 / (4 * diffusivity * lags), distances / (2 * scales.decay_length))
+        early = (u > (0.3 if site.span else 0.02)) & (u < 12)
+        distances, sizes = distances[early], self._growth / 1.5 * distances[early] / np.maximum(u[early], 1.2)
+        bands = np.floor(2 * np.log2(distances))
+        return [(1.1 * distances[bands == band].max(), sizes[bands == band].min()) for band in np.unique(bands)]
+
+
+def levels(site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch]) -> Floats:
+    """The elevations between the cells: close at the ends of pumped screens and under a water table."""
+    assert medium.span is not None
+    base, top = medium.span
+    thickness = top - base
+    foci: dict[float, float] = {}  # the cell size at some elevations
+    for well in site.sources:
+        length = np.ptp(site.screens[well])
+        size = 0.4 * np.sqrt(scales.vertical_ratio) * _nearest_receiver(site, well, scales)
+        size = min(size, length / 8 if well in site.read_while_pumping else np.inf)
+        for end in site.screens[well].tolist():
+            if base < end < top or (end == top and "specific_yield" in medium.names):
+                foci[end] = min(max(size, length / 20, thickness / 500), foci.get(end, np.inf))
+    if "specific_yield" in medium.names:
+        foci[top] = min(thickness / 12, foci.get(top, np.inf))
+    contacts = [z for zone in medium.zones.values() for z in (zone.z_top, zone.z_bottom) if z is not None]
+    breaks = [base, top, *(z for z in contacts if base < z < top)]
+    for end, size in foci.items():
+        if min(abs(end - z) for z in breaks) > size / 4:
+            breaks.append(end)
+    largest = min([thickness / 3, *(patch.vertical_spacing for patch in patches)])
+    found = [np.array([base])]
+    for low, high in pairwise(np.unique(breaks)):
+        z = np.linspace(low, high, 2001)
+        sizes = np.min([np.full(len(z), largest), *(s + _LAYER_GROWTH * abs(z - at) for at, s in foci.items())], axis=0)
+        progress = np.append(0, np.cumsum(np.diff(z) / sizes[1:])) * medium.domain.refinement
+        found.append(np.interp(np.linspace(0, progress[-1], max(1, int(progress[-1] + 0.7)) + 1), progress, z)[1:])
+    return np.concatenate(found)
+
+
+def _nearest_receiver(site: Site, well: int, scales: Scales) -> float:
+    distances = np.delete(site.distances(well, scales.vertical_ratio), well)
+    return float(np.min(distances[distances > site.radii[well]], initial=site.extent))

@@ -1,0 +1,94 @@
+"""The lengths and speeds of a site's flow, from which its mesh is sized."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from thtlaplace.aquifer.medium import Medium
+from thtlaplace.aquifer.site import Site
+from thtlaplace.arrays import Floats
+from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.physics.term import MeshLength
+from thtlaplace.study.aquifer import Values
+from thtlaplace.study.domain import bounds
+
+_REACH = 8  # in units of √(Dt), where the well function is 7e-9
+_DECAY_LENGTHS = 16
+_NEGLIGIBLE = 1e-87  # stands for a storage or a leakance of zero, which has no logarithm
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Round the wells, and in the direction in which the aquifer conducts least."""
+
+    diffusivity: float  # T/S, counting the yield of a water table
+    elastic_diffusivity: float  # not counting it
+    decay_length: float  # that leakage or the fastest oscillation imposes
+    vertical_ratio: float
+    isotropy: Floats  # (2, 2): takes offsets to a frame, of equal area, in which the aquifer is isotropic
+    reach: float  # the distance that no reading feels anything beyond, in any direction
+
+    @property
+    def elongation(self) -> float:
+        return float(np.linalg.cond(self.isotropy))
+
+
+def scales_of(site: Site, medium: Medium, values: Values, headroom: float) -> Scales:
+    """The reach leaves room for a far field that is `headroom` times as diffusive."""
+    near = {
+        name: float(np.mean(log_parameters))
+        for name, log_parameters in _columns(medium, values, site.positions).items()
+    }
+    places = site.positions
+    if bounds(medium.domain) is None:
+        rings = site.extent * np.outer(np.geomspace(0.1, 1e3, 25), np.exp(2j * np.pi * np.arange(24) / 24))
+        places = np.vstack([places, places.mean(axis=0) + rings.ravel().view(float).reshape(-1, 2)])
+    far = {name: np.exp(log_parameters) for name, log_parameters in _columns(medium, values, places).items()}
+
+    diffusivities = far["transmissivity"] / far["drained"]
+    lengths = _REACH * np.sqrt(diffusivities * site.schedule.times.max())
+    if site.periods:
+        lengths = np.maximum(lengths, _DECAY_LENGTHS * np.sqrt(diffusivities * site.periods[-1] / np.pi))
+    lengths = np.minimum(lengths, _DECAY_LENGTHS * np.sqrt(far["transmissivity"] * far["leakage_resistance"]))
+    reach = math.sqrt(headroom) * lengths.max()
+    if medium.span:  # vertical flow, and the elastic signal under a water table, fade over this
+        reach += 8 * (medium.span[1] - medium.span[0]) / math.sqrt(far["vertical_ratio"].min())
+
+    stretch, angle = math.exp(abs(near["horizontal_ratio"]) / 2), near["horizontal_direction"]
+    slowest = math.exp(near["transmissivity"]) / stretch
+    diffusivity, elastic = (slowest / math.exp(near[storage]) for storage in ("drained", "elastic"))
+    decays = [slowest * math.exp(near["leakage_resistance"]), *(elastic * p / (2 * np.pi) for p in site.periods)]
+    turn = np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
+    isotropy = turn * np.exp(np.array([1, -1]) * near["horizontal_ratio"] / 4)
+    ratio = math.exp(near["vertical_ratio"])
+    return Scales(diffusivity, elastic, math.sqrt(min(decays)), ratio, isotropy, reach * math.sqrt(stretch))
+
+
+def _columns(medium: Medium, values: Values, places: Floats) -> dict[str, Floats]:
+    """The log-parameters of the plane aquifer that stands for the column under each place."""
+    base, top = medium.span or (0.0, 1.0)
+    depths = base + (top - base) * (np.arange(count := 32 if medium.span else 1) + 0.5) / count
+    points = np.column_stack([np.repeat(places, count, axis=0), np.tile(depths, len(places))])[:, : medium.dimensions]
+    logs = dict.fromkeys(["vertical_ratio", "horizontal_ratio", "horizontal_direction"], np.zeros((len(places), count)))
+    for name in medium.names:
+        logs[name] = medium.log_parameters(name, values, points).reshape(-1, count)
+        if PROPERTIES[name].required:  # it may be given for a mesh's regions only, which have no cells yet
+            logs[name] = np.nan_to_num(logs[name], nan=-10)
+
+    totals = dict.fromkeys(MeshLength, np.full(len(places), _NEGLIGIBLE))
+    for term, part in medium.weighted_forms(logs):
+        coefficient = np.nan_to_num(part.coefficient)
+        on_face = coefficient[:, 0 if part.form.boundary == "base" else -1]
+        summed = on_face if part.form.boundary else (top - base) * coefficient.mean(axis=1)
+        totals[term.mesh_length] = totals[term.mesh_length] + summed
+    conduction = np.exp(logs[medium.conduction])
+    vertical = 1 / np.mean(1 / (conduction * np.exp(logs["vertical_ratio"])), axis=1)
+    return {
+        "transmissivity": np.log((top - base) * conduction.mean(axis=1)),
+        "elastic": np.log(totals[MeshLength.DIFFUSION]),
+        "drained": np.log(totals[MeshLength.DIFFUSION] + totals[MeshLength.LATE_DIFFUSION]),
+        "vertical_ratio": np.log(vertical / conduction.mean(axis=1)),
+        "leakage_resistance": -np.log(totals[MeshLength.LEAKAGE]),
+        **{name: logs[name].mean(axis=1) for name in ("horizontal_ratio", "horizontal_direction")},
+    }

@@ -1,0 +1,149 @@
+"""From a study to a finite-element model: the choices that all workflows share."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from thtlaplace.aquifer.cells import skins_of
+from thtlaplace.aquifer.map_grid import patch_of
+from thtlaplace.aquifer.medium import Medium, log_parameter_at
+from thtlaplace.aquifer.meshing.cell_size import Patch
+from thtlaplace.aquifer.meshing.scales import scales_of
+from thtlaplace.aquifer.meshing.site_mesh import SiteMesh, mesh_site
+from thtlaplace.aquifer.model import AquiferModel
+from thtlaplace.aquifer.site import Site
+from thtlaplace.aquifer.wells.placement import check_placement
+from thtlaplace.arrays import Floats
+from thtlaplace.batch.memory_forecast import Job, ModelSize
+from thtlaplace.errors import InputError
+from thtlaplace.log import log, warn
+from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.physics.catalogue import PROPERTIES, name_of
+from thtlaplace.study.aquifer import Function, Values
+from thtlaplace.study.grids import Map, Raster, raster_bounds
+from thtlaplace.study.study import Study
+
+_PATCH_CELLS = {2: 96, 3: 16}  # along the longer side of a patch, at most
+_MOST_NODES = 50_000_000  # a few times more, and PETSc's 32-bit indices overflow
+ESTIMATE_HEADROOM = 100.0  # a mesh for estimating has room for a T/S this much above the first guess
+
+
+class Setup:
+    """A study, checked as a whole, from which meshes and models can be made for any values of its properties."""
+
+    def __init__(self, study: Study, comm: Communicator) -> None:
+        zoned = [name for name, prior in study.estimate.items() if prior.drift == "zones"]
+        if zoned and not study.zones:
+            raise InputError(f'estimate: the drift of {zoned[0]} is "zones", but the study has none.')
+        self.study, self.medium = study, Medium(study.aquifer, study.zones, study.domain, zoned)
+        if comm.size % (size := study.solver.group_size):
+            raise InputError(f"solver: group_size is {size}, so the ranks must be a multiple of that, not {comm.size}.")
+        if size > 1 and study.survey.initial:
+            raise InputError("solver: an initial drawdown needs a group_size of 1.")
+        self.comm = comm
+        self.site = Site(study.survey, self.medium.span)
+        check_placement(self.site, study.domain)
+        skins = {
+            f"{well.name}.skin": (study.aquifer.skin or 0.0) if well.skin is None else well.skin
+            for well in self.site.wells
+            if well.radius
+        }
+        self.given: Values = {**self.medium.given, **skins}
+
+    def known(self) -> Values:
+        """The values, for a workflow that estimates none."""
+        for name in self.missing():
+            raise InputError(f"aquifer: {name} is missing. Simulating needs a value for it.")
+        return self.given
+
+    def missing(self) -> list[str]:
+        """The properties that the aquifer needs, and that the study gives no value."""
+        named = {name_of(label) for label in self.given}
+        return [name for name in self.medium.names if name not in named and PROPERTIES[name].default is None]
+
+    def model_size(self, values: Values, headroom: float = 1.0, patches: Sequence[Patch] = ()) -> ModelSize:
+        """A regular mesh's size is known without making it."""
+        domain = self.study.domain
+        if len(domain.nodes or ()) != self.medium.dimensions:
+            return model_size(self.mesh(values, headroom, patches))
+        degree = domain.degree or 1
+        x, y, *z = (degree * (count - 1) + 1 for count in domain.nodes or ())
+        return ModelSize(x * y, z[0] if z else 1, degree)
+
+    def job(self, size: ModelSize, adjoint: bool = False) -> Job:
+        """With `adjoint`, the wells that are read get bases too."""
+        loads = len(self.site.wells if adjoint else self.site.sources)
+        return Job(self.study.solver, size, self.site.schedule.lags, loads, adjoint)
+
+    def mesh(self, values: Values, headroom: float = 1.0, patches: Sequence[Patch] = ()) -> SiteMesh:
+        """A mesh that suits these values, and a far field up to `headroom` times as diffusive."""
+        if (nodes := math.prod(self.study.domain.nodes or ())) > _MOST_NODES:
+            raise InputError(f"domain: {nodes:,} nodes are over the limit of {_MOST_NODES:,}. Use fewer.")
+        if len(self.study.domain.nodes or ()) == self.medium.dimensions:
+            self.job(self.model_size(values)).require_room(self.comm)
+        varying = [value for value in (*values.values(), *self.site.initial.values()) if callable(value)]
+        patches = [*patches, *(self._patch(value) for value in varying)]
+        return mesh_site(self.site, self.medium, scales_of(self.site, self.medium, values, headroom), patches)
+
+    def model(self, mesh: SiteMesh, values: Values, adjoint: bool, skin_room: Mapping[str, float] = {}) -> AquiferModel:
+        """`skin_room` says, by label, how far a skin may yet fall."""
+        self.job(model_size(mesh), adjoint).require_room(self.comm)
+        room = [skin_room.get(f"{well.name}.skin", 0.0) for well in self.site.wells]
+        model = AquiferModel(
+            self.comm, self.site, self.medium, mesh, self.study.solver, adjoint, skins_of(self.site, values) - room
+        )
+        log.info("Mesh of %s cells and %s unknowns", f"{len(mesh.mesh.cells):,}", f"{model.size:,}")
+        return model
+
+    def warn_if_too_deep(self, drawdown: Floats) -> None:
+        """The water table's condition is linearized, which takes the saturated thickness to be constant."""
+        site = self.site
+        if "specific_yield" in self.medium.names and site.span:
+            pumped = np.array(
+                [key in site.programmes for key in zip(site.readings.test, site.readings.well, strict=True)]
+            )
+            share = abs(drawdown) / (site.span[1] - site.span[0])
+            if (excess := share > np.where(pumped, 0.5, 0.15)).any():  # a pumped well's own cone is narrow
+                warn(f"The drawdown reaches {100 * share[excess].max():.0f} % of the thickness, too much to linearize.")
+
+    def _patch(self, value: Function) -> Patch:
+        """Where and how finely a graded mesh must sample a property that varies."""
+        site, domain, cells = self.site, self.study.domain, _PATCH_CELLS[self.medium.dimensions]
+        if isinstance(value, Map):
+            return patch_of(site, value.axes)
+        around = site.box + np.array([[-0.5], [0.5]]) * site.extent
+        finest = 2 * site.extent / cells
+        if not isinstance(value, Raster):
+            return Patch(around, finest, around[0], np.ptp(site.span or 0) / 10)
+        box, cell = raster_bounds(value), value.cell_size.min()
+        if (site.positions < box[0]).all(axis=0).any() or (site.positions > box[1]).all(axis=0).any():
+            warn("All wells lie outside a property's raster. Check that both use the same coordinates.")
+        if np.ptp(box, axis=0).max() <= cells * cell:
+            around, finest = box, np.ptp(box, axis=0).max() / cells
+        spacing = cell * 2.0 ** max(math.ceil(math.log2(finest / cell)), -1)
+        if not (domain.nodes or domain.mesh) and min(spacing, spacing / domain.refinement) > cell:
+            warn(f"A raster's cells of {cell:g} m are averaged over mesh cells of {spacing / domain.refinement:g} m.")
+        corner = box[0] + value.cell_size * np.round((site.positions.mean(axis=0) - box[0]) / value.cell_size)
+        return Patch(around, spacing, corner)
+
+
+def model_size(mesh: SiteMesh) -> ModelSize:
+    nodes = len(mesh.mesh.nodes) * mesh.degree**mesh.mesh.dimensions
+    if mesh.plan is None:
+        return ModelSize(round(nodes ** (2 / 3)), round(nodes ** (1 / 3)), mesh.degree)
+    return ModelSize(
+        len(mesh.plan.nodes) * mesh.degree**2,
+        1 if mesh.levels is None else mesh.degree * (len(mesh.levels) - 1) + 1,
+        mesh.degree,
+    )
+
+
+def mean_log_parameter(site: Site, label: str, values: Values) -> float:
+    """Of what a label holds, at the wells."""
+    name = name_of(label)
+    return float(
+        log_parameter_at(
+            label, values.get(label, values.get(name, PROPERTIES[name].default or 0.0)), site.middles
+        ).mean()
+    )

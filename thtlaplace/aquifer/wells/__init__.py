@@ -1,0 +1,1 @@
+"""How wells enter the model: as points, as wellbores, and as signals in time."""

@@ -1,0 +1,68 @@
+"""Each well's port: the vector b by which it pumps from the model's unknowns, and reads them."""
+
+import numpy as np
+from scipy import sparse
+
+from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
+from thtlaplace.aquifer.site import Site
+from thtlaplace.aquifer.wells.line_source import PumpedWellCorrection
+from thtlaplace.aquifer.wells.rings import equivalent_radius, ring_means
+from thtlaplace.arrays import Floats, Indices
+from thtlaplace.fem.space import OutsideError, Space
+from thtlaplace.laplace.signals import Impulse
+from thtlaplace.parabolic.schedule import Drive, Schedule
+
+
+class Ports:
+    """A wellbore's port is its own unknown. Any other well is a point, and reads round its rim while it pumps.
+
+    Where a group shares the mesh, its leader has all the cells at the wells, and the others' ports are zero.
+    """
+
+    def __init__(self, site: Site, mesh: SiteMesh, space: Space) -> None:
+        count, rimmed = len(site.wells), [well for well in site.read_while_pumping if well not in site.wellbores]
+        wells, reading_port = np.array([*range(count), *rimmed]), np.arange(count)
+        reading_port[rimmed] = count + np.arange(len(rimmed))
+        self.schedule = _schedule(site, reading_port, len(wells))
+        self.vectors = sparse.csr_array((len(wells), len(space.free)))
+        self.pumped_well_correction: PumpedWellCorrection | None = None
+        if not space.group.is_root:
+            return
+        centres = site.middles - mesh.origin
+        try:
+            rings = ring_means(space, centres[wells], np.append(np.zeros(count), site.radii[rimmed]))
+        except OutsideError as error:
+            raise OutsideError(int(wells[error.args[0]])) from None
+        is_point = sparse.diags_array(1.0 * ~np.isin(np.arange(len(wells)), site.wellbores))
+        levels = sparse.eye_array(len(wells), format="csr")[:, site.wellbores]
+        self.vectors = sparse.hstack([is_point @ rings.loads[:, space.free], levels], format="csr")
+        self.vectors.eliminate_zeros()
+        rims = rings.cells[reading_port]
+        radii = {
+            w: equivalent_radius(mesh, centres[w], 0.0, site.radii[w], space.corners[rims[[w]].indices]) for w in rimmed
+        }
+        self.pumped_well_correction = PumpedWellCorrection(site, radii, rims) if rimmed else None
+
+
+def _schedule(site: Site, reading_port: Indices, ports: int) -> Schedule:
+    receivers = site.schedule.receivers.copy()
+    for drive in site.schedule.drives:
+        receivers[drive.readings[site.schedule.receivers[drive.readings] == drive.port]] = reading_port[drive.port]
+    starts = [
+        Drive(ports + i, Impulse(), np.flatnonzero((site.readings.test == test) & (site.readings.period == 0)))
+        for i, test in enumerate(site.initial)
+    ]
+    return Schedule(receivers, site.schedule.times, [*site.schedule.drives, *starts])
+
+
+def instant_drawdown(site: Site, ports: Ports, states: list[Floats]) -> Floats:
+    """What the readings show at the very moment of a slug or an initial state, which no contour reaches."""
+    readings, shown = site.readings, np.zeros(len(site.readings))
+    for (test, well), rows in site.programmes.items():
+        for row in (row for row in rows if row.slug):
+            moment = np.isclose(readings.time, row.start_time, rtol=1e-12, atol=0) & (readings.period == 0)
+            shown[moment & (readings.test == test) & (readings.well == well)] += row.slug
+    for test, state in zip(site.initial, states, strict=True):
+        first = (readings.test == test) & (readings.time == 0) & (readings.period == 0)
+        shown[first] += (ports.vectors @ state)[ports.schedule.receivers[first]]
+    return shown

@@ -1,0 +1,107 @@
+"""Wells whose water level is an unknown: one head along the screen, a casing that stores water, and a skin."""
+
+import numpy as np
+from scipy import sparse
+
+from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
+from thtlaplace.aquifer.site import Site
+from thtlaplace.aquifer.wells.rings import equivalent_radius, ring_means
+from thtlaplace.arrays import Floats
+from thtlaplace.errors import ConvergenceError
+from thtlaplace.fem.mesh import sample_points
+from thtlaplace.fem.space import OutsideError, Space
+from thtlaplace.parabolic.derivatives import LinkDerivative
+
+_LINE_RESISTANCE = 200.0  # ln(r_e/r_w) of a well with no radius: so thin that its inflow is as K dz
+_LEAST_RESISTANCE = 1e-3
+_SEALED_STORAGE = 1e-7  # per metre, of a sealed well's own volume; far under any aquifer's, it keeps M definite
+_HOLLOW = 1e-3  # the storage left within a borehole, likewise
+
+
+class Wellbores:
+    """Each level is linked to rings along its screen, by the conductances 2πK dz / (ln(r_e/r_w) + skin).
+
+    The links keep K symmetric. To keep it definite, a well whose skin may be negative has wider rings.
+    """
+
+    def __init__(self, site: Site, mesh: SiteMesh, space: Space, skin_floors: Floats) -> None:
+        self._site, self._mesh, self._space = site, mesh, space
+        self._ring_radii = ring_radii(site, skin_floors)
+        stations = [_stations(mesh, *site.screens[well]) for well in site.wellbores]
+        owners = np.repeat(np.arange(len(stations)), [len(z) for z, _ in stations])
+        self._wells = np.array(site.wellbores)[owners]
+        elevations, self._lengths = np.concatenate(stations, axis=1)
+        centres = np.column_stack([site.positions[self._wells], elevations])[:, : len(mesh.origin)] - mesh.origin
+        try:
+            rings = ring_means(space, centres, self._ring_radii[self._wells])
+        except OutsideError as error:
+            raise OutsideError(int(self._wells[error.args[0]])) from None
+        self._cells = rings.cells
+        self._by_wellbore = sparse.csr_array((np.ones(len(owners)), (np.arange(len(owners)), owners)))
+        self._drops = sparse.hstack([-rings.loads[:, space.free], self._by_wellbore], format="csr")
+        self._resistances = np.array([self._resistance(well) for well in site.wellbores])[owners]
+        sealed = _SEALED_STORAGE * np.pi * np.maximum(site.radii, 0.005) ** 2 * np.diff(site.screens)[:, 0]
+        self.storage: Floats = np.where(site.casings > 0, site.casings, sealed)[site.wellbores]
+
+    def stiffness(self, conduction: Floats, skins: Floats) -> sparse.csr_array:
+        return self._drops.T @ sparse.diags_array(self._conductances(conduction, skins)) @ self._drops
+
+    def derivative(
+        self, conduction: Floats, skins: Floats, by_skin: bool, parameter_map: sparse.csr_array
+    ) -> LinkDerivative:
+        """`parameter_map` takes the parameters to the wells' skins, or else to ln(conduction) in each cell."""
+        conductances = self._conductances(conduction, skins)
+        if by_skin:
+            slopes = (
+                sparse.diags_array(-conductances / (self._resistances + skins[self._wells]))
+                @ parameter_map[self._wells]
+            )
+        else:
+            slopes = sparse.diags_array(conductances) @ self._cells @ parameter_map
+        return LinkDerivative(self._drops, sparse.csr_array(slopes))
+
+    def levels(self, state: Floats) -> Floats:
+        """The levels that are at rest with the aquifer's unknowns `state`."""
+        along = -self._drops[:, : len(state)] @ state
+        return (self._lengths * along) @ self._by_wellbore / (self._lengths @ self._by_wellbore)
+
+    def solid_share(self) -> Floats:
+        """Of each cell of a plane aquifer. A slug test feels the storage that a borehole takes away."""
+        corners, share = self._space.corners, np.ones(len(self._space.corners))
+        for well in () if self._site.span else self._site.wellbores:
+            centre, radius = self._site.positions[well] - self._mesh.origin, self._site.radii[well]
+            near = np.flatnonzero(np.linalg.norm(corners - centre, axis=2).max(axis=1) < 3 * radius)
+            outside = np.linalg.norm(sample_points(corners[near], 12) - centre, axis=2) > radius
+            share[near] = np.maximum(outside.mean(axis=1), _HOLLOW)
+        return share
+
+    def _conductances(self, conduction: Floats, skins: Floats) -> Floats:
+        resistances = self._resistances + skins[self._wells]
+        if resistances.min() < 0.1 * _LEAST_RESISTANCE:
+            raise ConvergenceError("A skin fell below what its well's mesh allows. Start from a lower one.")
+        return 2 * np.pi * self._lengths * np.exp(self._cells @ conduction) / resistances
+
+    def _resistance(self, well: int) -> float:
+        radius, ring = self._site.radii[well], self._ring_radii[well]
+        if not radius:
+            return _LINE_RESISTANCE
+        centre = self._site.positions[well] - self._mesh.origin[:2]
+        corners = self._space.corners[self._cells[self._wells == well].indices]
+        return (
+            float(np.log(max(equivalent_radius(self._mesh, centre, ring, ring, corners), ring) / radius))
+            + _LEAST_RESISTANCE
+        )
+
+
+def ring_radii(site: Site, skin_floors: Floats) -> Floats:
+    return site.radii * np.exp(-np.minimum(skin_floors, 0))
+
+
+def _stations(mesh: SiteMesh, low: float, high: float) -> tuple[Floats, Floats]:
+    """Gauss points along a screen, within each layer of cells, and the lengths that they stand for."""
+    if low == high:
+        return np.zeros(1), np.ones(1)
+    breaks = np.linspace(low, high, 25) if mesh.levels is None else np.unique(mesh.levels.clip(low, high))
+    places, weights = np.polynomial.legendre.leggauss(mesh.degree + 1)
+    halves = np.diff(breaks)[:, None] / 2
+    return (breaks[:-1, None] + halves * (1 + places)).ravel(), (halves * weights).ravel()

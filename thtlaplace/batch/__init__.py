@@ -1,0 +1,1 @@
+"""What a batch job needs: checkpoints to resume from, and a forecast of its memory."""

@@ -1,0 +1,96 @@
+"""How much memory a run will take, worked out before it takes any."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from thtlaplace.arrays import Floats
+from thtlaplace.batch.memory_limit import available_memory
+from thtlaplace.errors import InputError
+from thtlaplace.krylov.poles import choose_poles
+from thtlaplace.parabolic.settings import PUBLISHED, Solver
+from thtlaplace.parallel.communicator import Communicator
+
+# The constants are bytes, fitted to the runs of benchmarks/memory.py.
+_LIBRARIES, _REPORT = 185e6, 70e6
+
+
+@dataclass(frozen=True)
+class ModelSize:
+    """The size of a finite-element model."""
+
+    plan: int  # the degrees of freedom in one horizontal plane
+    levels: int  # the number of such planes
+    degree: int
+
+    @property
+    def unknowns(self) -> int:
+        return self.plan * self.levels
+
+    @property
+    def cells(self) -> float:
+        return self.unknowns * (2 / self.degree**2 if self.levels == 1 else 6 / self.degree**3)
+
+    @property
+    def cell_size(self) -> int:
+        return math.comb(self.degree + (2 if self.levels == 1 else 3), self.degree)
+
+    @property
+    def factor(self) -> float:
+        """The entries of a Cholesky factor by nested dissection: log n a row in a plane, times the planes' count."""
+        thin = min(self.levels, math.sqrt(self.plan))
+        per_row = (
+            4.2 * math.log2(self.plan) - 22 if self.levels == 1 else thin * (2.6 * math.log2(self.plan / thin**2) + 8.5)
+        )
+        return self.unknowns * max(per_row, 10)
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a run's memory depends on."""
+
+    solver: Solver
+    size: ModelSize
+    lags: Floats  # from each change of rate to the readings that feel it
+    loads: int  # the wells that get a basis
+    estimates: bool = False
+    parameters: int = 0  # on the maps
+    rows: int = 0  # of the Jacobian
+
+    def bytes(self, ranks: int) -> dict[str, float]:
+        """The peak on one of so many ranks, by what takes it."""
+        size, solver, share = self.size, self.solver, 1 / self.solver.group_size
+        lags, loads, rows = self.lags if len(self.lags) else np.ones(1), self.loads or 1, self.rows
+        own_loads = math.ceil(loads / max(1, ranks * share))
+        factors = len(choose_poles(lags, solver.tolerance, loads, size.levels > 1).values)
+        vectors = -math.log10(solver.tolerance) * (1.1 + 0.95 * math.log10(lags[-1] / lags[0])) + 3
+        if solver.method in ("direct", *PUBLISHED):  # a complex factor in real form is four real ones
+            factors, vectors = (
+                (5, 8)
+                if solver.method == "direct"
+                else (9 if "flex" in solver.method else 5, 4 * vectors + 100 / own_loads)
+            )
+        matrices = size.cells * size.cell_size**2
+        return {
+            "the libraries": _LIBRARIES + _REPORT * self.estimates,
+            "the mesh": size.cells * 100 + share * (size.cells * 130 + matrices * 16),
+            "the factors": share * factors * (10 * size.factor + 8 * matrices),
+            "the wells' bases": share * 8 * size.unknowns * own_loads * vectors,
+            "the sensitivities": bool(self.parameters)
+            * (share * (30 * matrices + 250 * size.cells) + 8 * rows * (1.2 * self.parameters / ranks + 5 * rows)),
+        }
+
+    def require_room(self, comm: Communicator) -> None:
+        parts, room = self.bytes(comm.size), available_memory(comm)
+        if sum(parts.values()) > room:
+            largest = max(parts, key=lambda name: parts[name])
+            remedies = {
+                "the wells' bases": "Use more machines, fewer nodes, or a looser tolerance.",
+                "the sensitivities": "Thin the readings with per_decade, use fewer nodes, or use more machines.",
+            }
+            raise InputError(
+                f"This needs about {sum(parts.values()) / 1e9:.3g} GB on each rank, mostly for {largest}, "
+                f"but a rank has {room / 1e9:.3g} GB. "
+                + remedies.get(largest, "Use fewer nodes, or more ranks with a larger group_size.")
+            )

@@ -1,0 +1,1 @@
+"""Parameters, data, the error model, the choice of prior and noise, and diagnostics."""

@@ -1,0 +1,109 @@
+"""Which readings the rest of the data contradict."""
+
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from thtlaplace.arrays import Floats, Indices
+from thtlaplace.geostat.reml import Likelihood
+from thtlaplace.study.programmes import changes, programmes
+from thtlaplace.study.readings import Readings, series
+from thtlaplace.study.survey import Survey
+
+_FALSE_ALARMS = 0.01  # the chance that any sound series is named
+_NOTABLE_ASYMMETRY = 0.05
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A series that lies as many standard deviations from what all the others predict for it."""
+
+    test: str
+    well: str
+    deviations: float
+
+
+@dataclass(frozen=True)
+class Asymmetry:
+    """Pumping `first` and reading `second` gives a response larger by this fraction than the other way round."""
+
+    first: str
+    second: str
+    difference: float
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the estimate found out about the data and the settings."""
+
+    estimated: list[str] = field(default_factory=list)  # the keys of the settings that they decided
+    misfit: float | None = None  # over the noise
+    evidence: float | None = None  # the log-likelihood that heterogeneity gains over none
+    outliers: list[int] = field(default_factory=list)  # rows of the readings
+    suspects: list[Suspect] = field(default_factory=list)
+    asymmetries: list[Asymmetry] = field(default_factory=list)
+
+    @property
+    def shows_structure(self) -> bool | None:
+        """Chance alone seldom gains more than a unit for each of a prior's few parameters."""
+        return None if self.evidence is None else self.evidence > 4
+
+
+def suspects(readings: Readings, likelihood: Likelihood) -> list[Suspect]:
+    """The worst is set aside before the next is judged, since it drags its neighbours along."""
+    precision, weighted = likelihood.precision(), likelihood.weighted.copy()
+    remaining = {(test, well): rows for test, well, rows in series(readings)}
+    found: list[Suspect] = []
+    limit = -special.ndtri(_FALSE_ALARMS / max(len(remaining), 1))
+    while len(remaining) > 2 * len(found) + 1:
+        scores = {key: _deviations(precision[np.ix_(rows, rows)], weighted[rows]) for key, rows in remaining.items()}
+        worst = max(scores, key=lambda key: scores[key])
+        if scores[worst] < limit:
+            break
+        found.append(Suspect(*worst, scores[worst]))
+        rows = remaining.pop(worst)
+        lean = np.linalg.lstsq(precision[np.ix_(rows, rows)], precision[rows], rcond=None)[0].T
+        weighted, precision = weighted - lean @ weighted[rows], precision - lean @ precision[rows]
+    return found
+
+
+def _deviations(precision: Floats, weighted: Floats) -> float:
+    """The χ² of a series given the others as a normal score (Wilson and Hilferty), or its mean's score if larger."""
+    count, surprise = len(weighted), np.linalg.lstsq(precision, weighted, rcond=None)[0]
+    spread = (np.cbrt(weighted @ surprise / count) - 1 + 2 / (9 * count)) / np.sqrt(2 / (9 * count))
+    return float(max(spread, abs(weighted.sum()) / np.sqrt(max(precision.sum(), 1e-300))))
+
+
+def asymmetries(survey: Survey, simulated: Floats) -> list[Asymmetry]:
+    """Any linear aquifer is reciprocal, and so is the model. So the two ways must exceed it by the same factor."""
+    readings, acting = survey.readings, programmes(survey.pumping)
+    tests = [test for test, _ in acting]
+    alone = {test: (well, changes(rows)[0]) for (test, well), rows in acting.items() if tests.count(test) == 1}
+    ways = [
+        (alone[test][0], well, rows, readings.time[rows] - alone[test][1])
+        for test, well, rows in series(readings)
+        if test in alone
+    ]
+    by_pair: dict[frozenset[str], list[tuple[str, str, Indices, Floats]]] = {}
+    for way in ways:
+        by_pair.setdefault(frozenset(way[:2]), []).append(way)
+    found = []
+    for there, back in (
+        pair for same in by_pair.values() for pair in combinations(same, 2) if pair[0][0] != pair[1][0]
+    ):
+        first, last = max(there[3][0], back[3][0]), min(there[3][-1], back[3][-1])
+        shared = [rows[(lags >= 0.8 * first) & (lags <= 1.25 * last)] for *_, rows, lags in (there, back)]
+        if all(len(rows) > 1 and simulated[rows].any() for rows in shared):
+            gains, variances = np.transpose([_gain(readings.drawdown[rows], simulated[rows]) for rows in shared])
+            if gains.min() > 0 and np.ptp(gains) > max(_NOTABLE_ASYMMETRY * gains.min(), 4 * np.sqrt(variances.sum())):
+                found.append(
+                    Asymmetry(*(there if gains[0] > gains[1] else back)[:2], float(np.ptp(gains) / gains.min()))
+                )
+    return sorted(found, key=lambda pair: -pair.difference)
+
+
+def _gain(observed: Floats, simulated: Floats) -> tuple[float, float]:
+    gain = float(observed @ simulated / (simulated @ simulated))
+    return gain, float(np.sum((observed - gain * simulated) ** 2) / (len(observed) - 1) / (simulated @ simulated))

@@ -1,0 +1,38 @@
+"""What an estimator hands back to its workflow."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from thtlaplace.arrays import Floats, Numbers
+from thtlaplace.estimation.diagnostics import Findings
+from thtlaplace.estimation.parameters import Parameterization
+from thtlaplace.geostat.gauss_newton import Iteration
+from thtlaplace.geostat.kernels import Prior
+from thtlaplace.krylov.effort import Effort
+from thtlaplace.study.aquifer import Value
+from thtlaplace.study.grids import Map
+from thtlaplace.study.noise import Noise
+from thtlaplace.study.study import Study
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatedAquifer:
+    study: Study  # with the priors, the noise and the settings that were used
+    parameterization: Parameterization
+    vector: Floats
+    half_widths: Floats  # of each parameter's 95 % interval
+    reduced_jacobian: Numbers  # see Posterior
+    drawdown: Floats  # simulated, at each reading
+    std: Floats  # of each reading's noise
+    noise: Noise | None  # of a future reading
+    findings: Findings
+    effort: Effort
+    failure: str | None  # why it did not converge
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    maps: dict[str, Map] = field(default_factory=dict)
+    history: list[Iteration] = field(default_factory=list)
+
+    @property
+    def values(self) -> dict[str, Value]:
+        """What each estimated label holds."""
+        return self.parameterization.values(self.vector)

@@ -1,0 +1,51 @@
+"""Other tests in an estimated aquifer: their drawdown, and its derivatives by the estimate's parameters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from thtlaplace.aquifer.setup import Setup
+from thtlaplace.errors import InputError
+from thtlaplace.estimation.parameters import Parameterization, joint_prior
+from thtlaplace.estimation.posterior import Posterior
+from thtlaplace.geostat.data_errors import DataErrors
+from thtlaplace.geostat.kriging import Kriging, Linearization
+from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.parallel.rows import RowMatrix
+from thtlaplace.study.study import Study, with_values
+
+
+class LinearizedTests:
+    """A study's tests, linearized about a posterior's estimate."""
+
+    def __init__(self, posterior: Posterior, study: Study, comm: Communicator) -> None:
+        study = replace(study, aquifer=posterior.aquifer, zones=posterior.zones, domain=posterior.domain, hold=())
+        study = replace(study, estimate=posterior.priors, measurements=(), noise=posterior.noise)
+        self.setup = setup = Setup(
+            with_values(study, {f"{well}.skin": skin for well, skin in posterior.skins.items()}), comm
+        )
+        self.model = setup.model(setup.mesh(setup.given), setup.given, adjoint=True)
+        self.parameterization = parameterization = Parameterization(
+            self.model, setup.given, posterior.free, posterior.priors, posterior.axes
+        )
+        if any(
+            len(posterior.parameters[key]) != part.stop - part.start for key, part in parameterization.slices.items()
+        ):
+            raise InputError("These wells' mesh sees other zones than the estimate's did. Refine the mesh.")
+        response = parameterization.predict(
+            np.concatenate([np.empty(0), *(posterior.parameters[k] for k in parameterization.slices)])
+        )
+        self.drawdown, slices = response.readings, posterior.slices
+        self.jacobian = self._in_layout(response.jacobian(), slices)
+        prior = joint_prior(parameterization.fields, slices, posterior.priors)
+        reduced = RowMatrix.shared(comm, posterior.reduced_jacobian)
+        self.kriging = Kriging(Linearization(reduced, prior), DataErrors(np.ones(reduced.row_count)))
+
+    def _in_layout(self, jacobian: RowMatrix, slices: dict[str, slice]) -> RowMatrix:
+        """The estimate may have had the skins of wells that play no part here."""
+        if list(slices) == list(self.parameterization.slices):
+            return jacobian
+        local = np.zeros((len(jacobian.rows), max(part.stop for part in slices.values())))
+        for key, part in self.parameterization.slices.items():
+            local[:, slices[key]] = jacobian.local[:, part]
+        return jacobian.with_local(local)

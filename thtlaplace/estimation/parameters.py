@@ -1,0 +1,188 @@
+"""The parameters of an estimate, laid end to end, and the aquifer that they describe."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from thtlaplace.aquifer.cells import Cells
+from thtlaplace.aquifer.map_grid import Axes
+from thtlaplace.aquifer.medium import log_parameter_at
+from thtlaplace.aquifer.model import AquiferModel, ParameterMap, Response
+from thtlaplace.aquifer.setup import mean_log_parameter
+from thtlaplace.arrays import Floats, end_to_end
+from thtlaplace.errors import InputError
+from thtlaplace.geostat.drift import drift_terms
+from thtlaplace.geostat.fft_covariance import FftCovariance
+from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
+from thtlaplace.geostat.kernels import Prior
+from thtlaplace.physics.catalogue import PROPERTIES, property_of
+from thtlaplace.study.aquifer import Value, Values
+from thtlaplace.study.grids import Map, grid_points, multilinear
+from thtlaplace.study.measurements import Measurement
+
+_JACOBIAN_SLACK = 30.0  # it steers and sizes the bands, so it may be coarser than the readings
+_WIDEST_INTERVAL = 100.0  # of a log-parameter: as good as infinite, but it can still be stored
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number in SI, or a direction in degrees, with its 95 % interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Field:
+    """A mapped property's parameters: its logarithm at each node, then the coefficients β of its drift.
+
+    The first of those are the means of `labels`. They act on the cells directly, so zones stay sharp.
+    """
+
+    axes: Axes
+    labels: list[str]
+    drift: Floats  # (nodes, β)
+    held: Floats  # at each node, the logarithm that a held zone fixes, or NaN
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) for axis in self.axes[::-1])
+
+
+class Parameterization:
+    """The `free` labels are estimated: as the means of a map if their property has a prior, else as numbers."""
+
+    def __init__(
+        self,
+        model: AquiferModel,
+        values: Values,
+        free: Sequence[str] = (),
+        priors: Mapping[str, Prior] = {},
+        axes: Axes = (),
+    ) -> None:
+        self.model, self._values, self._cells = model, values, Cells(model)
+        self.free, self.axes = list(free), axes
+        blank = {**values, **{label: float(property_of(label).from_parameter(0.0)) for label in free}}
+        self._known = self._cells.all_log_parameters(blank)
+        self.fields: dict[str, Field] = {}
+        self._parameter_maps: dict[str, ParameterMap] = {}
+        for name in model.medium.names:
+            shares = {label: share for label, share in self._cells.shares(name).items() if label in free}
+            if name in priors:
+                self._add_field(name, shares, priors[name], axes if PROPERTIES[name].volumetric else axes[:2])
+            else:
+                self._parameter_maps |= {
+                    label: (name, sparse.csr_array(share[:, None])) for label, share in shares.items()
+                }
+        for i, label in enumerate(f"{well.name}.skin" for well in model.site.wells):
+            if label in free:
+                self._parameter_maps[label] = "skin", sparse.eye_array(len(model.site.wells), format="csr")[:, [i]]
+        sizes = [parameter_map.shape[1] for _, parameter_map in self._parameter_maps.values()]
+        self.size = sum(sizes)
+        self.slices = dict(zip(self._parameter_maps, end_to_end(sizes), strict=True))  # by map or number
+
+    def predict(self, vector: Floats, with_jacobian: bool = True) -> Response:
+        log_parameters = dict(self._known)
+        for key, (name, parameter_map) in self._parameter_maps.items():
+            log_parameters[name] = log_parameters[name] + parameter_map @ vector[self.slices[key]]
+        return self.model.solve(log_parameters, list(self._parameter_maps.values()) * with_jacobian, _JACOBIAN_SLACK)
+
+    def pack(self, values: Values) -> Floats:
+        vector = np.zeros(self.size)
+        for key, part in self.slices.items():
+            if (field := self.fields.get(key)) is None:
+                vector[part] = mean_log_parameter(self.model.site, key, values)
+                continue
+            points, nodes, beta = (
+                grid_points(field.axes),
+                vector[part][: len(field.held)],
+                vector[part][len(field.held) :],
+            )
+            for i, label in enumerate(field.labels):
+                here = field.drift[:, i] > 0
+                nodes[here] = log_parameter_at(label, values.get(label, values.get(key, 1.0)), points[here])
+                beta[i] = nodes[here].mean() if here.any() else mean_log_parameter(self.model.site, label, values)
+        return vector
+
+    def values(self, vector: Floats) -> dict[str, Value]:
+        """What each free label holds: a number, or a Map that has the label's own mean."""
+        found: dict[str, Value] = {}
+        for key, part in self.slices.items():
+            if (field := self.fields.get(key)) is None:
+                found[key] = float(property_of(key).from_parameter(vector[part][0]))
+                continue
+            nodes, means = vector[part][: len(field.held)], vector[part][len(field.held) :][: len(field.labels)]
+            departures = (nodes - field.drift[:, : len(means)] @ means).reshape(field.shape)
+            for label, mean in zip(field.labels, means.tolist(), strict=True):
+                found[label] = Map(field.axes, departures + mean, mean)
+        return found
+
+    def on_grid(self, name: str, vector: Floats, in_held_zones: Floats | float | None = None) -> Floats:
+        """A map's part of any vector, as [z, y, x]. A held zone shows its own value unless another is given."""
+        field = self.fields[name]
+        nodes = vector[self.slices[name]][: len(field.held)]
+        return np.where(np.isnan(field.held), nodes, field.held if in_held_zones is None else in_held_zones).reshape(
+            field.shape
+        )
+
+    def intervals(self, vector: Floats, half_widths: Floats) -> dict[str, Parameter]:
+        """The numbers, and the means of a map that has zones."""
+        places = {}
+        for key, part in self.slices.items():
+            if (field := self.fields.get(key)) is None:
+                places[key] = part.start
+            elif field.labels != [key]:
+                places |= {label: part.start + len(field.held) + i for i, label in enumerate(field.labels)}
+        spans = np.minimum(half_widths, _WIDEST_INTERVAL)[:, None] * [0, -1, 1]
+        return {
+            label: Parameter(*property_of(label).from_parameter(vector[i] + spans[i]).tolist())
+            for label, i in places.items()
+        }
+
+    def reading_of(self, measurement: Measurement) -> Floats:
+        """The row that takes the parameters to the logarithm that was measured."""
+        name, row = measurement.property, np.zeros(self.size)
+        place = [measurement.x, measurement.y, *([measurement.z] if PROPERTIES[name].volumetric else [])]
+        where = f"measurements: that of {name} at ({measurement.x:.12g}, {measurement.y:.12g})"
+        if None in place:
+            raise InputError(f"{where} needs a z.")
+        label = self.model.medium.labels(name)[self._cells.pieces_at(name, np.array([place]))[0]]
+        if (field := self.fields.get(name)) and label in field.labels:
+            nodes = multilinear(field.axes, np.array([place])).toarray()[0]
+            if not nodes.any():
+                raise InputError(f"{where} lies beyond the map. Check its coordinates, or remove it.")
+            means = np.equal(field.labels, label) - nodes @ field.drift[:, : len(field.labels)]
+            row[self.slices[name]][: len(nodes) + len(means)] = np.append(nodes, means)
+        elif label in self.slices:
+            row[self.slices[label]] = 1
+        else:
+            raise InputError(f"{where} has no effect, because {label} is not estimated.")
+        return row
+
+    def _add_field(self, name: str, shares: dict[str, Floats], prior: Prior, axes: Axes) -> None:
+        points, all_labels = grid_points(axes), self.model.medium.labels(name)
+        pieces = self._cells.pieces_at(name, points)
+        means = np.column_stack([pieces == all_labels.index(label) for label in shares]).astype(float)
+        slopes = drift_terms(prior, points, None)[:, 1:] if prior.drift == "linear" else np.empty((len(points), 0))
+        held = np.full(len(points), np.nan)
+        for number, label in enumerate(all_labels):
+            if label not in shares and label in self._values:
+                held[pieces == number] = log_parameter_at(label, self._values[label], points[pieces == number])
+        in_cells = np.column_stack(list(shares.values()))
+        from_nodes = sparse.diags_array(in_cells.sum(axis=1)) @ self._cells.interpolation(axes)
+        rest = np.pad((in_cells - from_nodes @ means).round(12), ((0, 0), (0, slopes.shape[1])))
+        self.fields[name] = Field(axes, list(shares), np.hstack([means, slopes]), held)
+        self._parameter_maps[name] = name, sparse.hstack([from_nodes, sparse.csr_array(rest)], format="csr")
+
+
+def joint_prior(fields: Mapping[str, Field], keys: Iterable[str], priors: Mapping[str, Prior]) -> JointPrior:
+    def block(key: str) -> PriorBlock:
+        if key not in fields:
+            return PriorBlock(np.ones((1, 1)))
+        drift = np.vstack([fields[key].drift, np.eye(fields[key].drift.shape[1])])
+        return PriorBlock(drift, FftCovariance(priors[key], fields[key].axes), priors[key].correlation or 0.0)
+
+    return JointPrior([block(key) for key in keys])

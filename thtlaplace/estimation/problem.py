@@ -1,0 +1,153 @@
+"""What `fit` and `invert` both start from: the chosen readings, what is to be estimated, and first guesses."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from thtlaplace.aquifer.map_grid import choose_grid, patch_of
+from thtlaplace.aquifer.setup import Setup
+from thtlaplace.batch.memory_forecast import Job, ModelSize
+from thtlaplace.batch.memory_limit import available_memory
+from thtlaplace.errors import InputError
+from thtlaplace.estimation.theis import theis_guess
+from thtlaplace.geostat.kernels import Prior
+from thtlaplace.log import log
+from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.physics.catalogue import PROPERTIES, name_of
+from thtlaplace.study.aquifer import Value, Values
+from thtlaplace.study.noise import is_independent, stated_sizes, stated_std
+from thtlaplace.study.selection import Selection, select, thinned
+from thtlaplace.study.study import Study, is_mapped
+
+_ROWS_A_SERIES = 6  # that compression keeps
+_MOST_PLAIN_READINGS = 5000
+_MOST_UNTHINNED, _AIM = 600, 1500  # readings
+
+
+def thinned_if_dense(study: Study) -> Study:
+    """Loggers read far more often than a curve bends. Only a study that leaves its noise open is thinned for it."""
+    if study.selection.per_decade or stated_sizes(study.noise)["absolute"] is not None:
+        return study
+    survey = select(study.survey, study.selection)
+    if len(survey.readings) <= _MOST_UNTHINNED:
+        return study
+    for per_decade in (8, 5, 3, 2):
+        if len((fewer := thinned(survey, per_decade)).readings) <= _AIM:
+            break
+    if len(fewer.readings) < len(survey.readings):
+        log.info("Averaging %d readings into %d, %d a decade", len(survey.readings), len(fewer.readings), per_decade)
+    return replace(study, survey=fewer, selection=Selection())
+
+
+def priors_to_map(setup: Setup) -> dict[str, Prior]:
+    """Those that the study names, or else blank ones for conduction and storage."""
+    study, medium = setup.study, setup.medium
+    priors = {name: prior for name, prior in study.estimate.items() if is_mapped(name, prior)}
+    usual = [name for name in (medium.conduction, medium.storage) if name not in (*study.estimate, *study.hold)]
+    for name, prior in priors.items():
+        alike = medium.conduction in priors and PROPERTIES[name].volumetric == PROPERTIES[medium.conduction].volumetric
+        if prior.correlation and (name == medium.conduction or not alike):
+            raise InputError(f"estimate: the correlation of {name} must be with a map of {medium.conduction} like it.")
+    return priors or {name: Prior() for name in usual}
+
+
+class InverseProblem(Setup):
+    """The chosen readings, and what is to be estimated from them.
+
+    `free` holds the labels that are estimated. Those whose property has an entry in `priors` become maps on `axes`,
+    and the others one number each.
+    """
+
+    def __init__(self, study: Study, comm: Communicator, maps: bool) -> None:
+        study = thinned_if_dense(study) if maps else replace(study, estimate={})
+        super().__init__(replace(study, survey=select(study.survey, study.selection)), comm)
+        self.readings = self.site.readings
+        self.std = stated_std(study.noise, self.readings)
+        self.priors = priors_to_map(self) if maps else {}
+        others = [*study.estimate, *self.missing()] if study.estimate else self._named()
+        self.free = self.labels(dict.fromkeys([*self.priors, *others]))
+        if maps and not (self.priors and all(self.labels([name]) for name in self.priors)):
+            raise InputError("hold: what is to be mapped is held. Remove it from hold, or use fit.")
+        if not self.free:
+            raise InputError("hold: every property is held, so nothing is left to fit. Use simulate.")
+        if study.inversion.compress and not is_independent(study.noise):
+            raise InputError("inversion: compress needs a noise that is stated, independent and not robust.")
+        self.axes = choose_grid(self.site, study.domain, self.priors.values())
+        self.patches = [patch_of(self.site, self.axes)] if maps else []
+        self.mapped_nodes = sum(
+            math.prod(map(len, self.axes[: 2 + PROPERTIES[name].volumetric])) for name in self.priors
+        )
+
+    @cached_property
+    def compresses(self) -> bool:
+        """Whether the readings are so many that their Jacobian is better not stored."""
+        if self.study.inversion.compress is not None or not is_independent(self.study.noise):
+            return bool(self.study.inversion.compress)
+        readings, room = len(self.readings), available_memory(self.comm) * self.comm.size
+        crowded = readings > _MOST_PLAIN_READINGS or 8 * readings * self.mapped_nodes > room / 4
+        return crowded and self._compressed_rows() < readings / 2
+
+    def job(self, size: ModelSize, adjoint: bool = False) -> Job:
+        rows = self._compressed_rows() if self.compresses else len(self.readings)
+        return replace(super().job(size, adjoint), parameters=self.mapped_nodes, rows=rows)
+
+    def _compressed_rows(self) -> int:
+        pumped: dict[str, set[str]] = {}
+        for test, well in self.site.programmes:
+            pumped.setdefault(test, set()).add(well)
+        rows: Counter[frozenset[str]] = Counter()
+        for test, well in zip(self.readings.test.tolist(), self.readings.well.tolist(), strict=True):
+            rows[frozenset({well, *pumped.get(test, ())})] += 1
+        return sum(min(_ROWS_A_SERIES, count) for count in rows.values())
+
+    def _named(self) -> list[str]:
+        """Conduction, storage, and every other property that the study names."""
+        given = {name_of(label) for label in self.medium.given} | set(self.missing())
+        return [name for name in self.medium.names if name in given] + ["skin"] * (self.study.aquifer.skin is not None)
+
+    def labels(self, names: Iterable[str]) -> list[str]:
+        """Those of the properties that are not held. A skin counts where a reading depends on it."""
+        site, labels = self.site, []
+        for name in names:
+            if name == "skin":
+                felt = {*site.read_while_pumping, *np.flatnonzero(site.casings).tolist()}
+                if not felt:
+                    raise InputError("No reading depends on a skin: no pumped well is read, and none has a casing.")
+                labels += [f"{site.wells[well].name}.skin" for well in sorted(felt) if "skin" not in self.study.hold]
+            elif name in self.medium.names:
+                labels += self.medium.labels(name)
+            else:
+                raise InputError(f"estimate: this aquifer has no {name}. Give it a starting value under aquifer.")
+        return [label for label in labels if label not in self.study.hold]
+
+    def starts(self) -> list[Values]:
+        """Values to start from, of which the first sizes the mesh: the Theis guess, and the user's if there are any."""
+        medium = self.medium
+        typical = {name: start for name in medium.names if (start := PROPERTIES[name].start) is not None}
+        users: dict[str, Value] = {**typical, **self.given}
+        if not self.site.sources and not self.missing():
+            return [users]
+        # The Theis solution says little of a 3D aquifer, so given values come first there, and may stand alone.
+        trusted = medium.span is not None and not self.missing()
+        try:
+            guess = self._guess()
+        except InputError:
+            if trusted:
+                return [users]
+            raise
+        guessed = users | {name: value for name, value in guess.items() if name in self.free or name not in self.given}
+        users = guessed | dict(self.given)
+        return [users, guessed] if trusted else [guessed] if users == guessed else [guessed, users]
+
+    def _guess(self) -> dict[str, float]:
+        medium, weights = self.medium, np.ones(len(self.readings)) if self.std is None else 1 / self.std
+        thickness = medium.span[1] - medium.span[0] if medium.span else 1.0
+        transmissivity, storativity = theis_guess(self.site, self.readings.drawdown, weights)
+        guess = {medium.conduction: transmissivity / thickness}
+        if "specific_yield" not in medium.names:
+            guess[medium.storage] = storativity / thickness
+        return {name: float(np.clip(value, *PROPERTIES[name].limits)) for name, value in guess.items()}

@@ -1,0 +1,1 @@
+"""Studies, tables, logger exports, grids and meshes in."""

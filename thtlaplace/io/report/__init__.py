@@ -1,0 +1,1 @@
+"""What people look at: the verdict, the plots and the HTML report."""

@@ -1,0 +1,30 @@
+"""Values in the units that the user's own files had."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from thtlaplace.physics.catalogue import name_of
+from thtlaplace.study.study import SHOWN_UNITS
+from thtlaplace.units import unit_factor
+
+
+class Display:
+    def __init__(self, units: Mapping[str, str]) -> None:
+        self._units = {**SHOWN_UNITS, **units}
+
+    def unit(self, label: str) -> str:
+        text = self._units[name_of(label)].replace("^", "").replace("**", "")
+        return text.replace("2", "²").replace("3", "³").replace("degree", "°")
+
+    def values(self, label: str, si_values: Any) -> Any:
+        key = name_of(label)
+        return si_values / unit_factor(self._units[key], SHOWN_UNITS[key])
+
+    def text(self, label: str, si_value: float) -> str:
+        if label == "drawdown" and self._units[label] == "m" and abs(si_value) < 0.1:
+            return f"{1000 * si_value:.3g} mm"
+        return f"{float(f'{self.values(label, si_value):.3g}'):g} {self.unit(label)}".strip()
+
+    def titled(self, label: str, title: str | None = None) -> str:
+        title = title or label.replace("_", " ").capitalize()
+        return f"{title} ({self.unit(label)})" if self.unit(label) else title

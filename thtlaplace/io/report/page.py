@@ -1,0 +1,94 @@
+"""report.html: one file that needs nothing beside it."""
+
+import base64
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from thtlaplace.arrays import Floats, root_mean_square
+from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.map_plots import map_figure, wells_figure
+from thtlaplace.io.report.plots import learning_figure, residual_figure
+from thtlaplace.io.report.series_panels import log_derivative, panel
+from thtlaplace.study.readings import as_oscillations, series
+from thtlaplace.study.selection import rate_changes, stretches
+from thtlaplace.workflows.results import Fit, Plan, Simulation, Tomogram, Validation
+
+_TITLES = {
+    Tomogram: "Hydraulic tomography",
+    Fit: "Pumping-test analysis",
+    Validation: "Validation of the maps",
+    Plan: "Survey design",
+}
+
+
+def report_html(result: Simulation, summary: dict[str, Any]) -> str:
+    show, survey = Display(result.study.units), result.study.survey.with_readings(result.readings)
+    maps = result.maps if isinstance(result, Tomogram | Plan) else {}
+    widest_std = max([0.1, *(float(field.log_std.max()) for field in maps.values())])
+    std = result.noise if isinstance(result, Fit) else result.std if isinstance(result, Validation) else None
+    observed = as_oscillations(result.readings, result.readings.drawdown) if std is not None else []
+    environment = Environment(
+        loader=PackageLoader("thtlaplace", "io/report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("report.html.jinja").render(
+        title=_TITLES[type(result)],
+        summary=summary,
+        show=show,
+        maps={name: embedded(map_figure(name, field, survey, show, widest_std)) for name, field in maps.items()},
+        wells=None if maps else embedded(wells_figure(survey, show)),
+        residuals=None if std is None else embedded(residual_figure(result, std, show)),
+        learning=embedded(learning_figure(result, show)) if isinstance(result, Tomogram) else None,
+        tests=None if std is None else _tests(result, show),
+        oscillations=list(zip(observed, result.oscillations, strict=False)),
+        choices=result.choices if isinstance(result, Plan) else None,
+    )
+
+
+def embedded(figure: Figure) -> str:
+    png = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        figure.savefig(png, format="png", dpi=110, metadata={"Software": None})
+    figure.clear()
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+
+
+def _curves(result: Simulation) -> dict[str, Floats]:
+    curves = {"simulated": result.drawdown, "observed": result.readings.drawdown}
+    if isinstance(result, Validation):
+        band = {"low": result.drawdown - 1.96 * result.std, "high": result.drawdown + 1.96 * result.std}
+        return band | {"uniform": result.uniform_drawdown} | curves
+    return {"uniform": result.uniform.drawdown} | curves if isinstance(result, Tomogram) else curves
+
+
+def _tests(result: Simulation, show: Display) -> dict[str, dict[str, Any]]:
+    readings, changes = result.readings, rate_changes(result.study.survey)
+    curves = {name: show.values("drawdown", values) for name, values in _curves(result).items()}
+    suspects = {(each.test, each.well) for each in result.findings.suspects} if isinstance(result, Fit) else set()
+    misfit = readings.drawdown - result.drawdown
+    tests: dict[str, dict[str, Any]] = {}
+    for test, well, rows in series(readings):
+        if test not in tests:
+            tests[test] = {"series": [], "rmse": root_mean_square(misfit[readings.test == test])}
+        stretch, log_lags = stretches(readings.time[rows], changes[test])
+        lags, first = show.values("time", 10 ** log_lags[stretch == 1]), rows[stretch == 1]
+        slopes = {name: abs(log_derivative(lags, curves[name][first])) for name in ("simulated", "observed")}
+        tests[test]["series"].append(
+            {
+                "well": well,
+                "suspect": (test, well) in suspects,
+                "rmse": root_mean_square(misfit[rows]),
+                "curve": panel(show.values("time", readings.time[rows]), {n: v[rows] for n, v in curves.items()}),
+                "derivative": panel(lags, slopes, logarithmic=True) if len(np.unique(lags)) > 3 else None,
+            }
+        )
+    return tests

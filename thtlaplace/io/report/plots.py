@@ -1,0 +1,68 @@
+"""The report's figures of the fit as a whole."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, MaxNLocator
+
+from thtlaplace.arrays import Floats
+from thtlaplace.io.report.display import Display
+from thtlaplace.workflows.results import Simulation, Tomogram
+
+# Okabe and Ito's colours, which stay distinct to colour-blind readers.
+_BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#999999"
+
+
+def label_log_time(axes: Axes) -> None:
+    """In plain numbers: the default labels overlap on a span of about one decade."""
+    axes.xaxis.set_major_formatter(LogFormatter())
+    axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.2)))
+
+
+def residual_figure(result: Simulation, std: Floats, show: Display) -> Figure:
+    figure = Figure(figsize=(12, 3.4), layout="constrained")
+    against, in_time, spread = figure.subplots(1, 3)
+    observed, simulated = (show.values("drawdown", values) for values in (result.readings.drawdown, result.drawdown))
+    dots = {"marker": ".", "linestyle": "", "color": _BLUE, "alpha": 0.6 if len(std) < 2000 else 0.15, "markersize": 4}
+    against.plot(simulated, observed, **dots)
+    against.axline((simulated.mean(),) * 2, slope=1, color=_GREY, linewidth=1)
+    against.set(xlabel=show.titled("drawdown", "Simulated"), ylabel=show.titled("drawdown", "Observed"))
+    timed = (result.readings.time > 0) & (result.readings.period == 0)
+    in_time.plot(show.values("time", result.readings.time[timed]), (observed - simulated)[timed], **dots)
+    in_time.axhline(0, color=_GREY, linewidth=1)
+    in_time.set(
+        xscale="log" if timed.any() else "linear",
+        xlabel=show.titled("time"),
+        ylabel=show.titled("drawdown", "Observed less simulated"),
+    )
+    label_log_time(in_time)
+    scores, line = (result.readings.drawdown - result.drawdown) / np.maximum(std, 1e-300), np.linspace(-5, 5, 101)
+    spread.hist(scores.clip(-5, 5), np.linspace(-5, 5, 31).tolist(), density=True, color=_BLUE)
+    spread.plot(line, np.exp(-(line**2) / 2) / np.sqrt(2 * np.pi), color=_ORANGE, label="Expected")
+    spread.set(xlabel="Residual over its standard deviation", yticks=[])
+    spread.legend(frameon=False)
+    return figure
+
+
+def learning_figure(result: Tomogram, show: Display) -> Figure:
+    """The convergence, and each property before and after the data, where they inform it best."""
+    figure = Figure(figsize=(4 * (1 + len(result.maps)), 3.2), layout="constrained")
+    convergence, *others = figure.subplots(1, 1 + len(result.maps))
+    convergence.semilogy([show.values("drawdown", step.rmse) for step in result.history], "o-", color=_BLUE)
+    convergence.set(xlabel="Iteration", ylabel=show.titled("drawdown", "RMSE"))
+    convergence.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for axes, (name, field) in zip(others, result.maps.items(), strict=True):
+        best, prior_std = np.argmax(field.information), np.sqrt(result.study.estimate[name].variance or 0.0)
+        shapes = {
+            "Prior": (field.log_mean, prior_std, _GREY),
+            "Posterior, at best": (field.log_value.flat[best], field.log_std.flat[best], _BLUE),
+        }
+        for label, (mean, std, colour) in shapes.items():
+            scores = np.linspace(-3.5, 3.5, 101)
+            places = show.values(name, np.exp(mean + np.clip(std, 1e-6, 10) * scores))
+            axes.fill_between(places, np.exp(-(scores**2) / 2) / max(std, 1e-6), color=colour, alpha=0.6, label=label)
+        axes.set(xscale="log", xlabel=show.titled(name), yticks=[])
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
+        axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
+        axes.legend(frameon=False, ncols=2, loc="upper center")
+    return figure

@@ -1,0 +1,51 @@
+"""A picture of a study as it was understood: its mesh, and each test's raw series."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
+from thtlaplace.errors import InputError
+from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.map_plots import draw_wells, literal
+from thtlaplace.io.report.plots import label_log_time
+from thtlaplace.study.readings import series
+from thtlaplace.study.study import Study
+
+_MOST_TESTS, _MOST_NAMED = 46, 30
+
+
+def write_preview(study: Study, mesh: SiteMesh, path: Path) -> None:
+    show, readings = Display(study.units), study.survey.readings
+    tests = list(dict.fromkeys(readings.test[~np.isnan(readings.drawdown)].tolist()))[:_MOST_TESTS]
+    rows = -(-(len(tests) + 2) // 3)
+    figure = Figure(figsize=(15, 4.4 * rows), layout="constrained")
+    whole, near, *others = figure.subplots(rows, 3).flat
+    plan = mesh.plan or mesh.mesh
+    x, y = show.values("length", plan.nodes[:, :2] + mesh.origin[:2]).T
+    for axes, title in ((whole, "The mesh"), (near, "Round the wells")):
+        axes.triplot(x, y, plan.cells[:, :3], linewidth=0.3, color="#999999")
+        draw_wells(axes, study.survey, show, labelled=axes is near)
+        axes.set(title=title, xlabel=show.titled("length", "x"), ylabel=show.titled("length", "y"), aspect="equal")
+    places = show.values("length", np.array([(well.x, well.y) for well in study.survey.wells]))
+    reach = 0.7 * np.ptp(places, axis=0).max() or 1.0
+    (west, east), (south, north) = (places.min(axis=0) + places.max(axis=0))[:, None] / 2 + [-reach, reach]
+    near.set(xlim=(west, east), ylim=(south, north))
+    panels = dict(zip(tests, others, strict=False))
+    for test, well, own in series(readings):
+        if test in panels:
+            values = show.values("time", readings.time[own]), show.values("drawdown", readings.drawdown[own])
+            style = (".-", ".--", ".:")[len(panels[test].lines) // 10 % 3]  # the colours repeat after ten
+            panels[test].semilogx(*values, style, markersize=3, linewidth=0.9, label=literal(well))
+    for test, axes in panels.items():
+        axes.set(title=f"Test {literal(test)}", xlabel=show.titled("time"), ylabel=show.titled("drawdown"))
+        label_log_time(axes)
+        if len(axes.lines) <= _MOST_NAMED:
+            axes.legend(axes.lines, [str(line.get_label()) for line in axes.lines], fontsize=7, ncols=2)
+    for axes in others[len(tests) :]:
+        axes.remove()
+    try:
+        figure.savefig(path, dpi=100)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: the plot cannot be written ({error}). Name a .png or .pdf file.") from None

@@ -1,0 +1,102 @@
+"""What a result means, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from thtlaplace.io.report.display import Display
+from thtlaplace.study.noise import is_independent
+from thtlaplace.workflows.results import Fit, Plan, Prediction, Simulation, Tomogram, Validation
+
+_MOST_NAMED = 6
+
+
+def verdict(result: Simulation) -> list[str]:
+    """The first sentence is the headline."""
+    show = Display(result.study.units)
+    lines = [] if result.converged else ["Not converged: this is where the search stopped, not a result to rely on."]
+    if isinstance(result, Validation):
+        lines += _of_validation(result, show)
+    elif isinstance(result, Plan):
+        lines += _of_plan(result, show)
+    elif isinstance(result, Prediction):
+        lines.append(f"The 95 % bands reach ± {show.text('drawdown', 1.96 * result.std.max())} at the most.")
+    elif isinstance(result, Fit):
+        lines += _of_maps(result, show) if isinstance(result, Tomogram) else [_fit_sentence(result, show)]
+        lines += _of_readings(result)
+    if check := result.mesh_check:
+        noise = f", beside a noise of {show.text('drawdown', check.noise)}" if check.noise else ""
+        rms, largest = (show.text("drawdown", size) for size in (check.rms, check.largest))
+        lines.append(f"A finer mesh moves the drawdown by {rms} on average and {largest} at most{noise}.")
+    return lines
+
+
+def _fit_sentence(result: Fit, show: Display) -> str:
+    subject = "The maps fit" if isinstance(result, Tomogram) else "The best uniform aquifer fits"
+    return f"{subject} {len(result.readings):,} readings with an RMSE of {show.text('drawdown', result.rmse or 0.0)}."
+
+
+def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
+    findings = result.findings
+    if findings.shows_structure is False:
+        yield "The data show next to no structure: a uniform aquifer, with noise, explains them as well as a map does."
+    elif findings.misfit and findings.misfit > 1.5:
+        yield "The maps do not explain the data to within their noise, so treat them and their uncertainty with care."
+    else:
+        yield "The data show an aquifer that is not uniform, and the maps explain them to within their noise."
+    yield f"{_fit_sentence(result, show)} A uniform aquifer leaves {show.text('drawdown', result.uniform.rmse or 0.0)}."
+    if (result.rmse or 0.0) > 1.1 * (result.uniform.rmse or 0.0) and not is_independent(result.study.noise):
+        yield "The maps leave more since they put part of the drawdown down to errors, such as a wrong static level."
+    for name, field in result.maps.items() if findings.shows_structure is not False else ():
+        informed, title = field.information > 0.5, name.replace("_", " ")
+        if informed.any():
+            factor = np.exp(1.96 * np.median(field.log_std[informed]))
+            yield (
+                f"The data halve the variance of {title} over {100 * max(informed.mean(), 0.01):.0f} % of its map. "
+                f"There it is known to within a factor of {factor:.2g}, with 95 % probability."
+            )
+        else:
+            yield f"Nowhere do the data halve the variance of {title}: its map shows broad trends at best."
+    if findings.shows_structure is not False:
+        yield "A close fit does not prove that the maps predict other tests. Validating them does."
+
+
+def _of_readings(result: Fit) -> Iterator[str]:
+    findings = result.findings
+    if findings.outliers:
+        yield f"Readings given almost no weight, because the others contradict them: {len(findings.outliers)}."
+    if names := [f"{each.well} in test {each.test}" for each in findings.suspects]:
+        yield f"Check these series, which disagree with all the others: {_listed(names)}."
+    if names := [f"{each.first} and {each.second} ({100 * each.difference:.0f} %)" for each in findings.asymmetries]:
+        yield f"These wells break reciprocity, as no aquifer can. Check their rates and loggers: {_listed(names)}."
+
+
+def _of_validation(result: Validation, show: Display) -> Iterator[str]:
+    mapped, uniform = result.rmse or 0.0, result.uniform_rmse or 0.0
+    ratio = mapped / max(uniform, 1e-300)
+    if ratio > 1:
+        yield "The maps predict a test that they have not seen worse than a uniform aquifer does. Do not rely on them."
+    elif ratio > 0.9:
+        yield "The maps predict a test that they have not seen hardly better than a uniform aquifer does."
+    else:
+        yield "The maps predict a test that they have not seen better than a uniform aquifer does."
+    yield (
+        f"With each test left out in turn, their RMSE is {show.text('drawdown', mapped)}, and the uniform "
+        f"aquifer's is {show.text('drawdown', uniform)}: a ratio of {ratio:.2f}."
+    )
+    fault = ", so they are too narrow" if result.coverage < 0.85 else ""
+    yield f"The 95 % bands hold {100 * result.coverage:.0f} % of the left-out readings{fault}."
+
+
+def _of_plan(result: Plan, show: Display) -> Iterator[str]:
+    removed = 100 * (1 - result.variance_left)
+    yield f"These {len(result.readings)} readings would remove {removed:.0f} % of the maps' variance."
+    for kind, lead in (("test", "Run the tests"), ("well", "Read the wells"), ("time", "Read them at")):
+        names = [each.name for each in result.choices if each.chosen and each.kind == kind]
+        texts = [show.text("time", time) for time in sorted(map(float, names))] if kind == "time" else map(str, names)
+        yield f"{lead} {', '.join(texts)}."
+
+
+def _listed(names: list[str]) -> str:
+    rest = f", and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + rest

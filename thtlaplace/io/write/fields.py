@@ -1,0 +1,60 @@
+"""Maps as NetCDF for analysis, and as VTU for ParaView."""
+
+from pathlib import Path
+
+import numpy as np
+
+from thtlaplace.arrays import Floats
+from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.study.grids import Map, grid_points
+from thtlaplace.version import RESULT_FORMAT, VERSION
+from thtlaplace.workflows.results import Tomogram
+
+
+def _layers(field: Map) -> dict[str, tuple[str, Floats]]:
+    """The suffix, the meaning and the values of each array that a map has."""
+    return {
+        "": ("natural logarithm of", field.log_value),
+        "_std": ("posterior deviation of ln", field.log_std),
+        "_information": ("share of the prior's variance removed from ln", field.information),
+    }
+
+
+def write_netcdf(result: Tomogram, path: Path) -> None:
+    import xarray
+
+    axes = max((field.axes for field in result.maps.values()), key=len)
+    dataset = xarray.Dataset(
+        coords={name: (name, axis, {"units": "m"}) for name, axis in zip("xyz", axes, strict=False)},
+        attrs={"format": RESULT_FORMAT, "source": f"thtlaplace {VERSION}", "converged": int(result.converged)},
+    )
+    for name, field in result.maps.items():
+        for suffix, (meaning, values) in _layers(field).items():
+            title = f"{meaning} {name} ({PROPERTIES[name].unit or 'dimensionless'})"
+            dataset[f"log_{name}{suffix}"] = ("z", "y", "x")[-values.ndim :], values, {"long_name": title}
+        if field.realizations.size:
+            dataset[f"log_{name}_realizations"] = ("realization", *dataset[f"log_{name}"].dims), field.realizations
+        dataset[f"log_{name}"].attrs["mean"] = field.log_mean
+    # The classic format needs no second HDF5 library beside the one inside DOLFINx.
+    dataset.to_netcdf(path, engine="scipy")
+
+
+def write_vtu(result: Tomogram, path: Path) -> None:
+    """The whole volume. A property of the top or the base is repeated at every depth."""
+    import meshio
+
+    axes = max((field.axes for field in result.maps.values()), key=len)
+    points = np.pad(grid_points(axes), ((0, 0), (0, 3 - len(axes))))
+    number = np.arange(len(points)).reshape([len(axis) for axis in axes[::-1]])
+    quads = np.stack([number[..., :-1, :-1], number[..., :-1, 1:], number[..., 1:, 1:], number[..., 1:, :-1]], axis=-1)
+    cells = ("quad", quads.reshape(-1, 4))
+    if len(axes) == 3:
+        cells = "hexahedron", np.concatenate([quads[:-1], quads[1:]], axis=-1).reshape(-1, 8)
+    values = {
+        f"log_{name}{suffix}": np.broadcast_to(layer, number.shape).ravel()
+        for name, field in result.maps.items()
+        for suffix, (_, layer) in _layers(field).items()
+    }
+    meshio.write(path, meshio.Mesh(points, [cells], values), file_format="vtu")
+    with path.open("a") as file:
+        file.write(f"<!-- thtlaplace format {RESULT_FORMAT}, converged {int(result.converged)} -->\n")

@@ -1,0 +1,188 @@
+"""The folder of results, which is never replaced silently nor left half written."""
+
+from __future__ import annotations
+
+import csv
+import json
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from thtlaplace.arrays import Numbers
+from thtlaplace.digest import digest
+from thtlaplace.errors import InputError, OutputError
+from thtlaplace.io.read.text import read_text
+from thtlaplace.io.report.display import Display
+from thtlaplace.io.write.fields import write_netcdf, write_vtu
+from thtlaplace.io.write.geotiff import write_geotiff
+from thtlaplace.io.write.posterior_file import POSTERIOR, write_posterior
+from thtlaplace.io.write.result_tables import result_tables
+from thtlaplace.io.write.summary import summarize
+from thtlaplace.parallel.collective import collective_call, require_same
+from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.version import RESULT_FORMAT
+from thtlaplace.workflows.results import Fit, Plan, Simulation, Tomogram, Validation
+
+Writer = Callable[[Path], object]
+
+SUMMARY = "summary.json"
+_RASTERS = "{}.tif", "log_{}_std.tif"
+RESULT_FILES = (
+    *(SUMMARY, "report.html", "drawdown.csv", "fit.csv", "oscillations.csv", "design.csv"),
+    *(POSTERIOR, "fields.nc", "fields.vtu"),
+    *(pattern.format(name) for name, kind in PROPERTIES.items() if kind.mappable for pattern in _RASTERS),
+)
+
+
+def write_results(
+    result: Simulation, folder: str | os.PathLike[str], *, overwrite: bool = False, comm: MPI.Intracomm | None = None
+) -> None:
+    """Write the files that the command of the same name as the result's workflow would write.
+
+    Parameters
+    ----------
+    result : Simulation
+        From any workflow but `sensitivity`.
+    folder : str or Path
+        It is made if need be.
+    overwrite : bool
+        Whether to replace results that the folder holds. They stay until the new ones are complete.
+    comm : mpi4py communicator, optional
+        The ranks that make this call, of which the first writes; the world by default.
+
+    Returns
+    -------
+    None
+        A folder that cannot take the files raises InputError.
+    """
+    if not isinstance(result, Simulation):
+        raise InputError(f"result: a {type(result).__name__} has no files to write.")
+    with collective_call(comm) as ranks:
+        require_same(ranks, digest(result.drawdown), "results")
+        check_folder(ranks, Path(folder), overwrite)
+        store_results(ranks, result, Path(folder), fingerprint=None)
+
+
+def store_results(comm: Communicator, result: Simulation, folder: Path, fingerprint: str | None) -> None:
+    summary = summarize(result)
+    writers: dict[str, Writer] = {name: partial(write_csv, table) for name, table in result_tables(result).items()}
+    if isinstance(result, Fit | Validation | Plan):
+        writers["report.html"] = partial(_write_report, result, summary)
+    if isinstance(result, Fit):
+        writers[POSTERIOR] = partial(write_posterior, result.posterior)
+    if isinstance(result, Tomogram):
+        writers |= {"fields.nc": partial(write_netcdf, result), "fields.vtu": partial(write_vtu, result)}
+        for name, field in result.maps.items():
+            axes = [Display(result.study.units).values("length", axis) for axis in field.axes]
+            for pattern, values in zip(_RASTERS, (np.exp(field.log_value), field.log_std), strict=True):
+                writers[pattern.format(name)] = partial(write_geotiff, values, axes, result.study.crs, result.converged)
+    replace_results(comm, folder, writers, summary | {"inputs": fingerprint})
+
+
+def read_summary(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read a folder's summary.json, and check its format number.
+
+    Parameters
+    ----------
+    folder : str or Path
+        A folder of results.
+
+    Returns
+    -------
+    dict
+        The summary, with every value in SI.
+    """
+    path = Path(folder) / SUMMARY
+    try:
+        summary = json.loads(read_text(path))
+    except json.JSONDecodeError:
+        summary = None
+    if not isinstance(summary, dict) or type(summary.get("format")) is not int:
+        raise InputError(f"{path}: is not a summary written by thtlaplace.")
+    if summary["format"] > RESULT_FORMAT:
+        raise InputError(f"{path}: has format {summary['format']}, newer than this version reads. Upgrade thtlaplace.")
+    return summary
+
+
+def check_folder(
+    comm: Communicator, folder: Path, overwrite: bool, inputs: Sequence[Path] = (), also: Iterable[str] = ()
+) -> None:
+    """Refuse a folder that cannot take results, before any work is done for it."""
+    with comm.failing_together():
+        if not comm.is_root:
+            return
+        try:
+            present = [name for name in (*RESULT_FILES, *also) if (folder / name).exists()]
+            with tempfile.TemporaryFile(dir=next(path for path in (folder, *folder.parents) if path.exists())):
+                pass
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.") from None
+        for name in present:
+            if any(path.samefile(folder / name) for path in inputs):
+                raise InputError(f"{folder / name}: is an input, and results have that name. Choose another folder.")
+        if present and not overwrite:
+            raise InputError(f"{folder}: already holds {present[0]}. Choose another folder, or use --overwrite.")
+
+
+def replace_results(comm: Communicator, folder: Path, writers: Mapping[str, Writer], summary: dict[str, Any]) -> None:
+    """The summary lists the files and arrives last, so one that exists describes a whole result."""
+    text = json.dumps(summary | {"files": list(writers)}, indent=2, allow_nan=False) + "\n"
+    stale = [SUMMARY, *(name for name in _listed_files(folder) if name in RESULT_FILES)]
+    write_files(comm, folder, {**writers, SUMMARY: lambda path: path.write_text(text)}, stale)
+
+
+def write_files(comm: Communicator, folder: Path, writers: Mapping[str, Writer], stale: Iterable[str] = ()) -> None:
+    """Nothing that is there is touched until all the new files are complete."""
+    with comm.failing_together(), _explaining_failure(folder):
+        if comm.is_root:
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as staging:
+                for name, write in writers.items():
+                    write(Path(staging) / name)
+                    with (Path(staging) / name).open("rb") as file:
+                        os.fsync(file.fileno())  # a full disk may show only now
+                for name in stale:
+                    (folder / name).unlink(missing_ok=True)
+                for name in writers:
+                    (Path(staging) / name).replace(folder / name)
+
+
+def write_csv(columns: Mapping[str, Numbers], path: Path) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(zip(*(map(_as_text, column.tolist()) for column in columns.values()), strict=True))
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
+
+
+def _write_report(result: Simulation, summary: dict[str, Any], path: Path) -> None:
+    from thtlaplace.io.report.page import report_html  # Matplotlib is slow to load, and one rank needs it
+
+    path.write_text(report_html(result, summary), encoding="utf-8")
+
+
+def _listed_files(folder: Path) -> list[str]:
+    try:
+        return list(read_summary(folder).get("files", ()))
+    except InputError:
+        return []
+
+
+@contextmanager
+def _explaining_failure(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"{folder}: the results could not be written ({error.strerror or error}).") from None

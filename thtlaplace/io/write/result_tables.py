@@ -1,0 +1,44 @@
+"""The columns of the CSV files that a result has."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from thtlaplace.arrays import Numbers
+from thtlaplace.study.readings import as_oscillations
+from thtlaplace.workflows.results import Fit, Plan, Prediction, Simulation, Validation
+
+Columns = dict[str, Numbers]
+
+
+def result_tables(result: Simulation) -> dict[str, Columns]:
+    readings, timed = result.readings, result.readings.period == 0
+    compared = isinstance(result, Fit | Validation)
+    columns: Columns = {"test": readings.test, "well": readings.well, "time_s": readings.time}
+    columns |= (
+        {"observed_m": readings.drawdown, "simulated_m": result.drawdown}
+        if compared
+        else {"drawdown_m": result.drawdown}
+    )
+    if isinstance(result, Prediction):
+        columns |= {"std_m": result.std, "low_m": result.low, "high_m": result.high, "noise_m": result.noise}
+    if isinstance(result, Validation):
+        columns |= {"std_m": result.std, "uniform_m": result.uniform_drawdown}
+    tables = {
+        "fit.csv" if compared else "drawdown.csv": {heading: column[timed] for heading, column in columns.items()}
+    }
+    if swings := result.oscillations:
+        headings = {"test": "test", "well": "well", "period_s": "period", "amplitude_m": "amplitude", "lag_deg": "lag"}
+        tables["oscillations.csv"] = columns_of(swings, headings)
+        if compared:
+            observed = {"observed_amplitude_m": "amplitude", "observed_lag_deg": "lag"}
+            tables["oscillations.csv"] |= columns_of(as_oscillations(readings, readings.drawdown), observed)
+    if isinstance(result, Plan):
+        keys = "kind", "rank", "name", "chosen", "variance_left"
+        tables["design.csv"] = columns_of(result.choices, dict(zip(keys, keys, strict=True)))
+    return tables
+
+
+def columns_of(rows: Sequence[object], headings: dict[str, str]) -> Columns:
+    """A column for each heading, from the rows' attribute of the name that it gives."""
+    return {heading: np.array([getattr(row, key) for row in rows], dtype=object) for heading, key in headings.items()}

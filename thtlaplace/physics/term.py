@@ -1,0 +1,65 @@
+"""The record of one term of the pencil K + zM."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from thtlaplace.arrays import Floats
+from thtlaplace.fem.forms import Form
+from thtlaplace.physics.property import Property
+
+LogParameters = Mapping[str, Floats]  # each property's log-parameter in each cell
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a term may need to know of the aquifer that it is in."""
+
+    thickness: float | None  # in metres; None for a plane aquifer
+    has_water_table: bool
+
+    @property
+    def conduction(self) -> str:
+        """The name of the property that conducts sideways."""
+        return "transmissivity" if self.thickness is None else "conductivity"
+
+
+@dataclass(frozen=True)
+class WeightedForm:
+    """A UFL form with its coefficient in each cell, and that coefficient's derivative by each log-parameter."""
+
+    form: Form
+    coefficient: Floats
+    slopes: Mapping[str, Floats]
+
+
+class MeshLength(Enum):
+    """The length that a term sets for the mesh. Its coefficient c is first summed over the aquifer's depth."""
+
+    NONE = auto()
+    DIFFUSION = auto()  # √(Tt/c): storage that answers at once
+    LATE_DIFFUSION = auto()  # the same, for storage that slows the signal at late times only
+    LEAKAGE = auto()  # √(T/c): the distance over which drawdown dies away
+
+
+@dataclass(frozen=True)
+class Term:
+    """A piece of physics. An aquifer has the term if it has the first of its `properties`.
+
+    The forms must be symmetric, and must keep K + zM positive definite for z > 0. Forms that several terms share add
+    up. The sensitivities follow from the slopes, so a term needs no derivative code of its own.
+    """
+
+    properties: tuple[Property, ...]
+    weighted_forms: Callable[[Setting, LogParameters], list[WeightedForm]]
+    _: KW_ONLY
+    z_power: int  # 0 adds the forms to K, and 1 to M
+    mesh_length: MeshLength = MeshLength.NONE
+
+
+def power_law(form: Form, logs: LogParameters, factor: float = 1.0, **exponents: float) -> WeightedForm:
+    """The form, weighed by `factor` times each named property raised to its exponent."""
+    coefficient = factor * np.exp(sum(exponent * logs[name] for name, exponent in exponents.items()))
+    return WeightedForm(form, coefficient, {name: exponent * coefficient for name, exponent in exponents.items()})

@@ -1,0 +1,23 @@
+"""Leakage through an aquitard that stores nothing: s/c (Hantush and Jacob 1955)."""
+
+from thtlaplace.fem import forms
+from thtlaplace.physics.property import Property
+from thtlaplace.physics.term import LogParameters, MeshLength, Setting, Term, WeightedForm, power_law
+
+_RESISTANCE = Property(
+    "leakage_resistance",
+    "s",
+    "An aquitard's thickness over its conductivity. In 3D it lies on top, or at the base under a water table.",
+    limits=(1e-2, 1e18),
+    usual=(1e2, 1e14),
+    start=1e7,
+    mappable=True,
+)
+
+
+def _weighted_forms(setting: Setting, logs: LogParameters) -> list[WeightedForm]:
+    face = forms.base if setting.has_water_table else forms.top
+    return [power_law(forms.capacity if setting.thickness is None else face, logs, leakage_resistance=-1)]
+
+
+TERM = Term((_RESISTANCE,), _weighted_forms, z_power=0, mesh_length=MeshLength.LEAKAGE)

@@ -1,0 +1,1 @@
+"""What the user says: wells, pumping, readings, properties, zones, the domain and the settings."""

@@ -1,0 +1,118 @@
+"""The aquifer's hydraulic properties, as the user gives them."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, ValidationInfo, create_model, model_validator
+
+from thtlaplace.arrays import Floats
+from thtlaplace.errors import InputError
+from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.physics.property import Property
+from thtlaplace.settings import Length, Number, Settings, quantity, si_value
+from thtlaplace.study.domain import Outline
+from thtlaplace.study.grids import Raster
+
+Function = Callable[..., Floats]
+Value = float | Function  # a Raster is a function too
+Values = Mapping[str, Value]  # by label
+
+
+def _checked(value: Any, context: ValidationInfo) -> Value | Floats | None:
+    if value is None or (callable(value) and not isinstance(value, Raster)):
+        return value
+    if isinstance(value, list | tuple | np.ndarray):
+        value = np.array(value, dtype=float) if np.ndim(value) == 3 else Raster(value, (0, 0), 1).values
+    elif not isinstance(value, Raster):
+        value = si_value(value, PROPERTIES[str(context.field_name)].unit)
+    require_positive(value.values if isinstance(value, Raster) else value)
+    return value
+
+
+def require_positive(values: Floats | float, prefix: str = "") -> None:
+    wrong = np.asarray(values)[~(np.isfinite(values) & (values > 0))]
+    if wrong.size:
+        raise InputError(f"{prefix}must be positive and finite, not {wrong[0]:g}.")
+
+
+def _field(declared: Property) -> Any:
+    """A property that has a logarithm may vary in space. Any other is one number."""
+    if declared.scale is None:
+        return Annotated[Value | Floats | None, PlainValidator(_checked)], None
+    return Annotated[float, quantity(declared.unit), Field(ge=declared.usual[0], le=declared.usual[1])] | None, None
+
+
+if TYPE_CHECKING:
+
+    class _Properties(Settings):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:  # a field for each property of the physics, so that a new term needs no line here
+    _Properties = create_model(
+        "_Properties", __base__=Settings, **{name: _field(each) for name, each in PROPERTIES.items() if name != "skin"}
+    )
+
+
+class Aquifer(_Properties):
+    """The aquifer's properties: known values for `simulate`, and starting values for `fit` and `invert`.
+
+    A plane aquifer has a transmissivity and a storativity. One with a `thickness` is 3D, and has a conductivity and
+    a specific_storage instead.
+
+    A property is a number in SI, a string with its unit, a Raster, a function f(x, y) or f(x, y, z) of arrays, or an
+    array [y, x] or [z, y, x] that spans a bounded domain. An array with the shape of the mesh's nodes holds their
+    values, and any other divides the domain into equal cells. The skin and the direction are single numbers.
+
+    Parameters
+    ----------
+    thickness : m
+        It makes the aquifer 3D.
+    top : m
+        The elevation of a 3D aquifer's top; 0 by default.
+    """
+
+    thickness: Annotated[Length, Field(gt=0)] | None = None
+    top: Length | None = None
+    skin: Annotated[Number, Field(ge=-10)] | None = None
+
+
+class Zone(_Properties):
+    """A part of the aquifer with values of its own. Where zones overlap, the later one counts.
+
+    It takes the properties of `Aquifer`, other than the skin. It lies where all of the following hold, so a layer needs
+    only its two elevations.
+
+    Parameters
+    ----------
+    outline : m
+        The corners [[x, y], ...] of a polygon.
+    z_top, z_bottom : m
+        Its highest and lowest elevations.
+    region : str
+        The name of a region of the domain's mesh.
+    """
+
+    outline: Outline | None = None
+    z_top: Length | None = None
+    z_bottom: Length | None = None
+    region: str | None = None
+
+    @model_validator(mode="after")
+    def _is_somewhere(self) -> Self:
+        if (self.outline, self.z_top, self.z_bottom, self.region) == (None,) * 4:
+            raise InputError("a zone needs an outline, a z_top or z_bottom, or a region of the mesh.")
+        if self.z_top is not None and self.z_bottom is not None and self.z_top <= self.z_bottom:
+            raise InputError("z_top: must lie above z_bottom. They are elevations, not depths.")
+        return self
+
+
+Aquifer.__doc__ = (Aquifer.__doc__ or "").rstrip() + "".join(
+    f"\n    {name} : {each.unit or 'dimensionless'}\n        {each.meaning}" for name, each in PROPERTIES.items()
+)
+
+
+def labelled(aquifer: Aquifer, zones: Mapping[str, Zone]) -> dict[str, Any]:
+    """Every key that the aquifer or a zone gives, be it a property or not, by its label."""
+    owners = {"": aquifer, **{f"{name}.": zone for name, zone in zones.items()}}
+    return {prefix + key: value for prefix, owner in owners.items() for key, value in owner if value is not None}

@@ -1,0 +1,107 @@
+"""The drawdown read in the wells, as columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thtlaplace.arrays import Floats, Indices, Mask, Names, Numbers
+from thtlaplace.errors import InputError
+from thtlaplace.study.wells import Oscillation
+
+
+class Readings:
+    """The drawdown that was read, or is to be simulated, with a row for each reading.
+
+    Each argument is a column. A single value stands for a whole column.
+
+    Parameters
+    ----------
+    test, well : str
+        The names of the test and of the well that is read.
+    time : s
+        The time since the start of the test.
+    drawdown : m
+        The fall of the head since then, or NaN where it is unknown.
+    error : m
+        The standard deviation of each reading's own error, or NaN.
+    """
+
+    # An Oscillation is two rows a quarter of its period apart. Any other row has the period zero.
+    period: Floats
+    count: Floats  # how many logged readings a row is the mean of, where they were thinned automatically
+
+    def __init__(
+        self,
+        test: ArrayLike,
+        well: ArrayLike,
+        time: ArrayLike,
+        drawdown: ArrayLike | None = None,
+        error: ArrayLike | None = None,
+    ) -> None:
+        try:
+            names = [np.array(column, dtype=str, ndmin=1) for column in (test, well)]
+            numbers = [np.array(column, dtype=float, ndmin=1) for column in (time, drawdown, error)]
+            columns = [np.array(column).ravel() for column in np.broadcast_arrays(*names, *numbers)]
+        except (TypeError, ValueError) as cause:
+            raise InputError(f"Readings need names and numbers in columns of one length: {cause}") from None
+        self.test: Names = columns[0]
+        self.well: Names = columns[1]
+        self.time: Floats = columns[2]
+        self.drawdown: Floats = columns[3]
+        self.error: Floats = columns[4]
+        self.period, self.count = np.zeros(len(self.time)), np.ones(len(self.time))
+
+    def __repr__(self) -> str:
+        return f"<Readings: {len(self):,} rows from {len(set(self.well.tolist()))} wells>"
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: Indices | Mask | slice) -> Readings:
+        return _made_of({name: column[rows] for name, column in vars(self).items()})
+
+
+def _made_of(columns: Mapping[str, Numbers]) -> Readings:
+    readings = Readings.__new__(Readings)
+    vars(readings).update(columns)
+    return readings
+
+
+def joined(parts: Sequence[Readings]) -> Readings:
+    parts = [Readings([], [], []), *parts]
+    return _made_of({name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
+
+
+def magnitudes(readings: Readings, drawdown: Floats) -> Floats:
+    """The size of each row's drawdown; for an oscillation, its amplitude."""
+    sizes, oscillating = abs(drawdown), readings.period > 0
+    sizes[oscillating] = np.repeat(np.hypot(*drawdown[oscillating].reshape(-1, 2).T), 2)
+    return sizes
+
+
+def as_oscillations(readings: Readings, drawdown: Floats) -> list[Oscillation]:
+    rows = np.flatnonzero(readings.period > 0)[::2]
+    swings = drawdown[rows + 1] - 1j * drawdown[rows]
+    return [
+        Oscillation(
+            test=readings.test[row],
+            well=readings.well[row],
+            amplitude=abs(swing),
+            lag=np.angle(swing, deg=True) % 360,
+            period=period,
+        )
+        for row, swing, period in zip(rows, swings, readings.period[rows], strict=True)
+    ]
+
+
+def series(readings: Readings) -> Iterator[tuple[str, str, Indices]]:
+    """Each test and well that has readings in time, in order of appearance, with its rows in order of time."""
+    rows: dict[tuple[str, str], list[int]] = {}
+    for row, key in enumerate(zip(readings.test.tolist(), readings.well.tolist(), strict=True)):
+        if not readings.period[row]:
+            rows.setdefault(key, []).append(row)
+    for (test, well), members in rows.items():
+        yield test, well, np.array(members)[np.argsort(readings.time[members], kind="stable")]

@@ -1,0 +1,130 @@
+"""A study: everything that a workflow needs, in the parts that the study file has."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+
+from thtlaplace.errors import InputError, suggest
+from thtlaplace.geostat.gauss_newton import Inversion
+from thtlaplace.geostat.kernels import Prior
+from thtlaplace.parabolic.settings import Solver
+from thtlaplace.physics.catalogue import PROPERTIES, name_of
+from thtlaplace.settings import Count, Settings
+from thtlaplace.study.aquifer import Aquifer, Values, Zone, labelled
+from thtlaplace.study.domain import Domain
+from thtlaplace.study.measurements import Measurement
+from thtlaplace.study.noise import Noise
+from thtlaplace.study.selection import Selection
+from thtlaplace.study.survey import Survey
+from thtlaplace.units import unit_factor
+
+
+class Design(Settings):
+    """How much `design` chooses.
+
+    Parameters
+    ----------
+    tests, wells, times : int
+        The number of tests to run, of wells to read, and of times to read them at.
+    """
+
+    tests: Count = 3
+    wells: Count = 6
+    times: Count = 5
+
+
+SHOWN_UNITS = {"length": "m", "time": "s", "drawdown": "m"} | {name: kind.unit for name, kind in PROPERTIES.items()}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A survey and the settings for working on it. `dataclasses.replace` makes a variant.
+
+    Parameters
+    ----------
+    survey : Survey
+        The wells, the pumping and the readings.
+    aquifer : Aquifer
+        Known values, or starting values.
+    zones : mapping of str to Zone
+        Parts of the aquifer with values of their own.
+    domain : Domain
+        The aquifer's extent and mesh; unbounded by default.
+    selection : Selection
+        The readings that an estimate uses.
+    estimate : mapping of str to Prior
+        The properties that `invert` estimates; by default conduction and storage.
+    noise : Noise
+        The readings' errors; estimated by default.
+    solver : Solver
+        How the equations are solved in time.
+    inversion : Inversion
+        When an inversion stops, and what is drawn from its posterior.
+    hold : sequence of str
+        What keeps its given value: a property, or that of a zone or a well, as in "clay.conductivity".
+    measurements : sequence of Measurement
+        Values of estimated properties at points.
+    design : Design
+        How much `design` chooses.
+    units : mapping of str to str
+        The units in which a report shows "length", "time", "drawdown" and each property; SI by default.
+    crs : str
+        The wells' projected coordinate system, such as "EPSG:25832". Its unit must be that of "length".
+    """
+
+    survey: Survey
+    _: KW_ONLY
+    aquifer: Aquifer = field(default_factory=Aquifer)
+    zones: Mapping[str, Zone] = field(default_factory=dict)
+    domain: Domain = field(default_factory=Domain)
+    selection: Selection = field(default_factory=Selection)
+    estimate: Mapping[str, Prior] = field(default_factory=dict)
+    noise: Noise | None = None
+    solver: Solver = field(default_factory=Solver)
+    inversion: Inversion = field(default_factory=Inversion)
+    hold: Sequence[str] = ()
+    measurements: Sequence[Measurement] = ()
+    design: Design = field(default_factory=Design)
+    units: Mapping[str, str] = field(default_factory=dict)
+    crs: str | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.hold, str):
+            raise InputError(f'hold: must be a list, like ["{self.hold}"].')
+        for name, prior in self.estimate.items():
+            if name not in PROPERTIES:
+                raise InputError(f"estimate: '{name}' is not a property. {suggest(name, PROPERTIES)}")
+            if not is_mapped(name, prior) and (unused := prior.model_fields_set - {"uniform"}):
+                raise InputError(f"estimate: {name} is estimated as a number, so it has no {min(unused)}. Remove it.")
+        code = re.fullmatch(r"EPSG:(\d{4,5})", self.crs or "", re.IGNORECASE)
+        if self.crs is not None and (not code or 4000 <= int(code[1]) < 5000 or int(code[1]) > 32766):
+            raise InputError(f'crs: must be a projected system, like "EPSG:25832", not {self.crs!r}.')
+        for key, unit in self.units.items():
+            if key not in SHOWN_UNITS:
+                raise InputError(f"units: '{key}' is nothing that a report shows. {suggest(key, SHOWN_UNITS)}")
+            unit_factor(str(unit), SHOWN_UNITS[key])
+        valued = list(labelled(self.aquifer, self.zones))
+        valued += [f"{well.name}.skin" for well in self.survey.wells] + ["skin", "horizontal_direction"]
+        for label in self.hold:
+            if label not in valued or name_of(label) not in PROPERTIES:
+                remedy = "Give it one under aquifer." if label in PROPERTIES else suggest(label, [*PROPERTIES, *valued])
+                raise InputError(f"hold: {label} has no value to keep. {remedy}")
+
+
+def is_mapped(name: str, prior: Prior) -> bool:
+    return PROPERTIES[name].mappable and not prior.uniform
+
+
+def with_values(study: Study, values: Values) -> Study:
+    """The study with these values, by label, in its aquifer, zones and wells."""
+
+    def of(owner: str, skin: bool = False) -> dict[str, object]:
+        named = ((*label.rpartition(".")[::2], value) for label, value in values.items())
+        return {name: value for prefix, name, value in named if prefix == owner and (name == "skin") == skin}
+
+    survey = study.survey.with_readings(study.survey.readings)
+    survey.wells = tuple(well.model_copy(update=of(well.name, skin=True)) for well in survey.wells)
+    zones = {name: zone.model_copy(update=of(name)) for name, zone in study.zones.items()}
+    return replace(study, survey=survey, aquifer=study.aquifer.model_copy(update=of("")), zones=zones)

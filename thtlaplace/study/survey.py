@@ -1,0 +1,115 @@
+"""A campaign: wells, their pumping, and the readings taken in them."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from thtlaplace.arrays import Floats
+from thtlaplace.errors import InputError, RowError, suggest
+from thtlaplace.study.readings import Readings, joined, series
+from thtlaplace.study.wells import Oscillation, Pumping, Well
+
+
+class Survey:
+    """The tables of a campaign, checked against each other.
+
+    Parameters
+    ----------
+    wells : iterable of Well
+        Every well that pumps or is read.
+    pumping : iterable of Pumping
+        Every change of rate, in every test.
+    readings : Readings, or a sequence of them
+        What is read when.
+    oscillations : iterable of Oscillation
+        Settled swings, beside the readings or in their place.
+    initial : mapping
+        For a test that does not start from rest, its drawdown in metres at time zero, as a function f(x, y)
+        or f(x, y, z) of arrays.
+    """
+
+    def __init__(
+        self,
+        wells: Iterable[Well],
+        pumping: Iterable[Pumping],
+        readings: Readings | Sequence[Readings] = (),
+        *,
+        oscillations: Iterable[Oscillation] = (),
+        initial: Mapping[str, Callable[..., Floats]] | None = None,
+    ) -> None:
+        self.wells, self.pumping, self.initial = tuple(wells), tuple(pumping), dict(initial or {})
+        self._names = {well.name: well for well in self.wells}
+        self._check_wells()
+        self._check_pumping()
+        parts = [readings] if isinstance(readings, Readings) else readings
+        self.readings = joined([*parts, *(self._two_rows(*numbered) for numbered in enumerate(oscillations))])
+        if not (self.wells and (self.pumping or self.initial) and len(self.readings)):
+            raise InputError("A survey needs at least one well, one pumping rate and one reading.")
+        self._check_readings()
+
+    def __repr__(self) -> str:
+        tests = len({row.test for row in self.pumping} | self.initial.keys())
+        return f"<Survey: {len(self.wells)} wells, {tests} tests, {len(self.readings):,} readings>"
+
+    def with_readings(self, readings: Readings | Sequence[Readings]) -> Survey:
+        """The same campaign, with some of its readings or with others."""
+        other = copy.copy(self)
+        other.readings = joined([readings] if isinstance(readings, Readings) else readings)
+        return other
+
+    def _two_rows(self, row: int, swing: Oscillation) -> Readings:
+        self._check_known("oscillations", row, swing.well)
+        drives = [(step.start_time, step.period) for step in self.pumping if step.test == swing.test and step.period]
+        drives = sorted(drive for drive in drives if math.isclose(drive[1], swing.period or drive[1], rel_tol=1e-4))
+        if len({period for _, period in drives}) != 1:
+            problem = "several periods, so the row must name one" if drives else "no oscillating rate of that period"
+            raise RowError("oscillations", row, f"the test '{swing.test}' has {problem}. Check the pumping table.")
+        (start, period), lag = drives[0], np.radians(swing.lag or 0.0)
+        values = None if swing.amplitude is None else swing.amplitude * np.array([-np.sin(lag), np.cos(lag)])
+        rows = Readings(swing.test, swing.well, [start, start + period / 4], values, swing.error)
+        rows.period[:] = period
+        return rows
+
+    def _check_wells(self) -> None:
+        seen = set()
+        for row, well in enumerate(self.wells):
+            if well.name in seen:
+                raise RowError("wells", row, f"the well '{well.name}' is listed twice. Keep one row for it.")
+            seen.add(well.name)
+
+    def _check_pumping(self) -> None:
+        seen = set()
+        for row, step in enumerate(self.pumping):
+            self._check_known("pumping", row, step.well)
+            if (step.test, step.well, step.start_time) in seen:
+                problem = f"'{step.well}' has two rates at {step.start_time:g} s in test '{step.test}'. Keep one."
+                raise RowError("pumping", row, problem)
+            seen.add((step.test, step.well, step.start_time))
+            if step.slug and not self._names[step.well].casing_radius:
+                raise RowError("pumping", row, f"a slug needs a casing_radius for '{step.well}' in the wells table.")
+
+    def _check_readings(self) -> None:
+        readings, tests = self.readings, {step.test: None for step in self.pumping if step.acts} | self.initial
+        for test in self.initial.keys() - set(readings.test.tolist()) - {step.test for step in self.pumping}:
+            raise InputError(f"initial: there is no test '{test}'. {suggest(test, readings.test)}")
+        for test, well, rows in series(readings):
+            self._check_known("readings", int(rows.min()), well)
+            if test not in tests:
+                remedy = suggest(test, tests) if tests else ""
+                problem = f"no well pumps in test '{test}'. Give it a rate in the pumping table. {remedy}"
+                raise RowError("readings", int(rows.min()), problem.strip())
+        for wrong, problem in (
+            (~np.isfinite(readings.time) | (readings.time < 0), "the time must be a number, zero or more."),
+            (np.isinf(readings.drawdown), "the drawdown must be finite."),
+            (np.isinf(readings.error) | (readings.error < 0), "the error must be finite, and zero or more."),
+        ):
+            if wrong.any():
+                raise RowError("readings", int(np.argmax(wrong)), problem)
+
+    def _check_known(self, table: str, row: int, well: str) -> None:
+        if well not in self._names:
+            raise RowError(table, row, f"'{well}' is not in the wells table. {suggest(well, self._names)}")

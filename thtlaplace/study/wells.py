@@ -1,0 +1,131 @@
+"""A well, a step of its pumping, and an oscillation measured in it."""
+
+from __future__ import annotations
+
+from typing import Annotated, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from thtlaplace.errors import InputError
+from thtlaplace.settings import Duration, Length, Number, Settings, quantity
+
+Name = Annotated[str, Field(min_length=1)]
+Radius = Annotated[Length, Field(gt=0)]
+Rate = Annotated[float, quantity("m^3/s")]
+Period = Annotated[Duration, Field(gt=0)]
+
+
+class Well(Settings):
+    """A well, or one packed-off interval of a borehole.
+
+    A length is a number of metres, or a string with its unit, such as "4 in".
+
+    Parameters
+    ----------
+    name : str
+        The name by which the other tables refer to it.
+    x, y : m
+        Its position, in a projected coordinate system.
+    radius : m
+        The screen's radius. It is needed if the well is read while it pumps, or has a casing or a skin.
+    casing_radius : m
+        The radius of the pipe in which the water level moves. Without it, the well stores no water.
+    skin : dimensionless
+        The loss of head at the screen, in units of Q/2πT.
+    z_top, z_bottom : m
+        The screen's elevations in a 3D aquifer, which are equal for a point. By default it penetrates
+        fully.
+    """
+
+    positional: ClassVar[int] = 3
+    name: Name
+    x: Length
+    y: Length
+    radius: Radius | None = None
+    casing_radius: Annotated[Length, Field(ge=0)] | None = None
+    skin: Annotated[Number, Field(ge=-10)] | None = None
+    z_top: Length | None = None
+    z_bottom: Length | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.casing_radius or self.skin) and not self.radius:
+            raise InputError("a well with a casing_radius or a skin needs a radius too.")
+        if (self.z_top is None) != (self.z_bottom is None):
+            raise InputError("a screen needs both z_top and z_bottom. Make them equal for a point.")
+        if (self.z_top or 0.0) < (self.z_bottom or 0.0):
+            raise InputError("z_top lies below z_bottom. They are elevations, not depths.")
+        return self
+
+
+class Pumping(Settings):
+    """One step of a well's pumping. It lasts until that well's next step in the same test.
+
+    A quantity is a number in SI, or a string with its unit, such as "5 L/s".
+
+    Parameters
+    ----------
+    test, well : str
+        The names of the test and of the well.
+    start_time : s
+        The time since the start of the test.
+    rate : m³/s
+        A positive rate extracts water.
+    amplitude : m³/s
+        It adds amplitude × sin(2π (t - start_time) / period) to the rate.
+    period : s
+        The period of that oscillation.
+    slug : m
+        The level in the casing drops by this much at the start. A negative slug raises it.
+    """
+
+    positional: ClassVar[int] = 4
+    test: Name
+    well: Name
+    start_time: Duration
+    rate: Rate = 0.0
+    amplitude: Rate | None = None
+    period: Period | None = None
+    slug: Length | None = None
+
+    @property
+    def acts(self) -> bool:
+        return bool(self.rate or self.amplitude or self.slug)
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if bool(self.amplitude) != bool(self.period):
+            raise InputError("an oscillation needs both an amplitude and a period.")
+        return self
+
+
+class Oscillation(Settings):
+    """The settled swing of a well's drawdown in an oscillatory test.
+
+    Parameters
+    ----------
+    test, well : str
+        The names of the test and of the well that is read.
+    amplitude : m
+        Half the range of the drawdown. Leave it and the lag out for a swing that is to be simulated.
+    lag : degrees
+        How far the drawdown lags behind the rate.
+    period : s
+        It is needed only if the test has several.
+    error : m
+        The standard deviation of the swing's error.
+    """
+
+    positional: ClassVar[int] = 4
+    test: Name
+    well: Name
+    amplitude: Annotated[Length, Field(ge=0)] | None = None
+    lag: Annotated[float, quantity("degree")] | None = None
+    period: Period | None = None
+    error: Annotated[Length, Field(ge=0)] | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.amplitude is None) != (self.lag is None):
+            raise InputError("a measured oscillation needs both an amplitude and a lag.")
+        return self

@@ -1,1 +1,0 @@
-"""The workflows: simulate, fit, invert, predict, validate and design."""

@@ -1,0 +1,39 @@
+"""What a study will need, worked out without solving anything."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
+from thtlaplace.aquifer.setup import ESTIMATE_HEADROOM, Setup
+from thtlaplace.batch.memory_forecast import Job
+from thtlaplace.errors import InputError
+from thtlaplace.estimation.problem import InverseProblem
+from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.study.study import Study
+
+
+@dataclass(frozen=True)
+class Forecast:
+    command: str  # the largest job that the study allows
+    readings: int
+    job: Job
+    map_shape: tuple[int, ...] | None
+    mesh: Callable[[], SiteMesh]
+
+
+def forecast(study: Study, comm: Communicator) -> Forecast:
+    """For `invert` if the readings have drawdowns and something is unknown, and otherwise for `simulate`."""
+    setup = Setup(study, comm)
+    measured = not np.isnan(study.survey.readings.drawdown).all()
+    if measured and (study.estimate or setup.missing()):
+        problem = InverseProblem(study, comm, maps=True)
+        sizing = problem.starts()[0], ESTIMATE_HEADROOM, problem.patches
+        job, shape = problem.job(problem.model_size(*sizing), adjoint=True), tuple(map(len, problem.axes))
+        return Forecast("invert", len(problem.readings), job, shape, partial(problem.mesh, *sizing))
+    if setup.missing():
+        raise InputError("Nothing can be run: simulating needs values under aquifer, and estimating needs drawdowns.")
+    job = setup.job(setup.model_size(setup.given))
+    return Forecast("simulate", len(setup.site.readings), job, None, partial(setup.mesh, setup.given))

@@ -1,0 +1,117 @@
+"""The best uniform aquifer."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from mpi4py import MPI
+
+from thtlaplace.arrays import root_mean_square
+from thtlaplace.errors import ConvergenceError
+from thtlaplace.estimation.bayesian import BayesianEstimate
+from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
+from thtlaplace.estimation.parameters import Parameter
+from thtlaplace.estimation.posterior import Posterior
+from thtlaplace.estimation.problem import InverseProblem
+from thtlaplace.estimation.uniform import best_uniform
+from thtlaplace.log import warn
+from thtlaplace.physics.catalogue import property_of
+from thtlaplace.study.noise import is_independent
+from thtlaplace.study.study import Study, with_values
+from thtlaplace.workflows.mesh_check import check_mesh
+from thtlaplace.workflows.results import Fit
+from thtlaplace.workflows.running import running
+
+
+def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
+    """Estimate conduction, storage and whatever else the aquifer and its zones name, as one number each.
+
+    Parameters
+    ----------
+    study : Study
+        Its readings need drawdowns. Values in its aquifer are starting values, unless `hold` names them.
+    comm : mpi4py communicator, optional
+        The ranks that share the work; the world by default. Each must make the same call, and gets the whole result.
+
+    Returns
+    -------
+    Fit
+        `parameters[label]` has the `value` in SI, and the ends `low` and `high` of its 95 % interval.
+
+    Raises
+    ------
+    ConvergenceError
+        If the search fails. Its `result` is the last estimate.
+
+    Examples
+    --------
+    >>> import thtlaplace as tht
+    >>> wells = [tht.Well("P", 0, 0), tht.Well("A", 10, 0), tht.Well("B", 0, 25)]
+    >>> pumping = [tht.Pumping("T1", "P", 0, "6 L/s")]
+    >>> readings = tht.Readings("T1", ["A", "A", "B", "B"], [60, 600, 60, 600], [0.539, 1.075, 0.171, 0.645])
+    >>> survey = tht.Survey(wells, pumping, readings)
+    >>> result = tht.fit(tht.Study(survey))
+    >>> round(result.parameters["transmissivity"].value, 4)
+    0.002
+    """
+    with running(comm, study) as (ranks, warnings):
+        problem = InverseProblem(study, ranks, maps=False)
+        estimate = best_uniform(problem)
+        if not estimate.failure and (study.measurements or (study.noise and not is_independent(study.noise))):
+            estimate = BayesianEstimate(problem, estimate).result()
+        result = replace(checked_fit(problem, estimate, study), warnings=warnings)
+        if estimate.failure:
+            raise ConvergenceError(estimate.failure, result)
+        return result
+
+
+def as_fit(problem: InverseProblem, estimate: EstimatedAquifer) -> Fit:
+    parameterization, converged = estimate.parameterization, estimate.failure is None
+    fitted = with_values(problem.study, estimate.values)
+    return Fit(
+        study=estimate.study,
+        readings=problem.readings,
+        drawdown=estimate.drawdown,
+        effort=estimate.effort,
+        unknowns=parameterization.model.size,
+        ranks=problem.comm.size,
+        converged=converged,
+        parameters=parameterization.intervals(estimate.vector, estimate.half_widths),
+        fitted=fitted,
+        noise=estimate.std,
+        findings=estimate.findings,
+        posterior=Posterior.of(
+            fitted,
+            parameterization,
+            estimate.vector,
+            estimate.reduced_jacobian,
+            estimate.priors,
+            estimate.noise,
+            converged,
+        ),
+    )
+
+
+def checked_fit(problem: InverseProblem, estimate: EstimatedAquifer, study: Study) -> Fit:
+    """With the checks that every final estimate gets, and with all of the study's own readings to simulate."""
+    result = as_fit(problem, estimate)
+    _warn_if_undetermined(result.parameters)
+    problem.warn_if_too_deep(result.drawdown)
+    noise = root_mean_square(result.noise)
+    return replace(
+        result,
+        mesh_check=check_mesh(result.fitted, problem.comm, result.drawdown, noise) if result.converged else None,
+        study=replace(result.study, survey=study.survey, selection=study.selection),
+        fitted=replace(
+            result.fitted, survey=result.fitted.survey.with_readings(study.survey.readings), selection=study.selection
+        ),
+    )
+
+
+def _warn_if_undetermined(parameters: dict[str, Parameter]) -> None:
+    for label, parameter in parameters.items():
+        declared = property_of(label)
+        if declared.scale is None and parameter.high > 100 * parameter.value:
+            warn(f"The readings hardly determine the {label}: its 95 % interval spans over four decades.")
+        elif not declared.usual[0] <= parameter.value <= declared.usual[1]:
+            warn(f"A {label} of {parameter.value:.3g} is absurd for an aquifer. Check the units of the tables.")

@@ -1,0 +1,147 @@
+"""What the workflows return. Every rank gets the whole result."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from thtlaplace.arrays import Floats, root_mean_square
+from thtlaplace.estimation.diagnostics import Findings
+from thtlaplace.estimation.parameters import Parameter
+from thtlaplace.estimation.posterior import Posterior
+from thtlaplace.geostat.gauss_newton import Iteration
+from thtlaplace.krylov.effort import Effort
+from thtlaplace.study.aquifer import Aquifer
+from thtlaplace.study.grids import Map
+from thtlaplace.study.readings import Readings, as_oscillations
+from thtlaplace.study.study import Study
+from thtlaplace.study.wells import Oscillation
+
+
+@dataclass(frozen=True)
+class MeshCheck:
+    """How far the drawdown moves, in metres, on a finer mesh; and the noise, where there is any, to set beside it."""
+
+    rms: float
+    largest: float
+    unknowns: int
+    noise: float | None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Simulation:
+    """`drawdown` (m) has a value for each row of `readings`, which end with two rows for each oscillation."""
+
+    study: Study  # with the settings that were chosen automatically filled in
+    readings: Readings
+    drawdown: Floats
+    effort: Effort
+    unknowns: int  # of the finite-element model
+    ranks: int = 1  # that shared the work
+    converged: bool = True
+    mesh_check: MeshCheck | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def rmse(self) -> float | None:
+        """The root-mean-square misfit in metres, over the readings that have a drawdown."""
+        return root_mean_square(self.readings.drawdown - self.drawdown)
+
+    @property
+    def oscillations(self) -> list[Oscillation]:
+        return as_oscillations(self.readings, self.drawdown)
+
+    def __repr__(self) -> str:
+        facts = [f"{len(self.readings):,} readings", *self._facts()]
+        facts += [] if self.rmse is None else [f"RMSE {self.rmse:.3g} m"]
+        return f"<{type(self).__name__}: {', '.join(facts)}{'' if self.converged else ', not converged'}>"
+
+    def _facts(self) -> list[str]:
+        return []
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Fit(Simulation):
+    """`fitted` is the study with the estimate in its aquifer, zones and wells, ready to simulate with."""
+
+    parameters: dict[str, Parameter]
+    fitted: Study
+    noise: Floats  # each reading's standard deviation, in metres
+    findings: Findings
+    posterior: Posterior
+
+    @property
+    def aquifer(self) -> Aquifer:
+        return self.fitted.aquifer
+
+    def _facts(self) -> list[str]:
+        return [f"{label} {each.value:.4g}" for label, each in list(self.parameters.items())[:4]]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Tomogram(Fit):
+    """`parameters` holds what was estimated as a number, which includes a mapped property's mean in each zone."""
+
+    maps: dict[str, Map]
+    history: list[Iteration]  # the start, then one for each step
+    uniform: Fit  # the best uniform aquifer, on the same readings
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history) - 1
+
+    def _facts(self) -> list[str]:
+        return [f"maps of {' and '.join(self.maps)}", f"{self.iterations} iterations"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Prediction(Simulation):
+    """The drawdown's standard deviation is `std`. A logger's reading of it would have the `noise` besides."""
+
+    std: Floats
+    noise: Floats
+
+    @property
+    def low(self) -> Floats:
+        """Of the 95 % band."""
+        return self.drawdown - 1.96 * self.std
+
+    @property
+    def high(self) -> Floats:
+        return self.drawdown + 1.96 * self.std
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Validation(Simulation):
+    """Each test as predicted without it: by the map, with the deviation of a reading, and by the uniform aquifer."""
+
+    std: Floats
+    uniform_drawdown: Floats
+
+    @property
+    def uniform_rmse(self) -> float | None:
+        return root_mean_square(self.readings.drawdown - self.uniform_drawdown)
+
+    @property
+    def coverage(self) -> float:
+        """The fraction of the readings within their 95 % bands."""
+        return float(np.mean(abs(self.readings.drawdown - self.drawdown) <= 1.96 * self.std))
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A test, a well or a time. `variance_left` is with the chosen ones up to it, or with all of them and it."""
+
+    kind: str
+    name: str | float
+    rank: int
+    chosen: bool
+    variance_left: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Plan(Simulation):
+    """The chosen readings, and the fraction of the maps' mean variance that they would leave."""
+
+    choices: list[Choice]
+    variance_left: float
+    maps: dict[str, Map]

@@ -1,0 +1,58 @@
+"""The drawdown in a known aquifer."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from mpi4py import MPI
+
+from thtlaplace.aquifer.cells import Cells
+from thtlaplace.aquifer.setup import Setup
+from thtlaplace.study.noise import typical_noise
+from thtlaplace.study.study import Study
+from thtlaplace.workflows.mesh_check import check_mesh
+from thtlaplace.workflows.results import Simulation
+from thtlaplace.workflows.running import running
+
+
+def simulate(study: Study, *, comm: MPI.Intracomm | None = None) -> Simulation:
+    """Compute the drawdown at every reading of the survey.
+
+    Parameters
+    ----------
+    study : Study
+        Its aquifer must give every property. Its selection plays no part.
+    comm : mpi4py communicator, optional
+        The ranks that share the work; the world by default. Each must make the same call, and gets the whole result.
+
+    Returns
+    -------
+    Simulation
+        `drawdown` holds metres, in the order of `readings`.
+
+    Examples
+    --------
+    >>> import thtlaplace as tht
+    >>> wells = [tht.Well("P", 0, 0), tht.Well("A", 10, 0), tht.Well("B", 0, 25)]
+    >>> pumping = [tht.Pumping("T1", "P", 0, "6 L/s")]
+    >>> survey = tht.Survey(wells, pumping, tht.Readings("T1", "A", [60, 600]))
+    >>> study = tht.Study(survey, aquifer=tht.Aquifer(transmissivity=2e-3, storativity=3e-4))
+    >>> tht.simulate(study).drawdown.round(1)
+    array([0.5, 1.1])
+    """
+    with running(comm, study) as (ranks, warnings):
+        setup = Setup(replace(study, estimate={}), ranks)
+        values = setup.known()
+        model = setup.model(setup.mesh(values), values, adjoint=False)
+        drawdown = model.solve(Cells(model).all_log_parameters(values)).readings
+        setup.warn_if_too_deep(drawdown)
+        return Simulation(
+            study=replace(study, solver=model.problem.scheme.settings),
+            readings=study.survey.readings,
+            drawdown=drawdown,
+            effort=model.problem.effort(),
+            unknowns=model.size,
+            ranks=ranks.size,
+            mesh_check=check_mesh(study, ranks, drawdown, typical_noise(study.noise, study.survey.readings, drawdown)),
+            warnings=warnings,
+        )
