@@ -8,10 +8,11 @@ from scipy.spatial.distance import cdist
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.fft_covariance import FftCovariance
-from thtlaplace.geostat.gauss_newton import GaussNewton, Inversion
+from thtlaplace.geostat.gauss_newton import GaussNewton
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.geostat.kernels import Prior
 from thtlaplace.geostat.kriging import Kriging
+from thtlaplace.geostat.settings import Inversion
 from thtlaplace.parallel.communicator import alone
 from thtlaplace.parallel.rows import RowMatrix
 

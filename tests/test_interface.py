@@ -33,7 +33,7 @@ def test_every_released_name_argument_flag_and_key_remains(release):
 @pytest.mark.parametrize("name", tht.__all__)
 def test_help_describes_every_parameter_and_what_comes_back(name):
     public = getattr(tht, name)
-    text = inspect.getdoc(public) + (inspect.getdoc(tht.Aquifer) if name == "Zone" else "")
+    text = inspect.getdoc(public)
     headings = re.findall(r"^(\S.*?) : ", text, re.MULTILINE)
     described = {word for heading in headings for word in re.findall(r"\w+", heading)}
     assert {argument for argument, *_ in arguments(public)} <= described
@@ -55,7 +55,9 @@ def test_signatures_and_results_read_cleanly(files):
     signature = "(name, x, y, *, radius=None, casing_radius=None, skin=None, z_top=None, z_bottom=None)"
     assert str(inspect.signature(tht.Well)) == signature
     result = tht.fit(tht.read_study(files.study))
-    assert re.fullmatch(r"<Fit: 12 readings, transmissivity [\d.]+, storativity [\d.]+, RMSE \S+ m>", repr(result))
+    assert re.fullmatch(
+        r"<Fit: 12 readings, transmissivity [\d.]+ m\^2/s, storativity [\d.]+, RMSE \S+ m>", repr(result)
+    )
     assert len(repr(result.posterior)) + len(repr(result.study.survey)) < 120
 
 

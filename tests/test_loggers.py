@@ -12,7 +12,7 @@ import thtlaplace as tht
 START, SECONDS = datetime(2024, 5, 3, 11, 50), np.arange(-300, 2400, 30)
 DRAWDOWN = theis(10, SECONDS, 2e-3, 3e-4, [(0, 0.006), (1200, 0)])
 AIR = 10.1 + 0.02 * SECONDS / 2400  # metres of water
-PREAMBLE = "".join(f"Setting {i}: on\n" for i in range(45)) + "Start date, 01/01/2020 08:00:00\n"
+PREAMBLE = "".join(f"AquiferKind {i}: on\n" for i in range(45)) + "Start date, 01/01/2020 08:00:00\n"
 
 
 def export(header, row, values, seconds=SECONDS):

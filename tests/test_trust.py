@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 import thtlaplace as tht
 from thtlaplace.geostat.fft_covariance import FftCovariance
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
-from thtlaplace.geostat.reml import Component, Likelihood, Range
+from thtlaplace.geostat.reml import Likelihood, Range
 
 NODES, PUMPED = 21, [0, 6, 9, 15]
 LOGS = calibration.truth(1, NODES)

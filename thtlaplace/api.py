@@ -6,8 +6,8 @@ from thtlaplace.general.experiment import Experiment
 from thtlaplace.general.parabolic import Parabolic
 from thtlaplace.general.shifted import contour, solve_shifted
 from thtlaplace.geostat.fields import franke, random_field
-from thtlaplace.geostat.gauss_newton import Inversion
 from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.settings import Inversion
 from thtlaplace.io.read.mesh_file import read_mesh
 from thtlaplace.io.read.study_file import read_study
 from thtlaplace.io.write.posterior_file import read_posterior

@@ -8,8 +8,10 @@ from thtlaplace.aquifer.map_grid import Axes
 from thtlaplace.aquifer.model import AquiferModel
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats, Indices, Numbers
+from thtlaplace.digest import digest
 from thtlaplace.errors import InputError
 from thtlaplace.fem.mesh import sample_points
+from thtlaplace.parallel.collective import require_same
 from thtlaplace.study.aquifer import Values
 from thtlaplace.study.grids import BoxGrid, Raster, multilinear
 
@@ -25,6 +27,9 @@ class Cells:
     def all_log_parameters(self, values: Values) -> dict[str, Floats]:
         """Those of every property in each cell, and each well's skin."""
         found = {name: self.log_parameters(name, values) for name in self._medium.names}
+        comm = self._model.comm
+        if comm.size > 1 and self._model.space.group.size == 1 and any(map(callable, values.values())):
+            require_same(comm, digest(found), "studies")  # Python functions can differ where no probe saw it
         return found | {"skin": skins_of(self._model.site, values)}
 
     def log_parameters(self, name: str, values: Values) -> Floats:

@@ -1,7 +1,8 @@
 """The regular grid that the maps live on. It is apart from the mesh, so the prior can always use the FFT."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,18 +15,31 @@ from thtlaplace.study.domain import Domain, bounds, node_lines
 
 Axes = tuple[Floats, ...]  # x, y and perhaps z
 
-_CELLS_ACROSS_SITE = {2: (24, 48), 3: (10, 16)}  # the fewest and the most, before the spacing is rounded down
-_WIDEST_MARGIN = {2: 1.5, 3: 0.7}  # in widths of the site
+
+@dataclass(frozen=True)
+class Fineness:
+    """How fine and how wide an automatic grid is. The entries for a plane and for 3D are under 2 and 3."""
+
+    cells_a_gap: float  # between neighbouring wells
+    cells_across: Mapping[int, tuple[int, int]]  # the wells' box: the fewest and the most, before rounding
+    widest_margin: Mapping[int, float]  # in widths of that box
+
+
+# Sensitivities are for looking at, and checkpoints of format 1 lie on their grid. An estimate needs fewer nodes, since
+# noisy readings resolve nothing much finer than the gaps between the wells, and only broad trends outside them.
+FINE_GRID = Fineness(6, {2: (24, 48), 3: (10, 16)}, {2: 1.5, 3: 0.7})
+ESTIMATE_GRID = Fineness(4.5, {2: (20, 40), 3: (10, 16)}, {2: 0.6, 3: 0.7})
+
 _MOST_NODES = {2: 200**2, 3: 50**2}  # in plan, up to which the grid spans a whole bounded domain
 _LAYERS = 8, 16
 _OUTWARDS = np.array([[-1.0], [1.0]])
 
 
-def choose_grid(site: Site, domain: Domain, priors: Iterable[Prior]) -> Axes:
+def choose_grid(site: Site, domain: Domain, priors: Iterable[Prior], fineness: Fineness = FINE_GRID) -> Axes:
     """A regular mesh's own nodes; or else the wells and a margin, finer than their gaps and the priors."""
     priors = list(priors)
     lengths = [length for prior in priors for length in (prior.length, prior.cross_length) if length]
-    plan = node_lines(domain) or _plan_axes(site, bounds(domain), lengths)
+    plan = node_lines(domain) or _plan_axes(site, bounds(domain), lengths, fineness)
     if not site.span:
         return plan
     wanted = min(
@@ -42,19 +56,20 @@ def patch_of(site: Site, axes: Axes) -> Patch:
     return Patch(site.box + _OUTWARDS * 0.1 * site.extent, spacing, anchor, vertical)
 
 
-def _plan_axes(site: Site, box: Floats | None, lengths: list[float]) -> Axes:
+def _plan_axes(site: Site, box: Floats | None, lengths: list[float], fineness: Fineness) -> Axes:
     extent, dimensions = site.extent, 3 if site.span else 2
-    fewest, most = _CELLS_ACROSS_SITE[dimensions]
-    wanted = min([_typical_gap(site) / 6, *(length / 5 for length in lengths)])
+    fewest, most = fineness.cells_across[dimensions]
+    wanted = min([typical_gap(site) / fineness.cells_a_gap, *(length / 5 for length in lengths)])
     spacing = _round_down(np.clip(wanted, extent / most, extent / fewest))
-    margin = np.clip(2 * max(lengths, default=extent / 2), 0.5 * extent, _WIDEST_MARGIN[dimensions] * extent)
+    margin = np.clip(2 * max(lengths, default=extent / 2), 0.5 * extent, fineness.widest_margin[dimensions] * extent)
     covered = spacing * _OUTWARDS * np.ceil(_OUTWARDS * (site.box + _OUTWARDS * margin) / spacing)
     if box is not None:
         covered = box if np.prod((box[1] - box[0]) / spacing) <= _MOST_NODES[dimensions] else np.clip(covered, *box)
     return tuple(np.linspace(low, high, max(2, round((high - low) / spacing)) + 1) for low, high in covered.T)
 
 
-def _typical_gap(site: Site) -> float:
+def typical_gap(site: Site) -> float:
+    """The median distance from a borehole to its nearest neighbour."""
     places = np.unique(site.positions, axis=0)
     if len(places) == 1:
         return site.extent

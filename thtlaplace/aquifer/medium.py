@@ -7,11 +7,12 @@ import numpy as np
 
 from thtlaplace.arrays import Floats, Indices, Mask
 from thtlaplace.errors import InputError, suggest
+from thtlaplace.fem import forms
 from thtlaplace.fem.forms import Form
 from thtlaplace.fem.polygon import contains
 from thtlaplace.log import warn
 from thtlaplace.physics.catalogue import PROPERTIES, TERMS, name_of, property_of
-from thtlaplace.physics.term import LogParameters, Setting, Term, WeightedForm
+from thtlaplace.physics.term import AquiferKind, LogParameters, Term, WeightedForm
 from thtlaplace.study.aquifer import Aquifer, Function, Value, Values, Zone, labelled, require_positive
 from thtlaplace.study.domain import Domain, bounds, has_river
 from thtlaplace.study.grids import Map, Raster, spanning
@@ -42,15 +43,22 @@ class Medium:
         self._check(named)
         self.terms = [term for term in TERMS if term.properties[0].name in named]
         self.names = [each.name for term in self.terms for each in term.properties]
-        self.setting = Setting(self.span[1] - self.span[0] if self.span else None, "specific_yield" in named)
+        self.kind = AquiferKind(self.span[1] - self.span[0] if self.span else None, "specific_yield" in named)
 
     @property
     def dimensions(self) -> int:
         return 3 if self.span else 2
 
     def weighted_forms(self, logs: LogParameters) -> list[tuple[Term, WeightedForm]]:
-        """All that K and M are the sums of."""
-        return [(term, part) for term in self.terms for part in term.weighted_forms(self.setting, logs)]
+        """Every weighted form in K and M. The wells treat the form u v specially, so it is always `forms.capacity`."""
+        found = []
+        for term in self.terms:
+            for part in term.weighted_forms(self.kind, logs):
+                if not self.span and part.form.boundary in ("top", "base"):
+                    raise InputError(f"aquifer: {term.properties[0].name} acts on a face that only a 3D aquifer has.")
+                multiple = None if part.form == forms.capacity else part.form.multiple_of_capacity
+                found.append((term, part if multiple is None else part.scaled(multiple, forms.capacity)))
+        return found
 
     def form_of(self, name: str) -> Form:
         """A form that acts wherever the property does."""

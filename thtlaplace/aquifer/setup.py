@@ -18,9 +18,11 @@ from thtlaplace.arrays import Floats
 from thtlaplace.batch.memory_forecast import Job, ModelSize
 from thtlaplace.errors import InputError
 from thtlaplace.log import log, warn
+from thtlaplace.parabolic.settings import Solver
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import Function, Values
+from thtlaplace.study.domain import Domain
 from thtlaplace.study.grids import Map, Raster, raster_bounds
 from thtlaplace.study.study import Study
 
@@ -62,11 +64,13 @@ class Setup:
         named = {name_of(label) for label in self.given}
         return [name for name in self.medium.names if name not in named and PROPERTIES[name].default is None]
 
-    def model_size(self, values: Values, headroom: float = 1.0, patches: Sequence[Patch] = ()) -> ModelSize:
+    def model_size(
+        self, values: Values, headroom: float = 1.0, patches: Sequence[Patch] = (), domain: Domain | None = None
+    ) -> ModelSize:
         """A regular mesh's size is known without making it."""
-        domain = self.study.domain
+        domain = domain or self.study.domain
         if len(domain.nodes or ()) != self.medium.dimensions:
-            return model_size(self.mesh(values, headroom, patches))
+            return model_size(self.mesh(values, headroom, patches, domain))
         degree = domain.degree or 1
         x, y, *z = (degree * (count - 1) + 1 for count in domain.nodes or ())
         return ModelSize(x * y, z[0] if z else 1, degree)
@@ -76,23 +80,34 @@ class Setup:
         loads = len(self.site.wells if adjoint else self.site.sources)
         return Job(self.study.solver, size, self.site.schedule.lags, loads, adjoint)
 
-    def mesh(self, values: Values, headroom: float = 1.0, patches: Sequence[Patch] = ()) -> SiteMesh:
-        """A mesh that suits these values, and a far field up to `headroom` times as diffusive."""
+    def mesh(
+        self, values: Values, headroom: float = 1.0, patches: Sequence[Patch] = (), domain: Domain | None = None
+    ) -> SiteMesh:
+        """A mesh that suits these values, and a far field up to `headroom` times as diffusive.
+
+        A `domain` of the same shape as the study's may ask for a coarser mesh.
+        """
+        domain = domain or self.study.domain
         if (nodes := math.prod(self.study.domain.nodes or ())) > _MOST_NODES:
             raise InputError(f"domain: {nodes:,} nodes are over the limit of {_MOST_NODES:,}. Use fewer.")
         if len(self.study.domain.nodes or ()) == self.medium.dimensions:
             self.job(self.model_size(values)).require_room(self.comm)
         varying = [value for value in (*values.values(), *self.site.initial.values()) if callable(value)]
         patches = [*patches, *(self._patch(value) for value in varying)]
-        return mesh_site(self.site, self.medium, scales_of(self.site, self.medium, values, headroom), patches)
+        return mesh_site(self.site, self.medium, domain, scales_of(self.site, self.medium, values, headroom), patches)
 
-    def model(self, mesh: SiteMesh, values: Values, adjoint: bool, skin_room: Mapping[str, float] = {}) -> AquiferModel:
-        """`skin_room` says, by label, how far a skin may yet fall."""
+    def model(
+        self,
+        mesh: SiteMesh,
+        values: Values,
+        adjoint: bool,
+        skin_room: Mapping[str, float] = {},
+        solver: Solver | None = None,
+    ) -> AquiferModel:
+        """`skin_room` says, by label, how far a skin may yet fall. The solver is the study's by default."""
         self.job(model_size(mesh), adjoint).require_room(self.comm)
-        room = [skin_room.get(f"{well.name}.skin", 0.0) for well in self.site.wells]
-        model = AquiferModel(
-            self.comm, self.site, self.medium, mesh, self.study.solver, adjoint, skins_of(self.site, values) - room
-        )
+        floors = skins_of(self.site, values) - [skin_room.get(f"{well.name}.skin", 0.0) for well in self.site.wells]
+        model = AquiferModel(self.comm, self.site, self.medium, mesh, solver or self.study.solver, adjoint, floors)
         log.info("Mesh of %s cells and %s unknowns", f"{len(mesh.mesh.cells):,}", f"{model.size:,}")
         return model
 

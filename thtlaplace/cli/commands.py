@@ -45,7 +45,7 @@ def _workflow(options: Namespace, comm: Communicator) -> Workflow:
     if options.command in ("invert", "demo"):
         return lambda study, store: invert_resumably(study, comm.mpi, store)
     if options.command == "validate":
-        return lambda study, store: validate_resumably(study, comm.mpi, store)
+        return lambda study, store: validate_resumably(study, options.by, comm.mpi, store)
     if options.command == "predict":
         with comm.failing_together():
             if (options.results / SUMMARY).exists():
@@ -84,7 +84,10 @@ def _work(workflow: Workflow, options: Namespace, comm: Communicator) -> None:
     other_inputs = [options.results / POSTERIOR] if options.command == "predict" else []
     with collecting_warnings() as from_reading, comm.failing_together():
         file, folder = StudyFile(options.study, *other_inputs), options.output
-        study, fingerprint = file.study, file.fingerprint(options.command)
+        study, fingerprint = (
+            file.study,
+            file.fingerprint(options.command + " by well" * (getattr(options, "by", "") == "well")),
+        )
     if getattr(options, "check_mesh", False):
         study = replace(study, domain=study.domain.model_copy(update={"check": True}))
     store = CheckpointStore(folder, fingerprint)

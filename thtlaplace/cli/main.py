@@ -82,5 +82,12 @@ def _add_arguments(name: str, command: argparse.ArgumentParser) -> None:
     either = command.add_mutually_exclusive_group().add_argument
     either("--overwrite", action="store_true", help="replace the results that DIR holds")
     either("--resume", action="store_true", help="go on with an interrupted run, or start if there is none")
+    if name == "validate":
+        add(
+            "--by",
+            choices=["test", "well"],
+            default="test",
+            help="leave out one test at a time (the default), or all that pump one well",
+        )
     if name in ("simulate", "fit", "invert"):
         add("--check-mesh", action="store_true", help="solve again on a finer mesh, and compare")

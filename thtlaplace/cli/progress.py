@@ -2,11 +2,15 @@
 
 import logging
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from queue import Empty, SimpleQueue
 
 from thtlaplace.log import log
+
+_LONGEST_SILENCE = 20.0  # seconds
 
 Show = Callable[[logging.LogRecord], None]
 
@@ -23,7 +27,7 @@ class _Handler(logging.Handler):
 @contextmanager
 def showing_progress(quiet: bool, is_root: bool) -> Iterator[None]:
     live = sys.stderr.isatty() and is_root and not quiet
-    with _live_line() if live else _plain_lines() as show:
+    with _live_line() if live else _plain_lines(is_root and not quiet) as show:
         handler, level = _Handler(show), log.level
         log.propagate = False  # FFCx 0.5 gives the root logger a handler, which would repeat each line
         log.addHandler(handler)
@@ -37,14 +41,34 @@ def showing_progress(quiet: bool, is_root: bool) -> Iterator[None]:
 
 
 @contextmanager
-def _plain_lines() -> Iterator[Show]:
-    start = time.monotonic()
+def _plain_lines(is_shown: bool) -> Iterator[Show]:
+    """While one long step runs, its line is repeated, so that a batch log shows the job to be alive."""
+    start, lines = time.monotonic(), SimpleQueue[str | None]()
+
+    def stamp() -> str:
+        return f"[{time.monotonic() - start:6.1f} s]"
+
+    def repeat() -> None:
+        latest: str | None = "Reading the study" if is_shown else None
+        while latest is not None:
+            try:
+                latest = lines.get(timeout=_LONGEST_SILENCE)
+            except Empty:
+                print(f"{stamp()} Still working, after: {latest}", file=sys.stderr, flush=True)
 
     def show(record: logging.LogRecord) -> None:
-        prefix = "Warning:" if record.levelno >= logging.WARNING else f"[{time.monotonic() - start:6.1f} s]"
-        print(prefix, record.getMessage(), file=sys.stderr, flush=True)
+        is_warning = record.levelno >= logging.WARNING
+        print(f"{'Warning:' if is_warning else stamp()} {record.getMessage()}", file=sys.stderr, flush=True)
+        if not is_warning:
+            lines.put(record.getMessage())
 
-    yield show
+    repeater = threading.Thread(target=repeat, daemon=True)
+    repeater.start()
+    try:
+        yield show
+    finally:
+        lines.put(None)
+        repeater.join()
 
 
 @contextmanager

@@ -4,15 +4,17 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
-from thtlaplace.arrays import Floats, Indices
+from thtlaplace.arrays import Floats, Indices, end_to_end
 from thtlaplace.geostat.reml import Likelihood
 from thtlaplace.study.programmes import changes, programmes
 from thtlaplace.study.readings import Readings, series
 from thtlaplace.study.survey import Survey
 
 _FALSE_ALARMS = 0.01  # the chance that any sound series is named
+_MOST_BINS = 40  # in which a long series is judged
+_MOST_SUSPECTS = 20
 _NOTABLE_ASYMMETRY = 0.05
 
 
@@ -44,6 +46,9 @@ class Findings:
     outliers: list[int] = field(default_factory=list)  # rows of the readings
     suspects: list[Suspect] = field(default_factory=list)
     asymmetries: list[Asymmetry] = field(default_factory=list)
+    flat: list[str] = field(default_factory=list)  # the maps that were left uniform, as the data ask for no more
+    on_bounds: list[str] = field(default_factory=list)  # a sentence for each estimate of a prior that a bound stopped
+    numerical_error: float | None = None  # how far the last, more exact solve moved the readings, over their noise
 
     @property
     def shows_structure(self) -> bool | None:
@@ -53,27 +58,45 @@ class Findings:
 
 def suspects(readings: Readings, likelihood: Likelihood) -> list[Suspect]:
     """The worst is set aside before the next is judged, since it drags its neighbours along."""
-    precision, weighted = likelihood.precision(), likelihood.weighted.copy()
-    remaining = {(test, well): rows for test, well, rows in series(readings)}
+    precision, names, bins, counts = likelihood.precision, [], np.full(len(likelihood.weighted), -1), []
+    for test, well, rows in series(readings):
+        names.append((test, well))
+        counts.append(min(len(rows), _MOST_BINS))
+        bins[rows] = bins.max() + 1 + np.arange(len(rows)) * counts[-1] // len(rows)
+    timed, parts = np.flatnonzero(bins >= 0), end_to_end(counts)
+    summing = sparse.csr_array((np.ones(len(timed)), (bins[timed], timed)), (sum(counts), len(bins)))
+    # From here on P = blocks - correction @ correctionᵀ, and Py, are those of the bins.
+    whole = summing @ precision.sparse_blocks @ summing.T
+    blocks = {key: (part, whole[part, part].toarray()) for key, part in zip(names, parts, strict=True)}
+    correction, weighted = summing @ precision.correction, summing @ likelihood.weighted
+    own = {key: block - correction[part] @ correction[part].T for key, (part, block) in blocks.items()}
     found: list[Suspect] = []
-    limit = -special.ndtri(_FALSE_ALARMS / max(len(remaining), 1))
-    while len(remaining) > 2 * len(found) + 1:
-        scores = {key: _deviations(precision[np.ix_(rows, rows)], weighted[rows]) for key, rows in remaining.items()}
+    limit = -special.ndtri(_FALSE_ALARMS / max(len(own), 1))
+    while len(own) > 2 * len(found) + 1 and len(found) < _MOST_SUSPECTS:
+        scores = {key: _deviations(block, weighted[blocks[key][0]]) for key, block in own.items()}
         worst = max(scores, key=lambda key: scores[key])
         if scores[worst] < limit:
             break
         found.append(Suspect(*worst, scores[worst]))
-        rows = remaining.pop(worst)
-        lean = np.linalg.lstsq(precision[np.ix_(rows, rows)], precision[rows], rcond=None)[0].T
-        weighted, precision = weighted - lean @ weighted[rows], precision - lean @ precision[rows]
+        part, root = blocks[worst][0], _inverse_root(own.pop(worst))
+        lean = -correction @ (correction[part].T @ root)  # the other series' rows of P, in that one's columns
+        weighted, correction = weighted - lean @ (weighted[part] @ root), np.hstack([correction, lean])
+        own = {key: block - lean[blocks[key][0]] @ lean[blocks[key][0]].T for key, block in own.items()}
     return found
+
+
+def _inverse_root(precision: Floats) -> Floats:
+    """W with WWᵀ the pseudo-inverse."""
+    sizes, directions = np.linalg.eigh(precision)
+    kept = sizes > 1e-12 * abs(sizes).max()
+    return directions[:, kept] / np.sqrt(sizes[kept])
 
 
 def _deviations(precision: Floats, weighted: Floats) -> float:
     """The χ² of a series given the others as a normal score (Wilson and Hilferty), or its mean's score if larger."""
-    count, surprise = len(weighted), np.linalg.lstsq(precision, weighted, rcond=None)[0]
-    spread = (np.cbrt(weighted @ surprise / count) - 1 + 2 / (9 * count)) / np.sqrt(2 / (9 * count))
-    return float(max(spread, abs(weighted.sum()) / np.sqrt(max(precision.sum(), 1e-300))))
+    count, chi_square = len(weighted), np.sum((weighted @ _inverse_root(precision)) ** 2)
+    as_normal = (np.cbrt(chi_square / count) - 1 + 2 / (9 * count)) / np.sqrt(2 / (9 * count))
+    return float(max(as_normal, abs(weighted.sum()) / np.sqrt(max(precision.sum(), 1e-300))))
 
 
 def asymmetries(survey: Survey, simulated: Floats) -> list[Asymmetry]:

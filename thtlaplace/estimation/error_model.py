@@ -1,59 +1,74 @@
-"""The parts of the data's error covariance, as matrices that the noise's sizes weigh."""
+"""The parts of the data's error covariance, which the noise's sizes weigh."""
 
 from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from thtlaplace.arrays import Floats
+from thtlaplace.geostat.blocks import BlockPattern
 from thtlaplace.geostat.data_errors import DataErrors
-from thtlaplace.geostat.reml import Component
+from thtlaplace.geostat.reml import CovarianceModel
 from thtlaplace.study.readings import magnitudes, series
 from thtlaplace.study.selection import rate_changes, stretches
 from thtlaplace.study.survey import Survey
 
 _ACROSS_A_CHANGE = 0.5  # the decades that a change of rate counts for
+_INDEPENDENT = {"absolute", "relative"}
 
 
 class ErrorModel:
-    """The data are the readings, and then any point measurements, whose errors are `other_variances`."""
+    """The data are the readings, and then any point measurements, whose errors are `other_variances`.
 
-    def __init__(self, survey: Survey, other_variances: Floats) -> None:
+    Only the readings of one series share errors, apart from a test's wrong rate. So the covariance is block diagonal,
+    plus a column for each test.
+    """
+
+    def __init__(self, survey: Survey, other_variances: Floats, names: Collection[str]) -> None:
+        """`names` are the keys of `Noise` that may be above zero."""
         self._readings = readings = survey.readings
-        self._extra = len(other_variances)
+        self._extra, count = len(other_variances), len(readings) + len(other_variances)
         self.own = np.append(np.nan_to_num(readings.error) ** 2, other_variances)
         self._tests = np.unique(readings.test, return_inverse=True)[1]
-        self._series = -1 - np.arange(len(readings))  # an oscillation's rows share nothing with others
-        self._decades, changes = np.zeros(len(readings)), rate_changes(survey)
+        labels, self._decades = -1 - np.arange(count), np.zeros(count)  # an oscillation's rows share nothing
+        self.crowding = np.ones(count)  # how many readings of its series lie within a sixth of a decade of each
+        changes = rate_changes(survey)
         for number, (test, _, rows) in enumerate(series(readings)):
             stretch, log_lags = stretches(readings.time[rows], changes[test])
-            self._series[rows] = number
-            self._decades[rows[1:]] = np.cumsum(np.where(np.diff(stretch), _ACROSS_A_CHANGE, np.diff(log_lags)))
+            decades = np.append(0, np.cumsum(np.where(np.diff(stretch), _ACROSS_A_CHANGE, np.diff(log_lags))))
+            labels[rows], self._decades[rows] = number, decades
+            self.crowding[rows] = np.searchsorted(decades, decades + 1 / 6) - np.searchsorted(decades, decades - 1 / 6)
+        self.pattern = BlockPattern(labels if set(names) - _INDEPENDENT - {"rate"} else np.arange(count))
 
-    def components(self, names: Collection[str], simulated: Floats, decades: float) -> list[Component]:
-        """Shared fractions are of the simulated drawdown: of the observed, they would pull the fit low."""
-        readings, simulated = self._readings, simulated[: len(self._readings)]
-        same_series = self._series[:, None] == self._series if set(names) - {"absolute", "relative"} else np.empty(0)
+    def covariance(self, names: Collection[str], simulated: Floats, decades: float, added: Floats) -> CovarianceModel:
+        """`added` holds further variances. Shared fractions are of the simulated drawdown, since fractions of the
+        observed one would pull the fit low.
+        """
+        readings, pattern, rows, columns = self._readings, self.pattern, self.pattern.rows, self.pattern.columns
+        simulated, is_reading = self._padded(simulated[: len(readings)]), self._padded(np.ones(len(readings)))
 
         def wandering() -> Floats:
-            return same_series * np.exp(-abs(self._decades[:, None] - self._decades) / decades)
+            return np.exp(-abs(self._decades[rows] - self._decades[columns]) / decades)
 
-        matrices = {
-            "absolute": lambda: 1 / readings.count,
-            "relative": lambda: magnitudes(readings, readings.drawdown) ** 2 / readings.count,
-            "offset": lambda: same_series * 1.0,
-            "rate": lambda: (self._tests[:, None] == self._tests) * np.outer(simulated, simulated),
-            "gain": lambda: same_series * np.outer(simulated, simulated),
-            "correlated": wandering,
-            "correlated_relative": lambda: wandering() * np.outer(simulated, simulated),
+        blocks = {
+            "absolute": lambda: pattern.from_diagonal(self._padded(1 / readings.count)),
+            "relative": lambda: pattern.from_diagonal(
+                self._padded(magnitudes(readings, readings.drawdown) ** 2 / readings.count)
+            ),
+            "offset": lambda: is_reading[rows],
+            "gain": lambda: simulated[rows] * simulated[columns],
+            "correlated": lambda: wandering() * is_reading[rows],
+            "correlated_relative": lambda: wandering() * simulated[rows] * simulated[columns],
         }
-        return [Component(np.pad(matrices[name](), (0, self._extra)), (name, name)) for name in names]
+        by_test = np.pad(self._tests[:, None] == np.arange(self._tests.max() + 1), ((0, self._extra), (0, 0)))
+        return CovarianceModel(
+            pattern,
+            {"": pattern.from_diagonal(self.own + added)} | {name: blocks[name]() for name in names if name in blocks},
+            [{"rate": by_test * simulated[:, None]}] if "rate" in names else [],
+        )
 
-    def errors(self, sizes: Mapping[str, float], simulated: Floats, decades: float, outlying: Floats) -> DataErrors:
-        variances, shared = self.own + outlying, None
-        for name in (name for name, size in sizes.items() if size):
-            matrix = sizes[name] ** 2 * self.components([name], simulated, decades)[0].matrix
-            if matrix.ndim == 1:
-                variances = variances + matrix
-            else:
-                shared = matrix if shared is None else shared + matrix
-        return DataErrors(variances, shared)
+    def errors(self, sizes: Mapping[str, float], simulated: Floats, decades: float, added: Floats) -> DataErrors:
+        model = self.covariance([name for name, size in sizes.items() if size], simulated, decades, added)
+        return DataErrors(self.pattern, *model.at(sizes))
+
+    def _padded(self, values: Floats) -> Floats:
+        return np.pad(values, (0, self._extra))

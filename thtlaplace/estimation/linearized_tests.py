@@ -6,13 +6,18 @@ import numpy as np
 
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.errors import InputError
+from thtlaplace.estimation.accuracy import follows_the_noise
 from thtlaplace.estimation.parameters import Parameterization, joint_prior
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.geostat.data_errors import DataErrors
+from thtlaplace.geostat.jacobian import Jacobian
 from thtlaplace.geostat.kriging import Kriging, Linearization
+from thtlaplace.parabolic.problem import Accuracy
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.study.study import Study, with_values
+
+_BAND_TOLERANCE = 1e-3
 
 
 class LinearizedTests:
@@ -32,14 +37,20 @@ class LinearizedTests:
             len(posterior.parameters[key]) != part.stop - part.start for key, part in parameterization.slices.items()
         ):
             raise InputError("These wells' mesh sees other zones than the estimate's did. Refine the mesh.")
-        response = parameterization.predict(
-            np.concatenate([np.empty(0), *(posterior.parameters[k] for k in parameterization.slices)])
+        tolerance = study.solver.tolerance  # the bands need far fewer digits than the drawdown
+        accuracy = Accuracy(
+            tolerance, _BAND_TOLERANCE if follows_the_noise(study.solver) else tolerance, _BAND_TOLERANCE
+        )
+        response = parameterization.solve(
+            np.concatenate([np.empty(0), *(posterior.parameters[k] for k in parameterization.slices)]), accuracy
         )
         self.drawdown, slices = response.readings, posterior.slices
-        self.jacobian = self._in_layout(response.jacobian(), slices)
+        self.jacobian = self._in_layout(response.jacobian(parameterization.parameter_maps()), slices)
         prior = joint_prior(parameterization.fields, slices, posterior.priors)
         reduced = RowMatrix.shared(comm, posterior.reduced_jacobian)
-        self.kriging = Kriging(Linearization(reduced, prior), DataErrors(np.ones(reduced.row_count)))
+        self.kriging = Kriging(
+            Linearization(Jacobian.whole(reduced), prior), DataErrors.independent(np.ones(reduced.row_count))
+        )
 
     def _in_layout(self, jacobian: RowMatrix, slices: dict[str, slice]) -> RowMatrix:
         """The estimate may have had the skins of wells that play no part here."""

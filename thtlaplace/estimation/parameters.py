@@ -1,6 +1,6 @@
 """The parameters of an estimate, laid end to end, and the aquifer that they describe."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,12 +17,12 @@ from thtlaplace.geostat.drift import drift_terms
 from thtlaplace.geostat.fft_covariance import FftCovariance
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.geostat.kernels import Prior
+from thtlaplace.parabolic.problem import Accuracy
 from thtlaplace.physics.catalogue import PROPERTIES, property_of
 from thtlaplace.study.aquifer import Value, Values
 from thtlaplace.study.grids import Map, grid_points, multilinear
 from thtlaplace.study.measurements import Measurement
 
-_JACOBIAN_SLACK = 30.0  # it steers and sizes the bands, so it may be coarser than the readings
 _WIDEST_INTERVAL = 100.0  # of a log-parameter: as good as infinite, but it can still be stored
 
 
@@ -63,8 +63,13 @@ class Parameterization:
         priors: Mapping[str, Prior] = {},
         axes: Axes = (),
     ) -> None:
-        self.model, self._values, self._cells = model, values, Cells(model)
-        self.free, self.axes = list(free), axes
+        self._values, self.free, self._priors, self.axes = values, list(free), priors, axes
+        self.move_to(model)
+
+    def move_to(self, model: AquiferModel) -> None:
+        """Let the same parameters act on another mesh of the same site."""
+        values, free, priors, axes = self._values, self.free, self._priors, self.axes
+        self.model, self._cells = model, Cells(model)
         blank = {**values, **{label: float(property_of(label).from_parameter(0.0)) for label in free}}
         self._known = self._cells.all_log_parameters(blank)
         self.fields: dict[str, Field] = {}
@@ -84,11 +89,28 @@ class Parameterization:
         self.size = sum(sizes)
         self.slices = dict(zip(self._parameter_maps, end_to_end(sizes), strict=True))  # by map or number
 
-    def predict(self, vector: Floats, with_jacobian: bool = True) -> Response:
-        log_parameters = dict(self._known)
+    def log_parameters(self, vector: Floats) -> dict[str, Floats]:
+        """Of every property in each cell."""
+        logs = dict(self._known)
         for key, (name, parameter_map) in self._parameter_maps.items():
-            log_parameters[name] = log_parameters[name] + parameter_map @ vector[self.slices[key]]
-        return self.model.solve(log_parameters, list(self._parameter_maps.values()) * with_jacobian, _JACOBIAN_SLACK)
+            logs[name] = logs[name] + parameter_map @ vector[self.slices[key]]
+        return logs
+
+    def solve(self, vector: Floats, accuracy: Accuracy | None = None) -> Response:
+        return self.model.solve(self.log_parameters(vector), accuracy)
+
+    def parameter_maps(self, flat: Collection[str] = ()) -> list[ParameterMap]:
+        """For the Jacobian. A map that is held `flat` moves only with its means, so its nodes' columns stay zero."""
+        maps: list[ParameterMap] = []
+        for key, (name, matrix) in self._parameter_maps.items():
+            if key in flat:
+                drift = self.fields[key].drift
+                by_means = sparse.csc_array(matrix @ np.vstack([drift, np.eye(drift.shape[1])]))
+                maps.append((name, sparse.csr_array((matrix.shape[0], len(drift)))))
+                maps += [(name, by_means[:, [i]].tocsr()) for i in range(drift.shape[1])]
+            else:
+                maps.append((name, matrix))
+        return maps
 
     def pack(self, values: Values) -> Floats:
         vector = np.zeros(self.size)
@@ -128,13 +150,13 @@ class Parameterization:
             field.shape
         )
 
-    def intervals(self, vector: Floats, half_widths: Floats) -> dict[str, Parameter]:
-        """The numbers, and the means of a map that has zones."""
+    def intervals(self, vector: Floats, half_widths: Floats, flat: Collection[str] = ()) -> dict[str, Parameter]:
+        """The numbers, and the means of a map that has zones or is `flat`."""
         places = {}
         for key, part in self.slices.items():
             if (field := self.fields.get(key)) is None:
                 places[key] = part.start
-            elif field.labels != [key]:
+            elif field.labels != [key] or key in flat:
                 places |= {label: part.start + len(field.held) + i for i, label in enumerate(field.labels)}
         spans = np.minimum(half_widths, _WIDEST_INTERVAL)[:, None] * [0, -1, 1]
         return {
@@ -179,10 +201,14 @@ class Parameterization:
 
 
 def joint_prior(fields: Mapping[str, Field], keys: Iterable[str], priors: Mapping[str, Prior]) -> JointPrior:
+    """A field with no prior is flat: it follows its drift alone."""
+
     def block(key: str) -> PriorBlock:
         if key not in fields:
             return PriorBlock(np.ones((1, 1)))
         drift = np.vstack([fields[key].drift, np.eye(fields[key].drift.shape[1])])
+        if key not in priors:
+            return PriorBlock(drift)
         return PriorBlock(drift, FftCovariance(priors[key], fields[key].axes), priors[key].correlation or 0.0)
 
     return JointPrior([block(key) for key in keys])

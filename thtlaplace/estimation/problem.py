@@ -8,24 +8,23 @@ from functools import cached_property
 
 import numpy as np
 
-from thtlaplace.aquifer.map_grid import choose_grid, patch_of
+from thtlaplace.aquifer.map_grid import ESTIMATE_GRID, Fineness, choose_grid, patch_of
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.batch.memory_forecast import Job, ModelSize
-from thtlaplace.batch.memory_limit import available_memory
 from thtlaplace.errors import InputError
+from thtlaplace.estimation.accuracy import working_domain, working_patch
 from thtlaplace.estimation.theis import theis_guess
 from thtlaplace.geostat.kernels import Prior
 from thtlaplace.log import log
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import Value, Values
-from thtlaplace.study.noise import is_independent, stated_sizes, stated_std
+from thtlaplace.study.noise import stated_sizes, stated_std
 from thtlaplace.study.selection import Selection, select, thinned
 from thtlaplace.study.study import Study, is_mapped
 
-_ROWS_A_SERIES = 6  # that compression keeps
-_MOST_PLAIN_READINGS = 5000
-_MOST_UNTHINNED, _AIM = 600, 1500  # readings
+_ROWS_A_PAIR = 4  # that compression keeps, as a rule
+_MOST_UNTHINNED, _AIM = 600, 6000  # readings
 
 
 def thinned_if_dense(study: Study) -> Study:
@@ -62,7 +61,7 @@ class InverseProblem(Setup):
     and the others one number each.
     """
 
-    def __init__(self, study: Study, comm: Communicator, maps: bool) -> None:
+    def __init__(self, study: Study, comm: Communicator, maps: bool, fineness: Fineness = ESTIMATE_GRID) -> None:
         study = thinned_if_dense(study) if maps else replace(study, estimate={})
         super().__init__(replace(study, survey=select(study.survey, study.selection)), comm)
         self.readings = self.site.readings
@@ -74,22 +73,28 @@ class InverseProblem(Setup):
             raise InputError("hold: what is to be mapped is held. Remove it from hold, or use fit.")
         if not self.free:
             raise InputError("hold: every property is held, so nothing is left to fit. Use simulate.")
-        if study.inversion.compress and not is_independent(study.noise):
-            raise InputError("inversion: compress needs a noise that is stated, independent and not robust.")
-        self.axes = choose_grid(self.site, study.domain, self.priors.values())
-        self.patches = [patch_of(self.site, self.axes)] if maps else []
+        self.axes = choose_grid(self.site, study.domain, self.priors.values(), fineness)
+        self.domain = working_domain(study.domain) if maps else study.domain  # the one that the estimate works on
+        self.patches = [working_patch(patch_of(self.site, self.axes), study.domain, self.domain)] if maps else []
         self.mapped_nodes = sum(
             math.prod(map(len, self.axes[: 2 + PROPERTIES[name].volumetric])) for name in self.priors
         )
 
     @cached_property
     def compresses(self) -> bool:
-        """Whether the readings are so many that their Jacobian is better not stored."""
-        if self.study.inversion.compress is not None or not is_independent(self.study.noise):
-            return bool(self.study.inversion.compress)
-        readings, room = len(self.readings), available_memory(self.comm) * self.comm.size
-        crowded = readings > _MOST_PLAIN_READINGS or 8 * readings * self.mapped_nodes > room / 4
-        return crowded and self._compressed_rows() < readings / 2
+        """Whether each well pair's readings are so many that a few combinations of them are cheaper to work on."""
+        if (stated := self.study.inversion.compress) is not None:
+            return stated
+        # The combinations leave out how an initial state depends on the storage.
+        return not self.site.initial and self._compressed_rows() < 0.8 * len(self.readings) > 100
+
+    @property
+    def flat_at_first(self) -> list[str]:
+        """The storage, where it is mapped only by default. It stays uniform until the data ask for more."""
+        storage = self.medium.storage
+        by_default = storage in self.priors and storage not in self.study.estimate and len(self.priors) > 1
+        measured = any(each.property == storage for each in self.study.measurements)
+        return [storage] if by_default and not measured and not callable(self.given.get(storage)) else []
 
     def job(self, size: ModelSize, adjoint: bool = False) -> Job:
         rows = self._compressed_rows() if self.compresses else len(self.readings)
@@ -102,7 +107,7 @@ class InverseProblem(Setup):
         rows: Counter[frozenset[str]] = Counter()
         for test, well in zip(self.readings.test.tolist(), self.readings.well.tolist(), strict=True):
             rows[frozenset({well, *pumped.get(test, ())})] += 1
-        return sum(min(_ROWS_A_SERIES, count) for count in rows.values())
+        return sum(min(_ROWS_A_PAIR, count) for count in rows.values())
 
     def _named(self) -> list[str]:
         """Conduction, storage, and every other property that the study names."""

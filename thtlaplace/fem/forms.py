@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import ufl
@@ -9,21 +10,38 @@ import ufl
 Expression: TypeAlias = ufl.core.expr.Expr
 
 
+_BOUNDARIES = "top", "base", "river"
+
+
 @dataclass(frozen=True)
 class Form:
+    """`integrand` takes the trial and the test function, and must be symmetric in them."""
+
     integrand: Callable[[Expression, Expression], Expression]
-    boundary: str | None = None  # the part of the boundary that it is integrated over, instead of the cells
+    boundary: str | None = None  # "top", "base" or "river", to integrate over that in place of the cells
+
+    def __post_init__(self) -> None:
+        if self.boundary not in (None, *_BOUNDARIES):
+            raise ValueError(f"A form's boundary must be one of {_BOUNDARIES}, not {self.boundary!r}.")
+
+    @cached_property
+    def multiple_of_capacity(self) -> float | None:
+        """c, if the form is c u v over the cells. Only such an integrand can be evaluated on plain numbers."""
+        try:
+            return None if self.boundary else float(self.integrand(1.0, 1.0))
+        except Exception:  # UFL raises many kinds
+            return None
 
 
-def _slopes(*axes: tuple[int, int]) -> Form:
+def _gradients(*axes: tuple[int, int]) -> Form:
     return Form(lambda u, v: sum(ufl.inner(u.dx(i), v.dx(j)) for i, j in axes))
 
 
-horizontal = _slopes((0, 0), (1, 1))
-vertical = _slopes((2, 2))
+horizontal = _gradients((0, 0), (1, 1))
+vertical = _gradients((2, 2))
 # With `horizontal`, these two make up any symmetric tensor in the plane.
 stretch = Form(lambda u, v: ufl.inner(u.dx(0), v.dx(0)) - ufl.inner(u.dx(1), v.dx(1)))
-shear = _slopes((0, 1), (1, 0))
+shear = _gradients((0, 1), (1, 0))
 
 capacity = Form(ufl.inner)
 top = Form(ufl.inner, "top")

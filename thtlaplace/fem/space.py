@@ -1,6 +1,7 @@
 """A Lagrange finite-element space on a mesh of simplices."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property, reduce
 from typing import Any
 
@@ -11,8 +12,10 @@ import numpy as np
 import ufl
 from petsc4py import PETSc
 from scipy import sparse
+from ufl.algorithms import expand_derivatives
 
 from thtlaplace.arrays import Floats, Indices, Mask
+from thtlaplace.errors import InputError
 from thtlaplace.fem import versions
 from thtlaplace.fem.assembly import compiled, petsc_matrix, projected, scipy_matrix
 from thtlaplace.fem.forms import Form
@@ -108,6 +111,8 @@ class Space:
         forms = tuple(terms)
         if forms not in self._compiled:
             coefficients = [dolfinx.fem.Function(self._constants) for _ in forms]
+            for form in forms:
+                self._require_symmetric(form)
             integrals = [self._integral(*pair, self._space) for pair in zip(forms, coefficients, strict=True)]
             self._compiled[forms] = compiled(sum(integrals[1:], integrals[0])), coefficients
         total, coefficients = self._compiled[forms]
@@ -172,6 +177,18 @@ class Space:
             raise OutsideError(0)
         cells = np.flatnonzero(near).astype(np.int32)
         return versions.cells_near(self._mesh, cells, np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), slack)
+
+    def _require_symmetric(self, form: Form) -> None:
+        """Tried on two polynomials at one point, which needs no compilation."""
+        x = ufl.SpatialCoordinate(self._mesh)
+        u, v = (sum((i + a) * x[i] ** (i + a) for i in range(len(x))) for a in (1, 2))
+        point = (0.7, 1.3, 0.9)[: len(x)]
+        symmetric = True
+        with suppress(Exception):  # UFL cannot evaluate everything, and such a form must be taken on trust
+            there, back = (complex(expand_derivatives(form.integrand(*pair))(point)) for pair in ((u, v), (v, u)))
+            symmetric = bool(np.isclose(there, back))
+        if not symmetric:
+            raise InputError("A term's form is not symmetric in its two functions, as K and M must be.")
 
     def _integral(self, form: Form, coefficient: Any, space: Any) -> ufl.Form:
         measure = self._ds(list(self._facets).index(form.boundary)) if form.boundary else ufl.dx

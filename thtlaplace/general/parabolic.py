@@ -20,11 +20,11 @@ from thtlaplace.fem.user_forms import UserForms
 from thtlaplace.general.experiment import Experiment, make_schedule
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.drift import drift_terms
-from thtlaplace.geostat.gauss_newton import GaussNewton, Inversion
+from thtlaplace.geostat.gauss_newton import GaussNewton
 from thtlaplace.geostat.hierarchical import HierarchicalCovariance
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.geostat.kernels import Prior
-from thtlaplace.geostat.kriging import Kriging
+from thtlaplace.geostat.settings import Inversion
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.laplace.signals import Signal
 from thtlaplace.parabolic.derivatives import SlicedDerivative
@@ -160,19 +160,20 @@ class Parabolic:
             return _Response(problem, self._forms, names)
 
         start = final = np.concatenate([self._forms.parameters[name].values for name in names])
-        errors = DataErrors(noise**2 * np.ones_like(data))
+        errors = DataErrors.independent(noise**2 * np.ones_like(data))
         with self._problem(experiments, True, data, noise, priors) as problem:
             try:
-                iteration = GaussNewton(partial(predict, problem), data, errors, prior)
-                outcome = iteration.run(start, inversion or Inversion())
-                final = outcome.estimate.values
+                method = GaussNewton(problem.comm, partial(predict, problem), data, errors, prior)
+                first, settings = method.start(start, method.linearize), inversion or Inversion()
+                found = method.minimize(first, method.linearize, settings.tolerance or 0.1, settings.max_iterations)
+                final = found.iterate.estimate.values
             finally:
                 assign(final)
-            deviations = np.sqrt(Kriging(outcome.linear, errors).variances()[0])
+            deviations = np.sqrt(found.kriging.variances()[0])
         values, std = ({name: whole[part] for name, part in parts.items()} for whole in (final, deviations))
-        recovery = Recovery(values, std, outcome.readings, len(outcome.progress.history) - 1)
-        if outcome.failure:
-            raise ConvergenceError(outcome.failure, recovery)
+        recovery = Recovery(values, std, found.iterate.readings, len(found.history) - 1)
+        if found.failure:
+            raise ConvergenceError(found.failure, recovery)
         return recovery
 
     def _pencil(self) -> Pencil:

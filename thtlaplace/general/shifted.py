@@ -69,7 +69,7 @@ def solve_shifted(stiffness: Any, mass: Any, load: ArrayLike, shifts: ArrayLike,
     shifts : 1/s
         The complex z.
     solver : Solver
-        Its method must be one of the paper's flexible or single ones.
+        Its method must be "flexible-gmres", "flexible-fom", "single-gmres" or "single-fom".
 
     Returns
     -------

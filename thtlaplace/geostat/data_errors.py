@@ -1,38 +1,57 @@
 """The covariance R of the data's errors."""
 
-from functools import cached_property
+from __future__ import annotations
 
 import numpy as np
-from scipy import linalg
+from scipy import sparse
 
 from thtlaplace.arrays import Floats
+from thtlaplace.geostat.blocks import BlockPattern
 
 
 class DataErrors:
-    """Independent errors of these variances, plus any `shared` ones with a full covariance."""
+    """R = B + VVᵀ, where B is block diagonal and V has few columns. Its cost is linear in the number of data."""
 
-    def __init__(self, variances: Floats, shared: Floats | None = None) -> None:
-        self.variances, self.shared = variances, shared
+    def __init__(self, pattern: BlockPattern, blocks: Floats, columns: Floats | None = None) -> None:
+        self._pattern, self._root = pattern, pattern.root(blocks)
+        self._columns = np.empty((pattern.size, 0)) if columns is None else columns
+        self.std: Floats = np.sqrt(pattern.diagonal(blocks) + np.sum(self._columns**2, axis=1))
+        # By Woodbury's identity, R⁻¹ = B⁻¹ - CCᵀ.
+        self._inverse = pattern.normal(pattern.inverse(self._root))
+        along = pattern.times(self._inverse, self._columns) if self._columns.size else self._columns
+        factor = np.linalg.cholesky(np.eye(along.shape[1]) + self._columns.T @ along)
+        self._correction = np.linalg.solve(factor, along.T).T
+
+    @classmethod
+    def independent(cls, variances: Floats) -> DataErrors:
+        pattern = BlockPattern(np.arange(len(variances)))
+        return cls(pattern, pattern.from_diagonal(variances))
 
     @property
-    def std(self) -> Floats:
-        return np.sqrt(self.variances if self.shared is None else self.variances + np.diag(self.shared))
+    def own_std(self) -> Floats:
+        """The part of each datum's error that its neighbours' errors do not predict."""
+        return 1 / np.sqrt(self._pattern.diagonal(self._inverse))
 
-    def added_to(self, matrix: Floats, factor: float = 1.0) -> Floats:
-        total = matrix.copy() if self.shared is None else matrix + factor * self.shared
-        total[np.diag_indices_from(total)] += factor * self.variances
-        return total
+    def solve(self, vectors: Floats) -> Floats:
+        """R⁻¹ vectors"""
+        return self._pattern.times(self._inverse, vectors) - self._correction @ (self._correction.T @ vectors)
 
-    def whiten(self, vectors: Floats, transposed: bool = False) -> Floats:
-        """L⁻¹ or L⁻ᵀ times the vectors, where R = LLᵀ."""
-        if self.shared is None:
-            return (vectors.T / np.sqrt(self.variances)).T
-        return linalg.solve_triangular(self._factor, vectors, lower=True, trans=int(transposed))
+    def misfit(self, residuals: Floats) -> float:
+        """rᵀR⁻¹r, which is about the number of data for residuals that are only errors."""
+        return float(residuals @ self.solve(residuals))
+
+    def precision_of(self, columns: sparse.csr_array, mixtures: Floats | None = None) -> Floats:
+        """UᵀR⁻¹U, for U = columns @ mixtures."""
+        blocks, correction = columns.T @ self._pattern.as_sparse(self._inverse) @ columns, columns.T @ self._correction
+        if mixtures is None:
+            return blocks.toarray() - correction @ correction.T
+        correction = mixtures.T @ correction
+        return mixtures.T @ (blocks @ mixtures) - correction @ correction.T
+
+    def dense(self) -> Floats:
+        root = self._pattern.as_sparse(self._root)
+        return (root @ root.T).toarray() + self._columns @ self._columns.T
 
     def draw(self, random: np.random.Generator) -> Floats:
-        white = random.normal(size=len(self.variances))
-        return np.sqrt(self.variances) * white if self.shared is None else self._factor @ white
-
-    @cached_property
-    def _factor(self) -> Floats:
-        return linalg.cholesky(self.added_to(np.zeros((len(self.variances),) * 2)), lower=True)
+        own, shared = random.normal(size=self._pattern.size), random.normal(size=self._columns.shape[1])
+        return self._pattern.times(self._root, own) + self._columns @ shared

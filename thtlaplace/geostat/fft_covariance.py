@@ -10,6 +10,8 @@ from thtlaplace.arrays import Floats
 from thtlaplace.geostat.circulant import FieldSampler, circulant_spectrum
 from thtlaplace.geostat.kernels import Prior
 
+_CACHED_ENTRIES = 2**16  # of the fields that are transformed at once
+
 
 class FftCovariance:
     """Embeds the Toeplitz matrix in a circulant one. `axes` are x, y, z, and x varies fastest."""
@@ -22,10 +24,12 @@ class FftCovariance:
         self.size, self.variance = int(np.prod(self._shape)), prior.variance or 0.0
 
     def times(self, rows: Floats) -> Floats:
-        """rows @ Q, for rows of shape (count, size)."""
-        product = np.empty(rows.shape)
-        for row, result in zip(rows, product, strict=True):
-            result[:] = self._convolve(row.reshape(self._shape)).ravel()
+        """rows @ Q, for rows of shape (count, size), in their own precision."""
+        product, spectrum = np.empty_like(rows), self._spectrum.astype(rows.dtype)
+        count = max(1, _CACHED_ENTRIES // spectrum.size)
+        for start in range(0, len(rows), count):
+            fields = rows[start : start + count].reshape(-1, *self._shape)
+            product[start : start + count] = self._convolve(fields, spectrum).reshape(len(fields), -1)
         return product
 
     def draw(self, random: np.random.Generator) -> Floats:
@@ -35,14 +39,14 @@ class FftCovariance:
     def _sampler(self) -> FieldSampler:
         return FieldSampler(self._prior, self._axes)
 
-    def _convolve(self, field: Floats) -> Floats:
+    def _convolve(self, fields: Floats, spectrum: Floats) -> Floats:
         """One axis at a time, so that lines that are all padding are never transformed."""
-        leading = range(field.ndim - 1)
-        waves = fft.rfft(field, self._padded[-1])
+        leading = range(len(self._shape) - 1)
+        waves = fft.rfft(fields, self._padded[-1])
+        for axis in reversed(leading):
+            waves = fft.fft(waves, self._padded[axis], axis + 1, overwrite_x=True)
+        waves *= spectrum
         for axis in leading:
-            waves = fft.fft(waves, self._padded[axis], axis, overwrite_x=True)
-        waves *= self._spectrum
-        for axis in leading:
-            waves = fft.ifft(waves, axis=axis, overwrite_x=True)
-            waves = waves[(slice(None),) * axis + (slice(self._shape[axis]),)]
+            waves = fft.ifft(waves, axis=axis + 1, overwrite_x=True)
+            waves = waves[(slice(None),) * (axis + 1) + (slice(self._shape[axis]),)]
         return fft.irfft(waves, self._padded[-1])[..., : self._shape[-1]]

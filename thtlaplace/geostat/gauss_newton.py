@@ -1,57 +1,34 @@
-"""The quasi-linear geostatistical approach: Gauss-Newton with a line search.
+"""The quasi-linear geostatistical approach: Gauss-Newton with damped steps.
 
 It is the paper's Algorithm 2. For the data y = h(s) + ε of its equation (23), it minimizes
 Φ(s, β) = ‖y - h(s)‖²_R⁻¹ + ‖s - Xβ‖²_Q⁻¹.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Protocol
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
-from pydantic import Field, StrictBool
 
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.geostat.data_errors import DataErrors
+from thtlaplace.geostat.jacobian import Jacobian
 from thtlaplace.geostat.joint_prior import JointPrior
 from thtlaplace.geostat.kriging import Estimate, Kriging, Linearization
 from thtlaplace.log import log
+from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
-from thtlaplace.settings import Count, Number, Settings, Whole
 
-_LARGEST_CHANGE = 4.0  # of any unknown in one step; they are logarithms
-_SUFFICIENT_DECREASE = 0.1
-_TRIALS, _DAMPINGS = 3, 5
-_LARGEST_MISFIT = 100.0  # in variances for each reading; a start that is farther off begins damped
+_LARGEST_CHANGE = 4.0  # of any parameter in one step; they are logarithms
+_SUFFICIENT_GAIN, _GOOD_GAIN = 0.2, 0.75  # as parts of what the linearization promises
+_TRIALS, _CORRECTIONS = 7, 3
+_LARGEST_MISFIT = 100.0  # in variances for each datum; a start that is farther off begins damped
 
-
-class Inversion(Settings):
-    """When the Gauss-Newton iteration stops, and what is drawn from its posterior.
-
-    Parameters
-    ----------
-    max_iterations : int
-        The most steps, after which it raises ConvergenceError.
-    tolerance : posterior standard deviations
-        It has converged once a step is shorter than this.
-    realizations : int
-        How many aquifers to draw that honour the data.
-    seed : int
-        The seed of those draws.
-    refit : bool
-        Fit each realization to the data anew, in place of trusting the linearization.
-    compress : bool
-        Work on a few combinations of each series' readings. By default it does where the readings are very
-        many.
-    """
-
-    max_iterations: Count = 50
-    tolerance: Annotated[Number, Field(gt=0, le=10)] | None = None
-    realizations: Whole = 0
-    seed: Whole = 0
-    refit: StrictBool = False
-    compress: StrictBool | None = None
+STALLED = "The inversion stalled: no step lowers its objective. Try a tighter solver tolerance."
+OUT_OF_ITERATIONS = "The inversion did not converge within max_iterations = {}."
 
 
 class Linearizable(Protocol):
@@ -63,11 +40,6 @@ class Linearizable(Protocol):
         """∂h/∂s"""
 
 
-Model = Callable[[Floats], Linearizable]
-# From J, the estimate and h(s), a better prior and noise, or None to keep them.
-Revise = Callable[[RowMatrix, Estimate, Floats], tuple[JointPrior, DataErrors] | None]
-
-
 @dataclass(frozen=True)
 class Iteration:
     objective: float
@@ -76,152 +48,163 @@ class Iteration:
 
 
 @dataclass
-class Progress:
-    """All that the iteration needs to go on."""
-
+class Iterate:
     estimate: Estimate
-    damping: float = 1.0  # 1 + λ
-    history: list[Iteration] = field(default_factory=list)  # the start, then one for each step
+    readings: Floats
+    response: Any  # the model's; it is dropped once linearized, because it holds the bases
 
 
 @dataclass(frozen=True)
-class Outcome:
-    estimate: Estimate
-    readings: Floats
-    misfit: Floats
-    linear: Linearization
-    errors: DataErrors
-    progress: Progress
-    failure: str | None  # why it did not converge
+class Step:
+    target: Estimate
+    decrease: float  # -Φ'/2 along it. Undamped, that is its squared length in posterior standard deviations
 
 
-@dataclass
-class _Point:
-    estimate: Estimate
-    readings: Floats
-    misfit: Floats
-    response: Linearizable | None  # dropped once linearized, because it holds the bases
+@dataclass(frozen=True)
+class Descent:
+    iterate: Iterate
+    fraction: float  # of the undamped step that was taken, roughly
+    gain: float  # over what the linearization promised
+    damping: float  # for the next step
 
 
-@dataclass
+@dataclass(frozen=True)
 class GaussNewton:
-    """Where the linearization holds poorly, steps are damped: Φ gains λ‖s - s_now‖²_Q⁻¹ (Levenberg)."""
+    """The objective, and steps that lower it.
 
-    model: Model
+    Where the linearization holds poorly, steps are damped: Φ gains (damping - 1) ‖s - s_now‖²_Q⁻¹ (Levenberg).
+    """
+
+    comm: Communicator
+    model: Callable[[Floats], Any]  # gives an object whose `readings` are h(s)
     data: Floats
     errors: DataErrors
     prior: JointPrior
-    revise: Revise | None = None
-    on_step: Callable[[Progress], None] | None = None
-    misfit_of: Callable[[Any], Floats] | None = None  # a response's residuals, where they are not those of the data
 
-    def run(self, start: Floats | Progress, settings: Inversion) -> Outcome:
-        point = self._evaluate(start.estimate) if isinstance(start, Progress) else self._starting_point(start)
-        progress, failure = start if isinstance(start, Progress) else Progress(point.estimate), None
-        if not progress.history:
-            progress.damping = max(1.0, self._objective(point) / len(self.data) / _LARGEST_MISFIT)
-            self._record(progress, point, 0.0)
-        while True:
-            point, linear = self._linearize(point, self.revise)
-            full = self._aim(point, linear, 1.0)
-            if full[1] <= (settings.tolerance or 0.1) ** 2 * max(1.0, self._objective(point) / len(self.data)):
-                break
-            if len(progress.history) > settings.max_iterations:
-                failure = f"The inversion did not converge within max_iterations = {settings.max_iterations}."
-                break
-            found = self._descend(progress, point, linear, full)
-            if found is None:
-                failure = "The inversion stalled: no step lowers its objective. Try a tighter solver tolerance."
-                break
-            del linear  # J is the largest array, and the next one is about to be made
-            point = found[0]
-            self._record(progress, *found)
-        progress.estimate = point.estimate
-        return Outcome(point.estimate, point.readings, point.misfit, linear, self.errors, progress, failure)
-
-    def _starting_point(self, start: Floats) -> _Point:
-        """A start outside the drift has no known penalty, so it serves only as a place to linearize."""
-        beta = np.linalg.lstsq(self.prior.drift, start, rcond=None)[0]
-        smooth = self._evaluate(Estimate(self.prior.drift @ beta, beta, np.zeros_like(start)))
-        if np.allclose(smooth.estimate.values, start, rtol=0, atol=1e-9):
-            return smooth
-        given = self._evaluate(Estimate(start, beta, smooth.estimate.eta))
-        informed = self._try(self._aim(*self._linearize(given, None), 1.0)[0])
-        return informed if informed and self._objective(informed) < self._objective(smooth) else smooth
-
-    def _evaluate(self, estimate: Estimate) -> _Point:
+    def evaluate(self, estimate: Estimate) -> Iterate:
         response = self.model(estimate.values)
-        misfit = self.misfit_of(response) if self.misfit_of else self.data - response.readings
-        return _Point(estimate, response.readings, misfit, response)
+        return Iterate(estimate, response.readings, response)
 
-    def _objective(self, point: _Point) -> float:
-        misfit, here = self.errors.whiten(self.data - point.readings), point.estimate
-        return float(misfit @ misfit + here.eta @ (here.values - self.prior.drift @ here.beta))
+    def objective(self, iterate: Iterate) -> float:
+        here = iterate.estimate
+        penalty = here.eta @ (here.values - self.prior.drift @ here.beta)
+        return self.comm.broadcast(self.errors.misfit(self.data - iterate.readings) + float(penalty))
 
-    def _try(self, estimate: Estimate) -> _Point | None:
+    def start(self, values: Floats, linearize: Callable[[Iterate], Linearization]) -> Iterate:
+        """A start outside the drift has no known penalty, so it serves only as a place to linearize."""
+        beta = self.comm.broadcast(np.linalg.lstsq(self.prior.drift, values, rcond=None)[0])
+        smooth = self.evaluate(Estimate(self.prior.drift @ beta, beta, np.zeros_like(values)))
+        if self.comm.broadcast(np.allclose(smooth.estimate.values, values, rtol=0, atol=1e-9)):
+            return smooth
+        given = self.evaluate(Estimate(values, beta, smooth.estimate.eta))
+        informed = self._try(self.step(given, Kriging(linearize(given), self.errors)).target)
+        return informed if informed and self.objective(informed) < self.objective(smooth) else smooth
+
+    def step(self, iterate: Iterate, kriging: Kriging, damping: float = 1.0) -> Step:
+        """To the minimum of the linearized objective. `kriging` must have the noise inflated by the damping."""
+        here, kept, jacobian = iterate.estimate, 1 - 1 / damping, kriging.linear.jacobian
+        anchor = kept * (here.values - self.prior.drift @ here.beta)
+        rest = kriging.estimate(self.data - iterate.readings + jacobian.times(here.values - anchor), here.beta)
+        target = Estimate(rest.values + anchor, rest.beta, rest.eta + kept * here.eta)
+        change = target.values - here.values
+        in_prior = (target.eta - here.eta) @ (change - self.prior.drift @ (target.beta - here.beta))
+        return Step(target, self.comm.broadcast(self.errors.misfit(jacobian.times(change)) + damping * float(in_prior)))
+
+    def descend(self, iterate: Iterate, kriging: Kriging, damping: float) -> Descent | None:
+        """Damp the step until it gains a fair part of what the linearization promises. None if no step does."""
+        here, before = iterate.estimate, self.objective(iterate)
+        for _ in range(_TRIALS):
+            damped = kriging if damping == 1 else Kriging(kriging.linear, self.errors, damping)
+            step = self.step(iterate, damped, damping)
+            if not step.decrease > 0:
+                return None
+            change = step.target.values - here.values
+            fraction = self.comm.broadcast(min(1.0, _LARGEST_CHANGE / np.max(abs(change))))
+            linear = Iterate(
+                here.towards(step.target, fraction),
+                iterate.readings + fraction * kriging.linear.jacobian.times(change),
+                None,
+            )
+            promised, trial = before - self.objective(linear), self._try(linear.estimate)
+            for _ in range(_CORRECTIONS):
+                if trial is None or before - self.objective(trial) > _GOOD_GAIN * promised:
+                    break
+                if (corrected := self._corrected(trial, linear, damped)) is None:
+                    break
+                trial, linear = corrected
+            gain = (before - self.objective(trial)) / promised if trial and promised > 0 else -np.inf
+            if trial and gain > _SUFFICIENT_GAIN:
+                return Descent(
+                    trial,
+                    fraction / damping**0.5,
+                    gain,
+                    max(1.0, damping * (1 / 3 if gain > _GOOD_GAIN else 1 if gain > 0.4 else 2)),
+                )
+            del trial
+            damping *= 5 if gain > -3 else 20
+        return None
+
+    def minimize(
+        self, iterate: Iterate, linearize: Callable[[Iterate], Linearization], tolerance: float, max_iterations: int
+    ) -> Minimum:
+        """Step until the next step is shorter than `tolerance` posterior standard deviations."""
+        history = [self.record(iterate, 0, 0.0)]
+        damping = max(1.0, history[0].objective / len(self.data) / _LARGEST_MISFIT)
+        while True:
+            kriging = Kriging(linearize(iterate), self.errors)
+            if self.step(iterate, kriging).decrease <= tolerance**2 * self.misfit_factor(iterate):
+                return Minimum(iterate, kriging, history, None)
+            if len(history) > max_iterations:
+                return Minimum(iterate, kriging, history, OUT_OF_ITERATIONS.format(max_iterations))
+            if (descent := self.descend(iterate, kriging, damping)) is None:
+                return Minimum(iterate, kriging, history, STALLED)
+            del kriging  # J is the largest array, and the next one is about to be made
+            iterate, damping = descent.iterate, descent.damping
+            history.append(self.record(iterate, len(history), descent.fraction))
+
+    def misfit_factor(self, iterate: Iterate) -> float:
+        """Where the data are fitted worse than their noise, the posterior is wider than it claims, by this variance."""
+        return max(1.0, self.objective(iterate) / len(self.data))
+
+    def linearize(self, iterate: Iterate) -> Linearization:
+        """For a model whose responses are `Linearizable`."""
+        response: Linearizable = iterate.response
+        iterate.response = None
+        return Linearization(Jacobian.whole(response.jacobian()), self.prior)
+
+    def record(self, iterate: Iterate, number: int, fraction: float, residuals: Floats | None = None) -> Iteration:
+        residuals = self.data - iterate.readings if residuals is None else residuals
+        rmse, objective = float(np.sqrt(np.mean(residuals**2))), self.objective(iterate)
+        log.info("Iteration %d: objective %.6g, RMSE %.4g, step %.2g", number, objective, rmse, fraction)
+        return Iteration(objective, rmse, float(fraction))
+
+    def _try(self, estimate: Estimate) -> Iterate | None:
         """A trial that the forward solver cannot do counts as a step too far."""
         try:
-            return self._evaluate(estimate)
+            return self.evaluate(estimate)
         except ConvergenceError as error:
             log.info("A trial step failed. %s", error)
             return None
 
-    def _linearize(self, point: _Point, revise: Revise | None) -> tuple[_Point, Linearization]:
-        assert point.response is not None
-        jacobian, point.response, here = point.response.jacobian(), None, point.estimate
-        revised, variances = revise and revise(jacobian, here, point.readings), self.prior.variances()
-        if not revised:
-            return point, Linearization(jacobian, self.prior)
-        self.prior, self.errors = revised
-        linear, eta = Linearization(jacobian, self.prior), here.eta * variances / self.prior.variances().clip(1e-300)
-        if np.allclose(self.prior.drift @ here.beta + self.prior.times(eta[None])[0], here.values, rtol=0, atol=1e-7):
-            return replace(point, estimate=Estimate(here.values, here.beta, eta)), linear
-        # Another kernel needs another η: that of a field which the data can hardly tell from this one.
-        alike = self._evaluate(Kriging(linear, self.errors, 0.1).estimate(jacobian.times(here.values), here.beta))
-        return replace(alike, response=None), linear
+    def _corrected(self, trial: Iterate, linear: Iterate, kriging: Kriging) -> tuple[Iterate, Iterate] | None:
+        """Precise data make Φ a narrow, curved valley, which a straight step leaves.
 
-    def _aim(self, point: _Point, linear: Linearization, damping: float) -> tuple[Estimate, float]:
-        """The step's end, and -Φ'/2 along it. Undamped, that is its squared length in the posterior's precision."""
-        here, kept = point.estimate, 1 - 1 / damping
-        anchor = kept * (here.values - self.prior.drift @ here.beta)
-        linear_data = self.data - point.readings + linear.jacobian.times(here.values - anchor)
-        rest = Kriging(linear, self.errors, damping).estimate(linear_data, here.beta)
-        target = Estimate(rest.values + anchor, rest.beta, rest.eta + kept * here.eta)
-        change = target.values - here.values
-        in_data = self.errors.whiten(linear.jacobian.times(change))
-        in_prior = (target.eta - here.eta) @ (change - self.prior.drift @ (target.beta - here.beta))
-        return target, float(in_data @ in_data + damping * in_prior)
+        What the `linear` prediction of a trial missed is fitted with the same Jacobian. That leads back to the valley's
+        floor, for the price of one forward solve. Returns the better trial, if there is one, and its linear prediction.
+        """
+        change = kriging.estimate(linear.readings - trial.readings, np.zeros_like(trial.estimate.beta))
+        expected = Iterate(trial.estimate + change, trial.readings + kriging.linear.jacobian.times(change.values), None)
+        if self.objective(expected) >= self.objective(trial) or self.comm.broadcast(
+            abs(change.values).max() > _LARGEST_CHANGE / 2
+        ):
+            return None
+        corrected = self._try(expected.estimate)
+        return (corrected, expected) if corrected and self.objective(corrected) < self.objective(trial) else None
 
-    def _descend(
-        self, progress: Progress, point: _Point, linear: Linearization, full: tuple[Estimate, float]
-    ) -> tuple[_Point, float] | None:
-        """Damp more after a step that had to be cut short, and less after a whole one."""
-        for _ in range(_DAMPINGS):
-            found = self._search(
-                point, *(full if progress.damping == 1 else self._aim(point, linear, progress.damping))
-            )
-            if found:
-                progress.damping = max(1.0, progress.damping * (0.1 if found[1] == 1 else 1 if found[1] > 0.3 else 4))
-                return found
-            progress.damping *= 30
-        return None
 
-    def _search(self, point: _Point, target: Estimate, decrease: float) -> tuple[_Point, float] | None:
-        """Backtrack, to the minimum of the parabola through Φ(0), Φ'(0) = -2 decrease and the last trial."""
-        step = min(1.0, _LARGEST_CHANGE / np.max(abs(target.values - point.estimate.values)))
-        for _ in range(_TRIALS):
-            trial = self._try(point.estimate.towards(target, step))
-            rise = self._objective(trial) - self._objective(point) if trial else np.inf
-            if trial and rise <= -_SUFFICIENT_DECREASE * 2 * decrease * step:
-                return trial, step
-            del trial
-            step *= np.clip(decrease * step / (rise + 2 * decrease * step), 0.2, 0.7)
-        return None
-
-    def _record(self, progress: Progress, point: _Point, step: float) -> None:
-        rmse, objective = float(np.sqrt(np.mean(point.misfit**2))), self._objective(point)
-        log.info("Iteration %d: objective %.6g, RMSE %.4g, step %.2g", len(progress.history), objective, rmse, step)
-        progress.estimate = point.estimate
-        progress.history.append(Iteration(objective, rmse, float(step)))
-        if self.on_step:
-            self.on_step(progress)
+@dataclass(frozen=True)
+class Minimum:
+    iterate: Iterate
+    kriging: Kriging  # linearized there
+    history: list[Iteration]  # the start, then one for each step
+    failure: str | None  # why it did not converge

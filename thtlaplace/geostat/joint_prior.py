@@ -1,5 +1,6 @@
-"""The prior of all unknowns together: s ~ N(Xβ, Q), with β unknown."""
+"""The prior of all parameters together: s ~ N(Xβ, Q), with β unknown."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -22,12 +23,12 @@ class Covariance(Protocol):
 
 @dataclass(frozen=True)
 class PriorBlock:
-    """One property's unknowns. The covariance spans the first of them; any others follow the drift alone.
+    """One property's parameters. The covariance spans the first of them; any others follow the drift alone.
 
     With a `correlation` ρ, its field is ρ times that of the first block, rescaled, plus √(1 - ρ²) of its own.
     """
 
-    drift: Floats  # (unknowns, terms)
+    drift: Floats  # (parameters, terms)
     covariance: Covariance | None = None
     correlation: float = 0.0
 
@@ -36,15 +37,15 @@ class JointPrior:
     def __init__(self, blocks: Sequence[PriorBlock]) -> None:
         self.drift: Floats = block_diag(*(block.drift for block in blocks))
         self.slices = end_to_end(len(block.drift) for block in blocks)
-        # Independent fields, each with the unknowns that it enters and its weight there.
+        # Independent fields, each with the parameters that it enters and its weight there.
         self._fields: list[tuple[Any, list[tuple[slice, float]]]] = []
         for part, block in zip(self.slices, blocks, strict=True):
             if (covariance := block.covariance) is not None:
                 nodes = slice(part.start, part.start + covariance.size)
                 if block.correlation:
                     leader, entries = self._fields[0]
-                    entries.append((nodes, block.correlation * np.sqrt(covariance.variance / leader.variance)))
-                self._fields.append((covariance, [(nodes, np.sqrt(1 - block.correlation**2))]))
+                    entries.append((nodes, block.correlation * math.sqrt(covariance.variance / leader.variance)))
+                self._fields.append((covariance, [(nodes, math.sqrt(1 - block.correlation**2))]))
 
     def variances(self) -> Floats:
         diagonal = np.zeros(len(self.drift))
@@ -55,7 +56,7 @@ class JointPrior:
 
     def times(self, rows: Floats) -> Floats:
         """rows @ Q"""
-        product = np.zeros(rows.shape)
+        product = np.zeros_like(rows)
         for covariance, entries in self._fields:
             count = max(1, _BLOCK_ENTRIES // covariance.size)  # a few at a time, so that no second copy is held
             for i in range(0, len(rows), count):

@@ -1,13 +1,15 @@
 """The linearized problem y = J s + noise: its best estimate, and its posterior covariance."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from thtlaplace.arrays import Floats
+from thtlaplace.arrays import Floats, Numbers
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.geostat.data_errors import DataErrors
+from thtlaplace.geostat.jacobian import Jacobian
 from thtlaplace.geostat.joint_prior import JointPrior
 from thtlaplace.parallel.rows import RowMatrix
 
@@ -15,7 +17,7 @@ from thtlaplace.parallel.rows import RowMatrix
 VAGUE_STD = 100.0
 # Each step's β is tied this loosely to the last. The fixed point stays, but a blind term cannot run off.
 _DRIFT_STEP_STD = 3.0
-_FAINTEST_SIGNAL = 0.005  # over the noise's variance, of a combination of data that is worth keeping
+_LEAST_SIGNAL = 0.005  # over the noise's variance, of a combination of data that is worth keeping
 
 
 @dataclass(frozen=True)
@@ -26,26 +28,25 @@ class Estimate:
     beta: Floats
     eta: Floats
 
+    def __add__(self, change: "Estimate") -> "Estimate":
+        return Estimate(self.values + change.values, self.beta + change.beta, self.eta + change.eta)
+
     def towards(self, other: "Estimate", fraction: float) -> "Estimate":
         pairs = (self.values, other.values), (self.beta, other.beta), (self.eta, other.eta)
         return Estimate(*(mine + fraction * (theirs - mine) for mine, theirs in pairs))
 
 
 class Linearization:
-    """The products with J that do not depend on the noise. QJᵀ is never held: an FFT is cheaper than its memory."""
+    """The products with the Jacobian's rows Z that do not depend on the noise.
 
-    def __init__(self, jacobian: RowMatrix, prior: JointPrior) -> None:
+    QZᵀ is never held: an FFT is cheaper than its memory.
+    """
+
+    def __init__(self, jacobian: Jacobian, prior: JointPrior, signal: Floats | None = None) -> None:
+        """`signal` is ZQZᵀ, if the caller has it."""
         self.jacobian, self.prior = jacobian, prior
-        self.JQJt = jacobian.congruence(prior.times)  # JQJᵀ
-        self.drift = jacobian.times(prior.drift)  # JX
-
-    def reduced_jacobian(self, errors: DataErrors, most: int) -> RowMatrix:
-        """At most so many rows that, as data of unit noise, would teach what all the data do."""
-        whitened = errors.whiten(errors.whiten(self.JQJt + self.drift @ self.drift.T).T)
-        count = len(whitened)
-        signals, mixtures = linalg.eigh(whitened, subset_by_index=(max(0, count - most), count - 1), overwrite_a=True)
-        kept = signals >= min(_FAINTEST_SIGNAL, signals[-1])
-        return self.jacobian.mixed(self.jacobian.comm.broadcast(errors.whiten(mixtures[:, kept], transposed=True).T))
+        self.signal = jacobian.rows.congruence(prior.times) if signal is None else signal
+        self.drift = jacobian.rows.times(prior.drift)  # ZX
 
 
 class Kriging:
@@ -59,30 +60,55 @@ class Kriging:
     """
 
     def __init__(self, linear: Linearization, errors: DataErrors, inflation: float = 1.0) -> None:
-        self.jacobian, self.prior, self._errors = linear.jacobian, linear.prior, errors
+        """The data enter as their best estimate of the Jacobian's rows' values. Those rows then stand for J."""
+        self.linear, self.rows, self.prior, self._errors = linear, linear.jacobian.rows, linear.prior, errors
         try:
-            self._factor = linalg.cholesky(errors.added_to(linear.JQJt, inflation).T, lower=True, overwrite_a=True)
+            self._precision_root = linalg.cholesky(
+                errors.precision_of(linear.jacobian.expansion, linear.jacobian.mixtures), lower=True, check_finite=False
+            )
+            self._noise = inflation * linalg.lapack.dpotri(self._precision_root, lower=True)[0]  # R's lower half
+            self._factor = linalg.cholesky(
+                self._noise + linear.signal, lower=True, overwrite_a=True, check_finite=False
+            )
         except linalg.LinAlgError:
             raise ConvergenceError(
                 "The noise is too small beside the prior's spread to be told from round-off. Raise the noise."
             ) from None
         self._drift = self._whiten(linear.drift)  # G
 
+    @cached_property
+    def informed_directions(self) -> float:
+        """The effective number of parameters that the data determine: the trace of JQJᵀ(JQJᵀ + R)⁻¹."""
+        inverse = linalg.lapack.dpotri(self._factor, lower=True)[0]
+        left_to_noise = 2 * np.vdot(inverse, self._noise) - np.diag(inverse) @ np.diag(self._noise)
+        return float(len(inverse) - left_to_noise + self._drift.shape[1])
+
+    def reduced_jacobian(self, most: int) -> Numbers:
+        """At most so many rows that, as data of unit noise, would give the same posterior as all the data."""
+        root, linear = self._precision_root, self.linear
+        whitened = root.T @ (linear.signal + linear.drift @ linear.drift.T) @ root
+        signals, mixtures = linalg.eigh(whitened, overwrite_a=True, driver="evd")
+        kept = np.flatnonzero(signals >= min(_LEAST_SIGNAL, signals[-1]))[-most:]
+        reduced = self.rows.mixed(self.rows.comm.broadcast((root @ mixtures[:, kept]).T))
+        return reduced.collect(reduced.local.astype(np.float32))
+
     def estimate(self, data: Floats, last_beta: Floats, drift_std: float = _DRIFT_STEP_STD) -> Estimate:
         """Solve the paper's system (25) for ξ and β, and form the estimate of its equation (26)."""
-        residual = self._whiten(data) - self._drift @ last_beta
+        gathered = self.linear.jacobian.gathered(self._errors.solve(data))
+        on_rows = linalg.cho_solve((self._precision_root, True), gathered, check_finite=False)
+        residual = self._whiten(on_rows) - self._drift @ last_beta
         change = self._drift_covariance(drift_std) @ (self._drift.T @ residual)
         xi = self._unwhiten(residual - self._drift @ change)
-        beta = last_beta + change
-        eta = self.jacobian.transposed_times(xi)
+        beta = self.rows.comm.broadcast(last_beta + change)
+        eta = self.rows.transposed_times(xi)
         return Estimate(self.prior.drift @ beta + self.prior.times(eta[None])[0], beta, eta)
 
     def variances(self, drift_std: float = VAGUE_STD) -> tuple[Floats, Floats]:
         """The posterior's, and the part of the prior's that the data would remove if the mean were known."""
-        comm, explained = self.jacobian.comm, np.zeros(len(self.prior.drift))
-        for block in self.jacobian.blocks(len(self._factor)):  # a few rows of W at a time
+        comm, explained = self.rows.comm, np.zeros(len(self.prior.drift))
+        for block in self.rows.blocks(len(self._factor)):  # a few rows of W at a time
             picked = np.eye(len(self._factor), block.stop - block.start, -block.start)
-            rows = self.prior.times(self.jacobian.mixed(self._unwhiten(picked).T).local)
+            rows = self.prior.times(self.rows.mixed(self._unwhiten(picked).T).local)
             explained += np.einsum("ij,ij->j", rows, rows)
         explained, gap = np.minimum(comm.sum(explained), self.prior.variances()), self._gap()
         from_drift = np.sum(gap * (gap @ self._drift_covariance(drift_std)), axis=1)
@@ -90,8 +116,8 @@ class Kriging:
 
     def times(self, rows: RowMatrix, drift_std: float = VAGUE_STD) -> RowMatrix:
         """rows @ the posterior covariance."""
-        gap, overlaps = self._gap(), self.jacobian.times_transposed(rows.with_local(self.prior.times(rows.local)))
-        known = self.jacobian.mixed(self._unwhiten(self._whiten(overlaps)).T, rows.rows)
+        gap, overlaps = self._gap(), self.rows.times_transposed(rows.with_local(self.prior.times(rows.local)))
+        known = self.rows.mixed(self._unwhiten(self._whiten(overlaps)).T, rows.rows)
         from_drift = rows.local @ gap @ self._drift_covariance(drift_std) @ gap.T
         return rows.with_local(self.prior.times(rows.local - known.local) + from_drift)
 
@@ -99,10 +125,10 @@ class Kriging:
         """A field u from the prior, errors e, and the estimate from e - Ju. That and u sum to a posterior draw."""
         field, errors = self.prior.draw(random), self._errors.draw(random)
         blind = VAGUE_STD * random.standard_normal(len(self._drift.T))
-        return field, errors, self.estimate(errors - self.jacobian.times(field), blind, VAGUE_STD)
+        return field, errors, self.estimate(errors - self.linear.jacobian.times(field), blind, VAGUE_STD)
 
     def _gap(self) -> Floats:
-        return self.prior.drift - self.prior.times(self.jacobian.transposed_times(self._unwhiten(self._drift))).T
+        return self.prior.drift - self.prior.times(self.rows.transposed_times(self._unwhiten(self._drift))).T
 
     def _whiten(self, vectors: Floats) -> Floats:
         return linalg.solve_triangular(self._factor, vectors, lower=True, check_finite=False)

@@ -1,26 +1,22 @@
-"""Restricted maximum likelihood for the scales of a covariance that is a sum of known matrices."""
+"""Restricted maximum likelihood for the scales of a covariance that is block diagonal plus low rank."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
-from thtlaplace.arrays import Floats
+from thtlaplace.arrays import Floats, end_to_end
 from thtlaplace.errors import ConvergenceError
+from thtlaplace.geostat.blocks import BlockPattern
 from thtlaplace.geostat.kriging import VAGUE_STD
 
 _LARGEST_STEP = 1.5  # in the logarithm of a scale
-_NEGLIGIBLE_GAIN = 0.02
+_NEGLIGIBLE_GAIN = 0.05
 _MOST_STEPS = 40
-
-
-@dataclass(frozen=True)
-class Component:
-    """`matrix`, or the diagonal one of this vector, times the product of the named scales."""
-
-    matrix: Floats
-    scales: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -32,51 +28,96 @@ class Range:
     mean: float = np.inf
 
 
-class Likelihood:
-    """Of y ~ N(Xβ, Σ) with β integrated out: -(ln|Σ| + ln|XᵀΣ⁻¹X| + yᵀPy)/2.
+@dataclass(frozen=True)
+class CovarianceModel:
+    """Σ = B + FFᵀ, as a function of some named scales.
 
-    P is Σ⁻¹ less its part along X. The rows of P and Py also say how each datum is predicted by the others.
+    B is the sum of the `blocks`, each times the square of its scale. Each entry of `factors` gives some columns of F,
+    as a sum of matrices that are each times their scale. The scale named "" is one, and any that is missing is zero.
     """
 
-    def __init__(
-        self, components: Sequence[Component], scales: Mapping[str, float], drift: Floats, data: Floats
-    ) -> None:
-        self.scales, self._parts = dict(scales), (components, drift, data)
-        self._weights = [np.prod([scales[name] for name in part.scales]) for part in components]
-        total = np.zeros((len(data), len(data)))
-        for part, weight in zip(components, self._weights, strict=True):
-            if part.matrix.ndim == 1:
-                total[np.diag_indices_from(total)] += weight * part.matrix
-            else:
-                total += weight * part.matrix
-        self._factor, failed = linalg.lapack.dpotrf(total.T, lower=True, overwrite_a=True)
-        if failed:
-            raise ConvergenceError("The noise is too small beside the prior's spread to be told from round-off.")
-        along = linalg.cho_solve((self._factor, True), drift, check_finite=False)
-        root = np.linalg.cholesky(drift.T @ along + np.eye(drift.shape[1]) / VAGUE_STD**2)
-        self._along = np.linalg.solve(root, along.T)
-        self.weighted = self.project(data)  # Py
-        self.value = float(
-            -np.log(np.diag(self._factor)).sum() - np.log(np.diag(root)).sum() - data @ self.weighted / 2
-        )
+    pattern: BlockPattern
+    blocks: Mapping[str, Floats]
+    factors: Sequence[Mapping[str, Floats]]
 
-    def project(self, vectors: Floats) -> Floats:
-        solved = linalg.cho_solve((self._factor, True), vectors, check_finite=False)
-        return solved - self._along.T @ (self._along @ vectors)
+    def with_drift(self, drift: Floats) -> CovarianceModel:
+        """An unknown mean is a random one of very wide spread."""
+        return replace(self, factors=[*self.factors, {"": VAGUE_STD * drift}])
 
-    def precision(self) -> Floats:
-        """P"""
-        lower = linalg.lapack.dpotri(self._factor, lower=True)[0]
-        return lower + np.tril(lower, -1).T - self._along.T @ self._along
+    def at(self, scales: Mapping[str, float]) -> tuple[Floats, Floats]:
+        """B and F"""
+        scales = {"": 1.0, **scales}
+        blocks = sum(scales.get(name, 0.0) ** 2 * matrix for name, matrix in self.blocks.items())
+        columns = [sum(scales.get(name, 0.0) * matrix for name, matrix in part.items()) for part in self.factors]
+        return np.asarray(blocks), np.column_stack([np.empty((self.pattern.size, 0)), *columns])
+
+
+@dataclass(frozen=True)
+class Precision:
+    """P = blocks - correction @ correctionᵀ. With Py, its rows say how each datum is predicted by the others."""
+
+    pattern: BlockPattern
+    blocks: Floats
+    correction: Floats
+
+    def times(self, vectors: Floats) -> Floats:
+        return self.pattern.times(self.blocks, vectors) - self.correction @ (self.correction.T @ vectors)
+
+    def between(self, columns: sparse.csc_array) -> Floats:
+        """columnsᵀ P columns"""
+        correction = columns.T @ self.correction
+        return (columns.T @ self.sparse_blocks @ columns).toarray() - correction @ correction.T
+
+    def on_pattern(self) -> Floats:
+        return self.blocks - self.pattern.products(self.correction, self.correction)
+
+    @cached_property
+    def sparse_blocks(self) -> sparse.csr_array:
+        return self.pattern.as_sparse(self.blocks)
+
+
+class Likelihood:
+    """Of y ~ N(0, Σ): -(ln|Σ| + yᵀPy)/2, with P = Σ⁻¹. By Woodbury's identity its cost is linear in the data."""
+
+    def __init__(self, model: CovarianceModel, scales: Mapping[str, float], data: Floats) -> None:
+        self.scales, self._model, self._data, pattern = dict(scales), model, data, model.pattern
+        blocks, self._columns = model.at(scales)
+        try:
+            root = pattern.root(blocks)
+            self._whitening = pattern.inverse(root)
+            whitened, white_data = (pattern.times(self._whitening, each) for each in (self._columns, data))
+            inner = whitened.T @ whitened
+            inner[np.diag_indices_from(inner)] += 1
+            self._factor = linalg.cholesky(inner, lower=True, overwrite_a=True, check_finite=False)
+        except np.linalg.LinAlgError:
+            raise ConvergenceError(
+                "The noise is too small beside the prior's spread to be told from round-off."
+            ) from None
+        self._amounts = linalg.cho_solve((self._factor, True), white_data @ whitened, check_finite=False)
+        misfit = np.sum((white_data - whitened @ self._amounts) ** 2) + self._amounts @ self._amounts
+        self.value = float(-np.log(pattern.diagonal(root)).sum() - np.log(np.diag(self._factor)).sum() - misfit / 2)
+
+    @cached_property
+    def precision(self) -> Precision:
+        pattern = self._model.pattern
+        inverse = pattern.normal(self._whitening)
+        return Precision(pattern, inverse, pattern.times(inverse, self._columns) @ self._inverse_factor.T)
+
+    @cached_property
+    def weighted(self) -> Floats:
+        """Py"""
+        return self._model.pattern.times(self.precision.blocks, self._data - self._columns @ self._amounts)
 
     def penalized(self, free: Mapping[str, Range]) -> float:
         return self.value - sum(self.scales[name] / limits.mean for name, limits in free.items())
 
-    def maximized(self, free: Mapping[str, Range]) -> "Likelihood":
+    def maximized(self, free: Mapping[str, Range]) -> Likelihood:
         """By Newton steps in the logarithms of the free scales, with the average information as Hessian."""
         best = self
         for _ in range(_MOST_STEPS if free else 0):
-            step = best._newton_step(free)
+            step, promised = best._newton_step(free)
+            if promised < _NEGLIGIBLE_GAIN:
+                break
             trials = (best._moved(free, step * fraction) for fraction in (1, 0.4, 0.1))
             better = next((trial for trial in trials if trial and trial.penalized(free) > best.penalized(free)), best)
             gain, best = better.penalized(free) - best.penalized(free), better
@@ -84,32 +125,52 @@ class Likelihood:
                 break
         return best
 
-    def _newton_step(self, free: Mapping[str, Range]) -> Floats:
-        precision, names = self.precision(), list(free)
-        traces, images = np.zeros(len(free)), np.zeros((len(self.weighted), len(free)))
-        for part, weight in zip(self._parts[0], self._weights, strict=True):
-            if (powers := weight * np.array([part.scales.count(name) for name in names])).any():
-                diagonal = part.matrix.ndim == 1
-                traces += powers * (np.diag(precision) @ part.matrix if diagonal else np.vdot(precision, part.matrix))
-                images += np.outer(part.matrix * self.weighted if diagonal else part.matrix @ self.weighted, powers)
-        scales, (low, high, means) = (
-            np.array([self.scales[n] for n in names]),
-            np.array([[*vars(r).values()] for r in free.values()]).T,
-        )
+    @cached_property
+    def _inverse_factor(self) -> Floats:
+        return linalg.lapack.dtrtri(self._factor, lower=True)[0]
+
+    def _newton_step(self, free: Mapping[str, Range]) -> tuple[Floats, float]:
+        """The step, and the gain that its slope promises."""
+        traces, images = self._derivatives(list(free))
+        scales = np.array([self.scales[name] for name in free])
+        low, high, means = np.array([astuple(limits) for limits in free.values()]).T
         slope = (self.weighted @ images - traces) / 2 - scales / means
         moving = np.where(slope < 0, scales > low * 1.001, scales < high / 1.001)
-        # A scale on its way to zero has next to no information, so its own slope bounds its step.
-        curvature = images.T @ precision @ images / 2 + np.diag(abs(slope) / _LARGEST_STEP + 1e-9)
+        # A scale on its way to zero has almost no information, so its own slope bounds its step.
+        curvature = images.T @ self.precision.times(images) / 2 + np.diag(abs(slope) / _LARGEST_STEP + 1e-9)
         step = np.zeros(len(free))
         step[moving] = np.linalg.solve(curvature[np.ix_(moving, moving)], slope[moving])
-        return step.clip(-_LARGEST_STEP, _LARGEST_STEP)
+        step = step.clip(-_LARGEST_STEP, _LARGEST_STEP)
+        return step, float(abs(slope) @ abs(step))
 
-    def _moved(self, free: Mapping[str, Range], step: Floats) -> "Likelihood | None":
+    def _derivatives(self, names: list[str]) -> tuple[Floats, Floats]:
+        """tr(P Σ') and Σ'Py, for the derivative Σ' by the logarithm of each named scale."""
+        model, weighted, on_pattern = self._model, self.weighted, self.precision.on_pattern()
+        traces, images = np.zeros(len(names)), np.zeros((len(weighted), len(names)))
+        places = end_to_end(next(iter(part.values())).shape[1] for part in model.factors)
+        for i, name in enumerate(names):
+            scale = self.scales[name]
+            if name in model.blocks:
+                traces[i] += 2 * scale**2 * (on_pattern @ model.blocks[name])
+                images[:, i] += 2 * scale**2 * model.pattern.times(model.blocks[name], weighted)
+            for part, place in zip(model.factors, places, strict=True):
+                if name in part:
+                    inverse = self._inverse_factor[:, place]
+                    if len(part) == 1:  # FᵀPF = I - (I + FᵀB⁻¹F)⁻¹
+                        traces[i] += 2 * (inverse.shape[1] - np.sum(inverse**2))
+                    else:
+                        traces[i] += 2 * scale * np.vdot(self.precision.correction.T @ part[name], inverse)
+                    images[:, i] += scale * (
+                        part[name] @ self._amounts[place] + self._columns[:, place] @ (weighted @ part[name])
+                    )
+        return traces, images
+
+    def _moved(self, free: Mapping[str, Range], step: Floats) -> Likelihood | None:
         moved = {
             name: float(np.clip(self.scales[name] * np.exp(change), limits.low, limits.high))
             for (name, limits), change in zip(free.items(), step, strict=True)
         }
         try:
-            return Likelihood(self._parts[0], self.scales | moved, *self._parts[1:])
+            return Likelihood(self._model, self.scales | moved, self._data)
         except ConvergenceError:
             return None

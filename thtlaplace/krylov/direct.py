@@ -10,6 +10,7 @@ from thtlaplace.krylov.mumps import Factorization
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.solver import Basis, Batch, equal_parts
 from thtlaplace.laplace.quadrature import Quadrature
+from thtlaplace.parallel.communicator import Communicator
 
 
 class DirectSolver:
@@ -23,7 +24,14 @@ class DirectSolver:
         """Factorizations are the cost, so ranks split the shifts before they split the loads."""
         return equal_parts(len(quadrature.shifts), ranks)
 
-    def solve(self, pencil: Pencil, loads: sparse.csr_array, quadrature: Quadrature) -> Iterator[Batch]:
+    def solve(
+        self,
+        pencil: Pencil,
+        loads: sparse.csr_array,
+        quadrature: Quadrature,
+        tolerance: float | None = None,
+        peers: Communicator | None = None,
+    ) -> Iterator[Batch]:
         """The paper's systems (11), one by one."""
         dense_loads = loads.toarray()
         for k, shift in enumerate(quadrature.shifts):

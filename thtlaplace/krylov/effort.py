@@ -12,6 +12,9 @@ class Effort:
     solves: int = 0  # right-hand sides
     iterations: int = 0  # the most that any one basis took
 
+    def since(self, earlier: Effort) -> Effort:
+        return Effort(self.factorizations - earlier.factorizations, self.solves - earlier.solves, self.iterations)
+
     @classmethod
     def total(cls, parts: Iterable[Effort]) -> Effort:
         whole = cls()

@@ -1,6 +1,6 @@
 """The default solver: a flexible Krylov basis from a few real shifts, and a Galerkin projection."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,12 +10,13 @@ from thtlaplace.arrays import Floats
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.krylov.bound import Amplification, ErrorBound
 from thtlaplace.krylov.effort import Effort
-from thtlaplace.krylov.mumps import Factorization
 from thtlaplace.krylov.pencil import Pencil
+from thtlaplace.krylov.pole_factors import PoleFactors
 from thtlaplace.krylov.poles import Poles, choose_poles
 from thtlaplace.krylov.projection import Projection
 from thtlaplace.krylov.solver import Basis, Batch
 from thtlaplace.laplace.quadrature import Quadrature
+from thtlaplace.parallel.communicator import Communicator, alone
 
 _BLOCK_ENTRIES = 2**23  # right-hand sides solved at once; larger blocks gain little and cost memory
 
@@ -27,7 +28,7 @@ class GalerkinSolver:
         """`total_loads` counts the loads of all ranks, so that the poles do not depend on their number."""
         self.effort = Effort()
         self._tolerance, self._max_iterations, self._total_loads = tolerance, max_iterations, total_loads
-        self._factorizations: dict[int, Factorization] = defaultdict(lambda: Factorization(self.effort))
+        self._factors = PoleFactors(self.effort)
 
     def divide(self, quadrature: Quadrature, ranks: int) -> list[slice]:
         """Ranks split the loads first; spare ones take parts of the time window, with their own poles.
@@ -43,35 +44,58 @@ class GalerkinSolver:
         starts = [contours[i].start for i in np.unique(np.searchsorted(log_times, cuts))]
         return [slice(*ends) for ends in zip(starts, [*starts[1:], contours[-1].stop], strict=True)]
 
-    def solve(self, pencil: Pencil, loads: sparse.csr_array, quadrature: Quadrature) -> Iterator[Batch]:
+    def solve(
+        self,
+        pencil: Pencil,
+        loads: sparse.csr_array,
+        quadrature: Quadrature,
+        tolerance: float | None = None,
+        peers: Communicator | None = None,
+    ) -> Iterator[Batch]:
+        """In 3D, where factorizing is the larger cost, the peers split the poles and solve for each other."""
+        tolerance = tolerance or self._tolerance
         poles = choose_poles(quadrature.times, self._tolerance, self._total_loads, pencil.is_solid)
         bound = ErrorBound(quadrature)
-        runs = [_Run(pencil, loads[[i]].toarray()[0], poles, bound) for i in range(loads.shape[0])]
-        factorized: set[int] = set()
-        size = max(pencil.group.gather(pencil.size))
-        while waiting := [run for run in runs if not run.error <= self._tolerance]:
-            ((pole, _),) = Counter(run.next_pole for run in waiting).most_common(1)
-            if pole not in factorized:
-                self._factorizations[pole].factorize(pencil, poles.values[pole])
-                factorized.add(pole)
-            block = [run for run in waiting if run.next_pole == pole]
-            self._advance(block[: max(1, _BLOCK_ENTRIES // size)], self._factorizations[pole])
-        yield Batch(
-            slice(0, len(quadrature.shifts)),
-            [Basis(run.projection.vectors, run.modes.coefficients(quadrature.shifts), modes=run.modes) for run in runs],
-        )
+        runs = [_Run(pencil, load, poles, bound) for load in loads.toarray()]
+        team = alone()
+        if peers and pencil.is_solid and pencil.group.size == 1:
+            team = peers.split(-(-peers.size // len(poles.values)))[1]
+        most = max(1, _BLOCK_ENTRIES // max(pencil.group.gather(pencil.size)))
+        while any(team.gather(bool(waiting := [run for run in runs if not run.error <= tolerance]))):
+            blocks = _next_blocks(waiting, most, team.size)
+            residuals = {pole: np.stack([run.projection.residual for run in block]) for pole, block in blocks.items()}
+            solutions = self._factors.solve(pencil, poles.values, residuals, team)
+            with team.failing_together():
+                for pole, block in blocks.items():
+                    self._advance(block, solutions[pole], tolerance)
+        bases = []
+        while runs:  # each run's working arrays are freed as its basis is copied
+            run = runs.pop(0)
+            coefficients = run.modes.coefficients(quadrature.shifts)
+            bases.append(Basis(np.asfortranarray(run.projection.vectors), coefficients, modes=run.modes))
+        yield Batch(slice(0, len(quadrature.shifts)), bases)
 
-    def _advance(self, block: list["_Run"], factorization: Factorization) -> None:
-        solutions = factorization.solve(np.stack([run.projection.residual for run in block]))
+    def _advance(self, block: list["_Run"], solutions: Floats, tolerance: float) -> None:
         for run, solution in zip(block, solutions, strict=True):
             run.step(solution)
             self.effort.iterations = max(self.effort.iterations, run.steps)
-            if run.steps >= self._max_iterations and not run.error <= self._tolerance:
+            if run.steps >= self._max_iterations and not run.error <= tolerance:
                 raise ConvergenceError(
                     f"The Krylov solver stopped after {run.steps} iterations with an error bound of "
-                    f"{run.error:.1e}, above the tolerance of {self._tolerance:.1e}. "
+                    f"{run.error:.1e}, above the tolerance of {tolerance:.1e}. "
                     "Raise the solver's max_iterations or its tolerance."
                 )
+
+
+def _next_blocks(waiting: list["_Run"], most: int, owners: int) -> dict[int, list["_Run"]]:
+    """The runs to advance next, by pole.
+
+    All runs tend to want the same pole at once. Where the poles have several owners, holding some runs back staggers
+    them, so that no owner stands idle.
+    """
+    wanted = Counter(run.next_pole for run in waiting).most_common(1 if owners == 1 else None)
+    most = min(most, -(-len(waiting) // owners))
+    return {pole: [run for run in waiting if run.next_pole == pole][:most] for pole, _ in wanted}
 
 
 class _Run:

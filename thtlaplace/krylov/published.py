@@ -15,6 +15,7 @@ from thtlaplace.krylov.mumps import Factorization
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.solver import Basis, Batch, equal_parts
 from thtlaplace.laplace.quadrature import Quadrature
+from thtlaplace.parallel.communicator import Communicator
 
 _BLOCK_ENTRIES = 2**18  # each load in a block holds some hundred complex vectors
 
@@ -44,7 +45,14 @@ class PublishedSolver:
             ]
         return equal_parts(len(quadrature.shifts), max(1, ranks // self.total_loads))
 
-    def solve(self, pencil: Pencil, loads: sparse.csr_array, quadrature: Quadrature) -> Iterator[Batch]:
+    def solve(
+        self,
+        pencil: Pencil,
+        loads: sparse.csr_array,
+        quadrature: Quadrature,
+        tolerance: float | None = None,
+        peers: Communicator | None = None,
+    ) -> Iterator[Batch]:
         for part in [slice(0, len(quadrature.shifts))] if self.shared else quadrature.contour_slices():
             yield Batch(part, [_compact(run) for run in self.runs(pencil, loads, quadrature.shifts[part])])
 

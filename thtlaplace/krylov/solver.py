@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +12,7 @@ from thtlaplace.arrays import Complexes, Floats, Numbers
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.laplace.quadrature import Quadrature
+from thtlaplace.parallel.communicator import Communicator
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,11 @@ class Modes:
     rates: Floats
     shapes: Floats
     amplitudes: Floats
+
+    @cached_property
+    def isometry(self) -> tuple[Floats, Floats]:
+        roots = np.sqrt(np.maximum(self.rates, 1e-12 * np.median(abs(self.rates))))
+        return (self.shapes * roots).T, self.shapes / roots
 
     def coefficients(self, shifts: Complexes) -> Complexes:
         return self.shapes @ (self.amplitudes[:, None] / (self.rates[:, None] + shifts))
@@ -33,16 +40,18 @@ class Basis:
     coefficients: Numbers  # (m, k)
     modes: Modes | None = field(default=None, kw_only=True)  # if the vectors are orthonormal in M
 
+    @property
+    def by_unknown(self) -> Floats:
+        """The vectors as the columns of a C array. The Galerkin solver lays them out so, and they need no copy."""
+        return np.ascontiguousarray(self.vectors.T)
+
     @staticmethod
     def of_complex(vectors: Complexes, coefficients: Numbers) -> "Basis":
         return Basis(np.vstack([vectors.real, vectors.imag]), np.vstack([coefficients, 1j * coefficients]))
 
     def isometry(self, power: int) -> tuple[Floats, Floats]:
         """F and its inverse, where |F y| is the norm of y @ vectors in K for power 0, and in M for 1."""
-        if power or self.modes is None:
-            return np.eye(len(self.vectors)), np.eye(len(self.vectors))
-        roots = np.sqrt(np.maximum(self.modes.rates, 1e-12 * np.median(abs(self.modes.rates))))
-        return (self.modes.shapes * roots).T, self.modes.shapes / roots
+        return (np.eye(len(self.vectors)),) * 2 if power or self.modes is None else self.modes.isometry
 
     def read(self, ports: sparse.csr_array) -> Numbers:
         """(ports, k)"""
@@ -65,8 +74,19 @@ class ShiftedSolver(Protocol):
     def divide(self, quadrature: Quadrature, ranks: int) -> list[slice]:
         """The groups of shifts, at most one a rank, that should be solved apart."""
 
-    def solve(self, pencil: Pencil, loads: sparse.csr_array, quadrature: Quadrature) -> Iterator[Batch]:
-        """Solve (K + zM) x = b for each row b of `loads` and every shift, or raise ConvergenceError."""
+    def solve(
+        self,
+        pencil: Pencil,
+        loads: sparse.csr_array,
+        quadrature: Quadrature,
+        tolerance: float | None = None,
+        peers: Communicator | None = None,
+    ) -> Iterator[Batch]:
+        """Solve (K + zM) x = b for each row b of `loads` and every shift, or raise ConvergenceError.
+
+        A solver may take up two offers: a `tolerance` in place of its own, and `peers`, which are the ranks that make
+        this call for the same shifts and other loads.
+        """
 
 
 def equal_parts(count: int, groups: int) -> list[slice]:

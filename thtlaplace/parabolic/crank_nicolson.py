@@ -15,7 +15,8 @@ from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.projection import ritz_pairs
 from thtlaplace.krylov.solver import Basis, Batch, Modes
 from thtlaplace.laplace.signals import Periodic, Signal, superposition
-from thtlaplace.parabolic.schedule import Schedule, Terms
+from thtlaplace.parabolic.layout import Layout
+from thtlaplace.parabolic.schedule import QuadratureTerms, Schedule
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.parabolic.time_grid import choose_steps
 
@@ -61,8 +62,9 @@ class CrankNicolson:
         return [slice(0, len(self._grid.times))]
 
     def solve(
-        self, pencil: Pencil, loads: sparse.csr_array, columns: slice, watched: Indices | None
+        self, pencil: Pencil, loads: sparse.csr_array, layout: Layout, watched: Indices | None, tolerance: float | None
     ) -> Iterator[Batch]:
+        columns = layout.columns
         if not loads.shape[0]:
             yield Batch(columns, [])
         elif watched is None:
@@ -71,7 +73,7 @@ class CrankNicolson:
             values = np.stack([states[:, watched] for states in self._march(pencil, loads.toarray())], axis=-1)
             yield Batch(columns, [_Record(np.empty((0, pencil.size)), record, watched) for record in values])
 
-    def pair(self, adjoint: Basis, forward: Basis, terms: Terms, power: int) -> Floats:
+    def sensitivity_weights(self, adjoint: Basis, forward: Basis, terms: QuadratureTerms, power: int) -> Floats:
         """The scheme's own tangent, marched in the receiver's modes for each mode of the source."""
         assert adjoint.modes is not None  # its vectors are the modes themselves
         weights = dict(zip(terms.columns.tolist(), terms.weights.toarray().T, strict=True))

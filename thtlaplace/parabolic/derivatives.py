@@ -4,7 +4,7 @@ For a source basis U, a receiver basis V and a small matrix C for each reading, 
 of the Jacobian is Σ_ab C[a, b] V[a]ᵀ (∂A/∂p) U[b], where A is K or M.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -14,7 +14,8 @@ from scipy import sparse
 from thtlaplace.arrays import Floats, Indices
 from thtlaplace.krylov.solver import Basis
 
-Contraction = Callable[[Basis, Floats], Floats]  # V, and C (readings, a, b) -> (readings, parameters)
+# From V and C (readings, a, b), each reading's row in turn. A row is valid only until the next is asked for.
+Contraction = Callable[[Basis, Floats], Iterable[Floats]]
 
 _WORKSPACE_ENTRIES = 2**22
 

@@ -13,14 +13,15 @@ from typing import Any
 
 from thtlaplace.errors import Error
 
-WIDTH = 16  # pairs of fields that the kernel takes at once
+WIDTH = 8  # the rows, and the pairs of fields, that the kernel takes at once
 
+PATCH = 96  # the cells that it takes at once
 _SOURCE = Path(__file__).with_name("cells.c")
 
 
 @cache
 def cell_kernel(cell_size: int) -> Any:
-    flags = ["-O3", "-shared", "-fPIC", f"-DCELL_SIZE={cell_size}", f"-DWIDTH={WIDTH}"]
+    flags = ["-O3", "-shared", "-fPIC", f"-DCELL_SIZE={cell_size}", f"-DWIDTH={WIDTH}", f"-DPATCH={PATCH}"]
     key = hashlib.sha256(repr((_SOURCE.read_bytes(), flags, _processor())).encode()).hexdigest()[:16]
     library = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "thtlaplace" / f"cells-{key}.so"
     try:

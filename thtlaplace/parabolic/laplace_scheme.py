@@ -13,10 +13,12 @@ from thtlaplace.krylov.published import PublishedSolver
 from thtlaplace.krylov.solver import Basis, Batch, ShiftedSolver
 from thtlaplace.laplace.contours import Contours, Shape, make_contours, points_needed
 from thtlaplace.laplace.inverse import Inverse
-from thtlaplace.parabolic.schedule import Schedule, Terms
+from thtlaplace.parabolic.layout import Layout
+from thtlaplace.parabolic.schedule import QuadratureTerms, Schedule
 from thtlaplace.parabolic.settings import PUBLISHED, Solver
 
 _MOST_OWN_CONTOURS = 500
+_FEW_TERMS = 3000  # readings times shifts, below which one dense product beats a loop
 
 
 class LaplaceScheme:
@@ -24,6 +26,7 @@ class LaplaceScheme:
         self.settings, contours = choose_contours(settings, schedule.lags)
         inverse = Inverse(contours, [drive.signal for drive in schedule.drives])
         self._quadrature = inverse.quadrature(schedule.signal_lags)
+        self.shifts = inverse.shifts
         self._solver = _make_solver(settings, loads)
         self.weights, self.effort, self.compact = inverse.weights, self._solver.effort, self._solver.compact
 
@@ -31,11 +34,11 @@ class LaplaceScheme:
         return self._solver.divide(self._quadrature, ranks)
 
     def solve(
-        self, pencil: Pencil, loads: sparse.csr_array, columns: slice, watched: Indices | None
+        self, pencil: Pencil, loads: sparse.csr_array, layout: Layout, watched: Indices | None, tolerance: float | None
     ) -> Iterator[Batch]:
-        return self._solver.solve(pencil, loads, self._quadrature.part(columns))
+        return self._solver.solve(pencil, loads, self._quadrature.part(layout.columns), tolerance, layout.group)
 
-    def pair(self, adjoint: Basis, forward: Basis, terms: Terms, power: int) -> Floats:
+    def sensitivity_weights(self, adjoint: Basis, forward: Basis, terms: QuadratureTerms, power: int) -> Floats:
         """The sensitivity formula, which is the paper's equation (31), in the coordinates of two bases:
 
             δ(reading) = -Re Σ_k w_k ψ_kᵀ (δK + z_k δM) φ_k.
@@ -45,6 +48,10 @@ class LaplaceScheme:
         """
         left = adjoint.coefficients[:, terms.columns] * -(self._quadrature.shifts[terms.first + terms.columns] ** power)
         right, weights = forward.coefficients[:, terms.columns], terms.weights
+        if weights.shape[0] * weights.shape[1] < _FEW_TERMS:
+            return ((left * weights.toarray()[:, None]).reshape(-1, left.shape[1]) @ right.T).real.reshape(
+                -1, len(left), len(right)
+            )
         small = np.empty((len(terms.readings), len(left), len(right)))
         for i in range(len(small)):
             entries = slice(weights.indptr[i], weights.indptr[i + 1])
@@ -54,7 +61,7 @@ class LaplaceScheme:
 
 
 def choose_contours(settings: Solver, lags: Floats) -> tuple[Solver, Contours]:
-    """Talbot's, unless nothing asks for it and shared windows take fewer shifts."""
+    """The contour that the settings ask for; otherwise Talbot's or shared windows, whichever needs fewer shifts."""
     lags = lags if len(lags) else np.ones(1)  # with nothing to read, any contour will do
     shapes: list[Shape] = ["talbot", "window"]
     if settings.contour or settings.contour_points:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from thtlaplace.arrays import Floats, Indices
+from thtlaplace.arrays import Floats, Indices, Numbers
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.solver import Basis
@@ -17,14 +17,23 @@ from thtlaplace.parabolic.crank_nicolson import CrankNicolson
 from thtlaplace.parabolic.derivatives import Derivative
 from thtlaplace.parabolic.laplace_scheme import LaplaceScheme
 from thtlaplace.parabolic.layout import Layout
-from thtlaplace.parabolic.reduction import Couplings, ReadingGroups, energy_rows, mixtures
-from thtlaplace.parabolic.schedule import Schedule, Terms, by_receiver
+from thtlaplace.parabolic.reduction import Compression, Couplings, ReadingGroups, energy_rows
+from thtlaplace.parabolic.schedule import QuadratureTerms, Schedule, by_receiver
 from thtlaplace.parabolic.scheme import Scheme
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 
 Derivatives = Sequence[Sequence[Derivative]]  # for each block of parameters, the terms that it enters
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Tolerances for one solve, in place of the solver's own. The receivers' bases serve the Jacobian only."""
+
+    sources: float
+    receivers: float
+    jacobian: float  # the part of a reading's sensitivity that may be left out
 
 
 @dataclass(frozen=True)
@@ -60,7 +69,9 @@ class Problem:
             if settings.method == "crank-nicolson"
             else LaplaceScheme(schedule, settings, max(1, len(wanted)))
         )
-        self.couplings = schedule.couplings(self.scheme.weights)
+        weights = schedule.weights(self.scheme.weights)
+        self._weights = {source: own.tocsc().tocoo() for source, own in weights.items()}  # in order of their columns
+        self.couplings = by_receiver(weights, schedule.receivers)
         receivers = {c.receiver for couplings in self.couplings.values() for c in couplings}
         solved = [*self.couplings, *(sorted(receivers - self.couplings.keys()) if adjoint else [])]
         self.layout = Layout.plan(across, self.scheme.divide(across.size), solved)
@@ -71,24 +82,42 @@ class Problem:
 
     @cached_property
     def groups(self) -> ReadingGroups:
-        return ReadingGroups(self.couplings, self.schedule.receivers, self.states)
+        return ReadingGroups(
+            {source: own.tocsr() for source, own in self._weights.items()}, self.schedule.receivers, self.states
+        )
 
-    def solve(self, pencil: Pencil) -> Solution:
-        return Solution(self, pencil)
+    def solve(self, pencil: Pencil, accuracy: Accuracy | None = None) -> Solution:
+        return Solution(self, pencil, accuracy)
+
+    def add_readings(self, readings: Floats, source: int, transfer: Numbers, columns: slice) -> None:
+        """Add what a source contributes, given its field at each port: (ports, these columns)."""
+        weights = self._weights[source]
+        here = slice(*np.searchsorted(weights.col, [columns.start, columns.stop]))
+        rows = weights.row[here]
+        terms = weights.data[here] * transfer[self.schedule.receivers[rows], weights.col[here] - columns.start]
+        readings += np.bincount(rows, terms.real, len(readings))
 
 
 class Solution:
-    def __init__(self, problem: Problem, pencil: Pencil) -> None:
-        self._problem, self._pencil = problem, pencil
-        self._kept: list[_Solved] | None = None
-        readings, kept = np.zeros(len(problem.schedule.times)), []
+    """The sources are solved for at once, and the other wells only when a Jacobian needs them."""
+
+    def __init__(self, problem: Problem, pencil: Pencil, accuracy: Accuracy | None) -> None:
+        self._problem, self._pencil, self._accuracy = problem, pencil, accuracy
+        self._kept: list[_Solved] = []
+        self._has_receivers = False
+        readings, sources = np.zeros(len(problem.schedule.times)), self._own_ports(pumping=True)
         with problem.comm.failing_together():
-            for solved in self._batches():
-                self._add_readings(readings, solved)
+            for solved in self._solve(sources, accuracy.sources if accuracy else None):
+                for source, basis in solved.bases.items():
+                    problem.add_readings(readings, source, basis.read(problem.ports), solved.columns)
                 if problem.scheme.compact:
-                    kept.append(solved)
+                    self._kept.append(solved)
         self.readings: Floats = problem.comm.sum(readings)
-        self._kept = kept if problem.scheme.compact else None
+
+    @property
+    def source_bases(self) -> dict[int, Basis]:
+        """Those of this rank, from a compact scheme."""
+        return {port: self._kept[0].bases[port] for port in self._own_ports(pumping=True)}
 
     def fields(self) -> Floats:
         """(readings, size): the whole of u at each reading's time. It needs `adjoint`."""
@@ -103,9 +132,13 @@ class Solution:
         return self._problem.comm.sum(fields)
 
     def jacobian(
-        self, derivatives: Derivatives, sizes: Sequence[int], mixing: sparse.csr_array | None = None
+        self,
+        derivatives: Derivatives,
+        sizes: Sequence[int],
+        mixing: sparse.csr_array | None = None,
+        dtype: type = float,
     ) -> RowMatrix:
-        """The paper's equation (24): (readings, parameters), or `mixing` times that, for what `compression` gave.
+        """The paper's equation (24): (readings, parameters), or `mixing` times that, for a mixing from `compression`.
 
         A compact solver's bases serve again; any other solves anew.
         """
@@ -118,7 +151,7 @@ class Solution:
         unsolved = ~np.isin(receivers, list(problem.layout.owners))  # their rows are zero, but need a home
         rows = np.flatnonzero(np.isin(receivers, problem.layout.own_ports) | (unsolved & problem.comm.is_root))
         ends = np.cumsum(sizes)
-        local = np.zeros((len(rows), ends[-1]))
+        local: Numbers = np.zeros((len(rows), ends[-1]), dtype)
         with problem.comm.failing_together():
             for source, forward, pairs in self._pairs(couplings):
                 for block, target in zip(derivatives, np.split(local, ends[:-1], axis=1), strict=True):
@@ -128,54 +161,52 @@ class Solution:
                                 target[row] += more
         return RowMatrix.from_sum(problem.comm, len(receivers), rows, local)
 
-    def compression(self, std: Floats, least_signal: float) -> sparse.csr_array:
-        """(combinations, readings), of unit noise, that keep every sensitivity above `least_signal` times the noise."""
+    def compression(self, std: Floats, least_signal: float, other_slopes: Floats) -> Compression:
+        """Combinations of the readings that keep every sensitivity above `least_signal` times the noise `std`.
+
+        `other_slopes` (readings, any) holds sensitivities that do not come from the pencil.
+        """
         problem, groups = self._problem, self._problem.groups
-        owner = np.empty(len(std), dtype=int)
-        for number, rows in enumerate(groups.rows):
-            owner[rows] = number
         features: dict[int, Floats] = {}
-        for _, forward, pairs in self._pairs(by_receiver(groups.weights, groups.receivers)):
-            for adjoint, terms in pairs:
-                rows = np.hstack(
-                    [energy_rows(adjoint, forward, problem.scheme.pair(adjoint, forward, terms, k), k) for k in (0, 1)]
-                )
-                for number in np.unique(owner[terms.readings]).tolist():
-                    members, mine = groups.rows[number], owner[terms.readings] == number
-                    more = np.zeros((len(members), rows.shape[1]))
-                    more[np.searchsorted(members, terms.readings[mine])] = rows[mine]
-                    features[number] = np.linalg.qr(np.hstack([features.get(number, more[:, :0]), more]).T, mode="r").T
-        merged: dict[int, Floats] = {}
-        for part in problem.comm.gather(features if self._pencil.group.is_root else {}):
-            merged |= {number: np.hstack([merged.get(number, own[:, :0]), own]) for number, own in part.items()}
-        return problem.comm.broadcast(mixtures(groups, merged, std, least_signal) if problem.comm.is_root else None)
+        with problem.comm.failing_together():
+            for _, forward, pairs in self._pairs(groups.couplings):
+                for adjoint, terms in pairs:
+                    smalls = [problem.scheme.sensitivity_weights(adjoint, forward, terms, power) for power in (0, 1)]
+                    groups.add_features(features, terms.readings, energy_rows(adjoint, forward, smalls))
+        parts = problem.comm.gather(features if self._pencil.group.is_root else {})
+        found = groups.compression(parts, other_slopes, std, least_signal) if problem.comm.is_root else None
+        return problem.comm.broadcast(found)
+
+    def _own_ports(self, pumping: bool) -> list[int]:
+        return [port for port in self._problem.layout.own_ports if (port in self._problem.couplings) == pumping]
 
     def _batches(self) -> Iterable[_Solved]:
-        return self._solve() if self._kept is None else self._kept
+        """With the bases of all this rank's ports."""
+        if not self._problem.scheme.compact:
+            return self._solve(self._problem.layout.own_ports, None)
+        if not self._has_receivers:
+            more = self._solve(self._own_ports(pumping=False), self._accuracy.receivers if self._accuracy else None)
+            for solved, others in zip(self._kept, more, strict=True):
+                solved.bases.update(others.bases)
+            self._has_receivers = True
+        return self._kept
 
-    def _solve(self) -> Iterator[_Solved]:
+    def _solve(self, ports: list[int], tolerance: float | None) -> Iterator[_Solved]:
         """The paper's equation (5), as its systems (10): one load for each port, and M u₀ for each initial state."""
         problem, layout = self._problem, self._problem.layout
         from_states = [sparse.csr_array((self._pencil.M @ state)[None]) for state in problem.states.values()]
-        loads = sparse.vstack([problem.ports, *from_states], format="csr")[layout.own_ports]
+        loads = sparse.vstack([problem.ports, *from_states], format="csr")[ports]
         watched = None if problem.adjoint else np.unique(problem.ports.indices)
-        batches = problem.scheme.solve(self._pencil, loads, layout.columns, watched)
+        batches = problem.scheme.solve(self._pencil, loads, layout, watched, tolerance)
         while True:
             with layout.group.failing_together():
                 batch = next(batches, None)
             if batch is None:
                 return
             columns = slice(layout.columns.start + batch.columns.start, layout.columns.start + batch.columns.stop)
-            yield _Solved(columns, dict(zip(layout.own_ports, batch.bases, strict=True)))
+            yield _Solved(columns, dict(zip(ports, batch.bases, strict=True)))
 
-    def _add_readings(self, readings: Floats, solved: _Solved) -> None:
-        for source in self._problem.couplings.keys() & solved.bases.keys():
-            transfer = solved.bases[source].read(self._problem.ports)
-            for coupling in self._problem.couplings[source]:
-                terms = coupling.within(solved.columns)
-                readings[terms.readings] += (terms.weights @ transfer[coupling.receiver, terms.columns]).real
-
-    def _pairs(self, couplings: Couplings) -> Iterator[tuple[int, Basis, list[tuple[Basis, Terms]]]]:
+    def _pairs(self, couplings: Couplings) -> Iterator[tuple[int, Basis, list[tuple[Basis, QuadratureTerms]]]]:
         """Each source's basis, with those of its receivers that this rank holds."""
         layout = self._problem.layout
         for solved in self._batches():
@@ -189,14 +220,14 @@ class Solution:
                     yield source, forward, pairs
 
     def _sensitivities(
-        self, derivative: Derivative, source: int, forward: Basis, pairs: list[tuple[Basis, Terms]]
-    ) -> Iterator[tuple[Indices, Floats]]:
+        self, derivative: Derivative, source: int, forward: Basis, pairs: list[tuple[Basis, QuadratureTerms]]
+    ) -> Iterator[tuple[Indices, Iterable[Floats]]]:
         state = self._problem.states.get(source) if derivative.power else None
         contract = derivative.with_source(
             forward if state is None else Basis(np.vstack([forward.vectors, state]), np.empty(0))
         )
         for adjoint, terms in pairs:
-            small = self._problem.scheme.pair(adjoint, forward, terms, derivative.power)
+            small = self._problem.scheme.sensitivity_weights(adjoint, forward, terms, derivative.power)
             if state is not None:  # the load M u₀ moves too, which adds Σ w ψᵀ δM u₀
                 small = np.dstack([small, (terms.weights @ adjoint.coefficients[:, terms.columns].T).real])
             yield terms.readings, contract(adjoint, small)

@@ -23,7 +23,7 @@ class Drive:
 
 
 @dataclass(frozen=True)
-class Terms:
+class QuadratureTerms:
     """The part of a coupling that falls in one batch, without the readings and columns that are idle."""
 
     readings: Indices
@@ -42,15 +42,19 @@ class Coupling:
     receiver: int
     readings: Indices
     weights: sparse.csr_array
-    _last: dict[tuple[int, int], Terms] = field(default_factory=dict)
+    _last: dict[tuple[int, int], QuadratureTerms] = field(default_factory=dict)
 
-    def within(self, batch: slice) -> Terms:
+    def within(self, batch: slice) -> QuadratureTerms:
         key = batch.start, batch.stop
         if key not in self._last:
-            weights = self.weights[:, batch]
-            rows, columns = np.flatnonzero(np.diff(weights.indptr)), np.unique(weights.indices)
+            weights = self.weights if key == (0, self.weights.shape[1]) else self.weights[:, batch]
+            rows = np.flatnonzero(np.diff(weights.indptr))
+            columns, places = np.unique(weights.indices, return_inverse=True)
+            entries = weights.data, places, np.append(weights.indptr[rows], weights.nnz)
             self._last.clear()
-            self._last[key] = Terms(self.readings[rows], batch.start, columns, weights[rows][:, columns])
+            self._last[key] = QuadratureTerms(
+                self.readings[rows], batch.start, columns, sparse.csr_array(entries, (len(rows), len(columns)))
+            )
         return self._last[key]
 
 
@@ -74,8 +78,8 @@ class Schedule:
     def lags(self) -> Floats:
         return np.unique(np.concatenate([np.empty(0), *(lags for _, lags in self.signal_lags)]))
 
-    def couplings(self, weigh: Callable[[Signal, Floats], sparse.csr_array]) -> dict[int, list[Coupling]]:
-        """The couplings of each source that any reading feels."""
+    def weights(self, weigh: Callable[[Signal, Floats], sparse.csr_array]) -> dict[int, sparse.csr_array]:
+        """(readings, columns) for each source that any reading feels."""
         by_source: dict[int, sparse.csr_array] = {}
         for drive in self.drives:
             count = len(drive.readings)
@@ -83,7 +87,7 @@ class Schedule:
             weights = spread @ weigh(drive.signal, self.times[drive.readings])
             if weights.nnz:
                 by_source[drive.port] = by_source[drive.port] + weights if drive.port in by_source else weights
-        return by_receiver(by_source, self.receivers)
+        return by_source
 
 
 def by_receiver(by_source: Mapping[int, sparse.csr_array], receivers: Indices) -> dict[int, list[Coupling]]:

@@ -10,7 +10,8 @@ from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.solver import Basis, Batch
 from thtlaplace.laplace.signals import Signal
-from thtlaplace.parabolic.schedule import Terms
+from thtlaplace.parabolic.layout import Layout
+from thtlaplace.parabolic.schedule import QuadratureTerms
 from thtlaplace.parabolic.settings import Solver
 
 
@@ -32,9 +33,12 @@ class Scheme(Protocol):
         """The groups of columns of the weights, at most one a rank, that should be solved apart."""
 
     def solve(
-        self, pencil: Pencil, loads: sparse.csr_array, columns: slice, watched: Indices | None
+        self, pencil: Pencil, loads: sparse.csr_array, layout: Layout, watched: Indices | None, tolerance: float | None
     ) -> Iterator[Batch]:
-        """Batches number their columns from the start of `columns`. Only `watched` unknowns need be right."""
+        """Batches number their columns from the start of the layout's. Only `watched` unknowns need be right.
 
-    def pair(self, adjoint: Basis, forward: Basis, terms: Terms, power: int) -> Floats:
+        A scheme may work to `tolerance`, where that is given, in place of the one in its settings.
+        """
+
+    def sensitivity_weights(self, adjoint: Basis, forward: Basis, terms: QuadratureTerms, power: int) -> Floats:
         """C (readings, a, b), with δ(reading) = Σ C[a, b] V[a]ᵀ δA U[b]. A is K for power 0, and M for 1."""

@@ -52,7 +52,7 @@ def require_same(comm: Communicator, digest: str, subject: str) -> None:
 
 @contextmanager
 def _sharing_cores(comm: Communicator) -> Iterator[None]:
-    """It never raises a limit that the user has set."""
+    """Divide a machine's cores among its ranks, never above the user's own limit on threads."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     pools = ThreadpoolController()
     allowed = min((pool["num_threads"] for pool in pools.info()), default=1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import atexit
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, TypeVar
@@ -82,6 +82,26 @@ class Communicator:
     def gather(self, value: T) -> list[T]:
         """Every rank's value, on every rank."""
         return [value] if self.size == 1 else self._objects.allgather(value)
+
+    def exchange(self, values: list[T]) -> list[T]:
+        """Send values[r] to each rank r. Returns what each rank sent to this one."""
+        return values if self.size == 1 else self._objects.alltoall(values)
+
+    def led_by_root(self, function: Callable[[Any], Any], driver: Callable[[Callable[[Any], Any]], T]) -> T:
+        """driver(function), for a collective function. Only the root runs the driver and takes its branches."""
+
+        def on_all(argument: Any) -> Any:
+            self.broadcast((False, argument))
+            return function(argument)
+
+        if self.is_root:
+            return self.broadcast((True, driver(on_all)))[1]
+        while True:
+            message: tuple[bool, Any] = self.broadcast(None)
+            finished, value = message
+            if finished:
+                return value
+            function(value)
 
     @contextmanager
     def failing_together(self) -> Iterator[None]:

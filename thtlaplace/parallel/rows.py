@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from thtlaplace.arrays import Floats, Indices
 from thtlaplace.parallel.communicator import Communicator
 
-_BLOCK_ENTRIES = 2**23
+_BLOCK_ENTRIES = 2**21
+_CACHED_ENTRIES = 2**18
 _PANEL_ENTRIES = 2**21  # 16 MB of whole columns at a time
 
 
@@ -32,7 +34,7 @@ class RowMatrix:
         for rank in range(comm.size):
             wanted = comm.share(row_count, rank)
             held = np.isin(rows, wanted)
-            block = np.zeros((len(wanted), local.shape[1]))
+            block = np.zeros((len(wanted), local.shape[1]), local.dtype)
             block[np.searchsorted(wanted, rows[held])] = local[held]
             block = comm.sum(block)
             if rank == comm.rank:
@@ -50,20 +52,24 @@ class RowMatrix:
         if not len(more):
             return self
         own = self.comm.share(len(more))
-        rows, local = np.append(self.rows, self.row_count + own), np.vstack([self.local, more[own]])
+        rows, local = (
+            np.append(self.rows, self.row_count + own),
+            np.vstack([self.local, more[own]], dtype=self.local.dtype),
+        )
         return RowMatrix(self.comm, self.row_count + len(more), rows, local)
 
     def blocks(self, count: int) -> list[slice]:
         """Parts of range(count), each of few enough rows as long as these to hold beside them."""
-        size = max(8, _BLOCK_ENTRIES // self.local.shape[1])
+        size = max(64, _BLOCK_ENTRIES // self.local.shape[1])
         return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
     def mixed(self, mixtures: Floats, rows: Indices | None = None) -> RowMatrix:
         """mixtures @ self, of which this rank holds `rows`, ascending; by default its share."""
         rows = self.comm.share(len(mixtures)) if rows is None else rows
+        mixtures = mixtures.astype(self.local.dtype, copy=False)
         if self.comm.size == 1:
             return RowMatrix(self.comm, len(mixtures), rows, mixtures[np.ix_(rows, self.rows)] @ self.local)
-        local = np.empty((len(rows), self.local.shape[1]))
+        local = np.empty((len(rows), self.local.shape[1]), self.local.dtype)
         for rank, theirs in enumerate(self.comm.gather(rows)):
             for block in self.blocks(len(theirs)):
                 part = mixtures[np.ix_(theirs[block], self.rows)] @ self.local
@@ -81,6 +87,11 @@ class RowMatrix:
         product = self.comm.sum(product)
         return product + product.T
 
+    def chosen(self, rows: Indices) -> RowMatrix:
+        """The matrix of these ascending rows. Each stays on its rank."""
+        held = np.isin(self.rows, rows)
+        return RowMatrix(self.comm, len(rows), np.searchsorted(rows, self.rows[held]), self.local[held])
+
     def with_local(self, local: Floats) -> RowMatrix:
         """Another matrix, with the same rows on the same ranks."""
         return replace(self, local=local)
@@ -89,7 +100,7 @@ class RowMatrix:
         """The whole of an array that has one entry or row for each of this rank's rows."""
         if self.comm.size == 1 and np.all(np.diff(self.rows) == 1):
             return local
-        whole = np.empty((self.row_count, *local.shape[1:]))
+        whole = np.empty((self.row_count, *local.shape[1:]), local.dtype)
         for rows, part in self.comm.gather((self.rows, np.ascontiguousarray(local))):
             whole[rows] = part
         return whole
@@ -98,11 +109,16 @@ class RowMatrix:
         return self.collect(self.local)
 
     def times(self, vectors: Floats) -> Floats:
-        return self.collect(self.local @ vectors)
+        return self.collect(self._in_double(lambda rows: self.local[rows] @ vectors, np.concatenate))
 
     def transposed_times(self, vectors: Floats) -> Floats:
         """(selfᵀ @ vectors)ᵀ"""
-        return self.comm.sum(vectors[self.rows].T @ self.local)
+        return self.comm.sum(self._in_double(lambda rows: vectors[self.rows[rows]].T @ self.local[rows], sum))
+
+    def _in_double(self, product: Callable[[slice], Floats], join: Callable[[list[Floats]], Any]) -> Floats:
+        """A few rows at a time, since NumPy copies single precision whole before it multiplies it by double."""
+        step = max(1, _CACHED_ENTRIES // self.local.shape[1])
+        return join([product(slice(start, start + step)) for start in range(0, max(1, len(self.rows)), step)])
 
     def panels(self) -> Iterator[tuple[slice, Floats]]:
         """All rows of a few columns at a time, so that no rank ever holds the whole matrix."""

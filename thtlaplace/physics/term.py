@@ -14,7 +14,7 @@ LogParameters = Mapping[str, Floats]  # each property's log-parameter in each ce
 
 
 @dataclass(frozen=True)
-class Setting:
+class AquiferKind:
     """What a term may need to know of the aquifer that it is in."""
 
     thickness: float | None  # in metres; None for a plane aquifer
@@ -33,6 +33,12 @@ class WeightedForm:
     form: Form
     coefficient: Floats
     slopes: Mapping[str, Floats]
+
+    def scaled(self, factor: Floats | float, form: Form) -> "WeightedForm":
+        """These weights times a factor, on another form."""
+        return WeightedForm(
+            form, factor * self.coefficient, {name: factor * each for name, each in self.slopes.items()}
+        )
 
 
 class MeshLength(Enum):
@@ -53,10 +59,14 @@ class Term:
     """
 
     properties: tuple[Property, ...]
-    weighted_forms: Callable[[Setting, LogParameters], list[WeightedForm]]
+    weighted_forms: Callable[[AquiferKind, LogParameters], list[WeightedForm]]
     _: KW_ONLY
     z_power: int  # 0 adds the forms to K, and 1 to M
     mesh_length: MeshLength = MeshLength.NONE
+
+    def __post_init__(self) -> None:
+        if self.z_power not in (0, 1):
+            raise ValueError(f"The term of {self.properties[0].name} must have a z_power of 0 or 1.")
 
 
 def power_law(form: Form, logs: LogParameters, factor: float = 1.0, **exponents: float) -> WeightedForm:

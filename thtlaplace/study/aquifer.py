@@ -107,9 +107,12 @@ class Zone(_Properties):
         return self
 
 
-Aquifer.__doc__ = (Aquifer.__doc__ or "").rstrip() + "".join(
-    f"\n    {name} : {each.unit or 'dimensionless'}\n        {each.meaning}" for name, each in PROPERTIES.items()
-)
+for _owner in (Aquifer, Zone):  # their help lists every property too
+    _owner.__doc__ = (_owner.__doc__ or "").rstrip() + "".join(
+        f"\n    {name} : {each.unit or 'dimensionless'}\n        {each.meaning}"
+        for name, each in PROPERTIES.items()
+        if name in _owner.model_fields
+    )
 
 
 def labelled(aquifer: Aquifer, zones: Mapping[str, Zone]) -> dict[str, Any]:

@@ -53,7 +53,7 @@ class Survey:
 
     def __repr__(self) -> str:
         tests = len({row.test for row in self.pumping} | self.initial.keys())
-        return f"<Survey: {len(self.wells)} wells, {tests} tests, {len(self.readings):,} readings>"
+        return f"<Survey: {len(self.wells)} wells, {tests} test{'s' * (tests != 1)}, {len(self.readings):,} readings>"
 
     def with_readings(self, readings: Readings | Sequence[Readings]) -> Survey:
         """The same campaign, with some of its readings or with others."""

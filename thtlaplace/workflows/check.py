@@ -30,7 +30,7 @@ def forecast(study: Study, comm: Communicator) -> Forecast:
     measured = not np.isnan(study.survey.readings.drawdown).all()
     if measured and (study.estimate or setup.missing()):
         problem = InverseProblem(study, comm, maps=True)
-        sizing = problem.starts()[0], ESTIMATE_HEADROOM, problem.patches
+        sizing = problem.starts()[0], ESTIMATE_HEADROOM, problem.patches, problem.domain
         job, shape = problem.job(problem.model_size(*sizing), adjoint=True), tuple(map(len, problem.axes))
         return Forecast("invert", len(problem.readings), job, shape, partial(problem.mesh, *sizing))
     if setup.missing():

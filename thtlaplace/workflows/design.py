@@ -12,11 +12,11 @@ from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, Indices
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.error_model import ErrorModel
+from thtlaplace.estimation.inversion.structure import completed
 from thtlaplace.estimation.linearized_tests import LinearizedTests
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.estimation.problem import priors_to_map
-from thtlaplace.estimation.structure import completed
 from thtlaplace.geostat.choice import Candidates
 from thtlaplace.geostat.kernels import Prior
 from thtlaplace.log import log, warn
@@ -28,7 +28,7 @@ from thtlaplace.study.study import Study, with_values
 from thtlaplace.workflows.fit import fit
 from thtlaplace.workflows.invert import invert
 from thtlaplace.workflows.results import Choice, Plan
-from thtlaplace.workflows.running import running
+from thtlaplace.workflows.running import workflow_call
 
 _MOST_CANDIDATES = 10_000
 _MEAN_STD = 2.0  # of a logarithm's mean before any data: an infinite one would drown all else
@@ -69,7 +69,7 @@ def design(study: Study, *, comm: MPI.Intracomm | None = None) -> Plan:
     >>> sorted(set(tht.design(study).readings.time.tolist()))
     [60.0, 600.0]
     """
-    with running(comm, study) as (ranks, warnings):
+    with workflow_call(comm, study) as (ranks, warnings):
         readings = study.survey.readings
         unread = np.isnan(readings.drawdown)
         wanted = (
@@ -165,8 +165,10 @@ class _Planner:
         noise = self._posterior.noise or _USUAL_NOISE
         sizes = {name: size or 0.0 for name, size in stated_sizes(noise).items()}
         floor = np.full(len(drawdown), (1e-4 * abs(drawdown).max()) ** 2)  # no logger reads a relative error of nothing
-        errors = ErrorModel(expected, np.empty(0)).errors(sizes, drawdown, noise.correlation_decades or 1.0, floor)
-        return errors.added_to(self._covariance_with_maps.times_transposed(self._linearized.jacobian))
+        errors = ErrorModel(expected, np.empty(0), [name for name, size in sizes.items() if size]).errors(
+            sizes, drawdown, noise.correlation_decades or 1.0, floor
+        )
+        return errors.dense() + self._covariance_with_maps.times_transposed(self._linearized.jacobian)
 
     def _maps(self, rows: Indices, covariance: Floats) -> dict[str, Map]:
         """The present estimate, with the standard deviation that the chosen readings would leave."""

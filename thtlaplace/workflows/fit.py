@@ -8,8 +8,8 @@ from mpi4py import MPI
 
 from thtlaplace.arrays import root_mean_square
 from thtlaplace.errors import ConvergenceError
-from thtlaplace.estimation.bayesian import BayesianEstimate
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
+from thtlaplace.estimation.inversion.posterior_aquifer import posterior_aquifer
 from thtlaplace.estimation.parameters import Parameter
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.estimation.problem import InverseProblem
@@ -20,7 +20,7 @@ from thtlaplace.study.noise import is_independent
 from thtlaplace.study.study import Study, with_values
 from thtlaplace.workflows.mesh_check import check_mesh
 from thtlaplace.workflows.results import Fit
-from thtlaplace.workflows.running import running
+from thtlaplace.workflows.running import workflow_call
 
 
 def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
@@ -54,11 +54,11 @@ def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
     >>> round(result.parameters["transmissivity"].value, 4)
     0.002
     """
-    with running(comm, study) as (ranks, warnings):
+    with workflow_call(comm, study) as (ranks, warnings):
         problem = InverseProblem(study, ranks, maps=False)
-        estimate = best_uniform(problem)
+        estimate, _ = best_uniform(problem)
         if not estimate.failure and (study.measurements or (study.noise and not is_independent(study.noise))):
-            estimate = BayesianEstimate(problem, estimate).result()
+            estimate = posterior_aquifer(problem, estimate)
         result = replace(checked_fit(problem, estimate, study), warnings=warnings)
         if estimate.failure:
             raise ConvergenceError(estimate.failure, result)
@@ -76,7 +76,7 @@ def as_fit(problem: InverseProblem, estimate: EstimatedAquifer) -> Fit:
         unknowns=parameterization.model.size,
         ranks=problem.comm.size,
         converged=converged,
-        parameters=parameterization.intervals(estimate.vector, estimate.half_widths),
+        parameters=parameterization.intervals(estimate.vector, estimate.half_widths, estimate.findings.flat),
         fitted=fitted,
         noise=estimate.std,
         findings=estimate.findings,

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from mpi4py import MPI
 
+from thtlaplace.aquifer.map_grid import ESTIMATE_GRID, FINE_GRID
 from thtlaplace.batch.checkpoints import CheckpointStore
 from thtlaplace.errors import ConvergenceError
-from thtlaplace.estimation.bayesian import BayesianEstimate
+from thtlaplace.estimation.inversion.posterior_aquifer import posterior_aquifer
+from thtlaplace.estimation.inversion.state import State, saved_uniform, to_arrays, uses_fine_grid
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.estimation.uniform import best_uniform
 from thtlaplace.log import log, warn
 from thtlaplace.study.study import Study
 from thtlaplace.workflows.fit import as_fit, checked_fit
 from thtlaplace.workflows.results import Tomogram
-from thtlaplace.workflows.running import running
+from thtlaplace.workflows.running import workflow_call
 
 
 def invert(study: Study, *, comm: MPI.Intracomm | None = None) -> Tomogram:
@@ -56,20 +60,26 @@ def invert(study: Study, *, comm: MPI.Intracomm | None = None) -> Tomogram:
 def invert_resumably(
     study: Study, mpi: MPI.Intracomm | None, store: CheckpointStore | None, name: str = "inversion"
 ) -> Tomogram:
-    """As `invert`, saving each iteration in the store's checkpoint of this name, and going on from one that exists."""
-    with running(mpi, study) as (comm, warnings):
-        problem = InverseProblem(study, comm, maps=True)
-        uniform = best_uniform(problem)
+    """As `invert`. It saves each step in the store's checkpoint `name`, and resumes from that if it exists."""
+    with workflow_call(mpi, study) as (comm, warnings):
+        checkpoint = store.checkpoint(name, comm) if store else None
+        saved = (checkpoint.load() if checkpoint else None) or {}
+        on_fine_grid = uses_fine_grid(saved)
+        problem = InverseProblem(study, comm, True, FINE_GRID if on_fine_grid else ESTIMATE_GRID)
+        uniform, uniform_fit = best_uniform(problem, saved_uniform(saved))
         if uniform.failure:
             warn(f"The uniform aquifer, which the maps are compared with, could not be fitted. {uniform.failure}")
+
+        def save(state: State | None) -> None:
+            if checkpoint:
+                checkpoint.save(to_arrays(uniform_fit, state, on_fine_grid))
+
+        if not saved:
+            save(None)
         log.info("Mapping %s on %s nodes", " and ".join(problem.priors), " × ".join(str(len(a)) for a in problem.axes))
-        estimate = BayesianEstimate(problem, uniform, store.checkpoint(name, comm) if store else None).result()
-        result = Tomogram(
-            **vars(checked_fit(problem, estimate, study)) | {"warnings": warnings},
-            maps=estimate.maps,
-            history=estimate.history,
-            uniform=as_fit(problem, uniform),
-        )
+        estimate = posterior_aquifer(problem, uniform, saved, save)
+        fit = replace(checked_fit(problem, estimate, study), warnings=warnings)
+        result = Tomogram(**vars(fit), maps=estimate.maps, history=estimate.history, uniform=as_fit(problem, uniform))
         if estimate.failure:
             raise ConvergenceError(estimate.failure, result)
         return result

@@ -16,7 +16,7 @@ from thtlaplace.study.noise import stated_sizes
 from thtlaplace.study.readings import magnitudes
 from thtlaplace.study.study import Study
 from thtlaplace.workflows.results import Fit, Prediction
-from thtlaplace.workflows.running import running
+from thtlaplace.workflows.running import workflow_call
 
 
 def predict(estimate: Fit | Posterior, study: Study, *, comm: MPI.Intracomm | None = None) -> Prediction:
@@ -49,9 +49,9 @@ def predict(estimate: Fit | Posterior, study: Study, *, comm: MPI.Intracomm | No
     array([1.8])
     """
     posterior = estimate.posterior if isinstance(estimate, Fit) else estimate
-    if not isinstance(posterior, Posterior):
-        raise InputError("estimate: must come from fit, invert or read_posterior.")
-    with running(comm, study, posterior.parameters) as (ranks, warnings):
+    with workflow_call(comm, study, getattr(posterior, "parameters", None)) as (ranks, warnings):
+        if not isinstance(posterior, Posterior):
+            raise InputError("estimate: must come from fit, invert or read_posterior.")
         if not posterior.converged:
             warn("The estimate did not converge, so neither these drawdowns nor their bands can be relied on.")
         if study.domain != Domain() and not np.array_equal(bounds(study.domain), bounds(posterior.domain)):  # type: ignore[arg-type]

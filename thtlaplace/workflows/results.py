@@ -10,6 +10,7 @@ from thtlaplace.estimation.parameters import Parameter
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.geostat.gauss_newton import Iteration
 from thtlaplace.krylov.effort import Effort
+from thtlaplace.physics.catalogue import property_of
 from thtlaplace.study.aquifer import Aquifer
 from thtlaplace.study.grids import Map
 from thtlaplace.study.readings import Readings, as_oscillations
@@ -29,7 +30,11 @@ class MeshCheck:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Simulation:
-    """`drawdown` (m) has a value for each row of `readings`, which end with two rows for each oscillation."""
+    """The drawdown at a survey's readings. Every other result is one of these, with more.
+
+    `drawdown` has a value in metres for each row of `readings`. Each oscillation adds two rows at the end, which hold the
+    drawdown at two times a quarter of a period apart. `oscillations` gives those as amplitudes and lags.
+    """
 
     study: Study  # with the settings that were chosen automatically filled in
     readings: Readings
@@ -61,7 +66,11 @@ class Simulation:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Fit(Simulation):
-    """`fitted` is the study with the estimate in its aquifer, zones and wells, ready to simulate with."""
+    """The best uniform aquifer, with its simulated readings.
+
+    `parameters` holds each estimated number by its label. `fitted` is the study with the estimate in its aquifer, zones and
+    wells, ready to simulate with. `posterior` is what `predict` needs.
+    """
 
     parameters: dict[str, Parameter]
     fitted: Study
@@ -74,12 +83,19 @@ class Fit(Simulation):
         return self.fitted.aquifer
 
     def _facts(self) -> list[str]:
-        return [f"{label} {each.value:.4g}" for label, each in list(self.parameters.items())[:4]]
+        return [
+            f"{label} {each.value:.4g} {property_of(label).unit}".strip()
+            for label, each in list(self.parameters.items())[:4]
+        ]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Tomogram(Fit):
-    """`parameters` holds what was estimated as a number, which includes a mapped property's mean in each zone."""
+    """Maps of the aquifer, with their uncertainty and their simulated readings.
+
+    `maps` holds each by its property's name. `parameters` holds what was estimated as a number, which includes a mapped
+    property's mean in each zone.
+    """
 
     maps: dict[str, Map]
     history: list[Iteration]  # the start, then one for each step
@@ -95,7 +111,10 @@ class Tomogram(Fit):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Prediction(Simulation):
-    """The drawdown's standard deviation is `std`. A logger's reading of it would have the `noise` besides."""
+    """The drawdown of other tests in an estimated aquifer.
+
+    `std` is its standard deviation in metres. A logger's reading of it would have the `noise` besides.
+    """
 
     std: Floats
     noise: Floats
@@ -116,6 +135,7 @@ class Validation(Simulation):
 
     std: Floats
     uniform_drawdown: Floats
+    by: str = "test"  # or "well", if all the tests that pump one well were left out together
 
     @property
     def uniform_rmse(self) -> float | None:
@@ -129,7 +149,11 @@ class Validation(Simulation):
 
 @dataclass(frozen=True)
 class Choice:
-    """A test, a well or a time. `variance_left` is with the chosen ones up to it, or with all of them and it."""
+    """A test, a well or a time, as a design ranks it.
+
+    For a chosen one, `variance_left` is what remains after it and the earlier choices. For any other, it is what would
+    remain if it were added to all the chosen ones.
+    """
 
     kind: str
     name: str | float

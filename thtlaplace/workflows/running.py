@@ -22,13 +22,16 @@ _PROBES = 256
 
 
 @contextmanager
-def running(mpi: MPI.Intracomm | None, study: Study, *other_inputs: Any) -> Iterator[tuple[Communicator, list[str]]]:
+def workflow_call(
+    mpi: MPI.Intracomm | None, study: Study, *other_inputs: Any
+) -> Iterator[tuple[Communicator, list[str]]]:
     """Gives the ranks' communicator, and the list that receives the workflow's warnings."""
-    if not isinstance(study, Study):
-        raise InputError(
-            f"study: must be a Study, not a {type(study).__name__}. read_study(path) reads one from a file."
-        )
     with collective_call(mpi) as comm, collecting_warnings() as warnings:
+        with comm.failing_together():
+            if not isinstance(study, Study):
+                raise InputError(
+                    f"study: must be a Study, not a {type(study).__name__}. read_study(path) reads one from a file."
+                )
         if comm.size > 1:
             require_same(comm, digest([study, *other_inputs], partial(_described, study)), "studies")
         yield comm, warnings

@@ -12,7 +12,7 @@ from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, end_to_end
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.study.study import Study
-from thtlaplace.workflows.running import running
+from thtlaplace.workflows.running import workflow_call
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,7 +46,8 @@ def sensitivity(study: Study, *, comm: MPI.Intracomm | None = None) -> Sensitivi
     -------
     Sensitivity
         `jacobian[name][reading, j, i]` is ∂drawdown/∂ln(property) in metres, at the node (`x[i]`, `y[j]`) of a grid
-        round the wells. `drawdown` is as from `simulate`.
+        round the wells. The ground beyond the grid is left out, though late readings feel it.
+        `drawdown` is as from `simulate`.
 
     Examples
     --------
@@ -62,15 +63,15 @@ def sensitivity(study: Study, *, comm: MPI.Intracomm | None = None) -> Sensitivi
     >>> bool(found.jacobian["storativity"][0, j, i] < 0)
     True
     """
-    with running(comm, study) as (ranks, _):
+    with workflow_call(comm, study) as (ranks, _):
         setup = Setup(study, ranks)
         values, axes = setup.known(), choose_grid(setup.site, study.domain, study.estimate.values())
         model = setup.model(setup.mesh(values, patches=[patch_of(setup.site, axes)]), values, adjoint=True)
         cells, mappable = Cells(model), [name for name in setup.medium.names if PROPERTIES[name].mappable]
         grids = {name: axes if PROPERTIES[name].volumetric else axes[:2] for name in mappable}
         from_grids = [(name, cells.interpolation(grid)) for name, grid in grids.items()]
-        response = model.solve(cells.all_log_parameters(values), from_grids)
-        whole, columns = response.jacobian().whole(), end_to_end(matrix.shape[1] for _, matrix in from_grids)
+        response = model.solve(cells.all_log_parameters(values))
+        whole, columns = response.jacobian(from_grids).whole(), end_to_end(matrix.shape[1] for _, matrix in from_grids)
     jacobian = {
         name: whole[:, part].reshape(-1, *map(len, grids[name][::-1]))
         for name, part in zip(grids, columns, strict=True)

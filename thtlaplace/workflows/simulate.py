@@ -12,7 +12,7 @@ from thtlaplace.study.noise import typical_noise
 from thtlaplace.study.study import Study
 from thtlaplace.workflows.mesh_check import check_mesh
 from thtlaplace.workflows.results import Simulation
-from thtlaplace.workflows.running import running
+from thtlaplace.workflows.running import workflow_call
 
 
 def simulate(study: Study, *, comm: MPI.Intracomm | None = None) -> Simulation:
@@ -40,7 +40,7 @@ def simulate(study: Study, *, comm: MPI.Intracomm | None = None) -> Simulation:
     >>> tht.simulate(study).drawdown.round(1)
     array([0.5, 1.1])
     """
-    with running(comm, study) as (ranks, warnings):
+    with workflow_call(comm, study) as (ranks, warnings):
         setup = Setup(replace(study, estimate={}), ranks)
         values = setup.known()
         model = setup.model(setup.mesh(values), values, adjoint=False)

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from mpi4py import MPI
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from thtlaplace.arrays import Floats
 from thtlaplace.batch.checkpoints import CheckpointStore
@@ -15,12 +18,14 @@ from thtlaplace.estimation.problem import thinned_if_dense
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.log import log, warn
 from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.study.programmes import programmes
 from thtlaplace.study.selection import Selection, select
 from thtlaplace.study.study import Study
+from thtlaplace.study.survey import Survey
 from thtlaplace.workflows.invert import invert_resumably
 from thtlaplace.workflows.predict import predict
 from thtlaplace.workflows.results import Validation
-from thtlaplace.workflows.running import running
+from thtlaplace.workflows.running import workflow_call
 from thtlaplace.workflows.simulate import simulate
 
 
@@ -33,13 +38,16 @@ class _Fold:
     warnings: list[str]
 
 
-def validate(study: Study, *, comm: MPI.Intracomm | None = None) -> Validation:
+def validate(study: Study, *, by: Literal["test", "well"] = "test", comm: MPI.Intracomm | None = None) -> Validation:
     """Leave out each test in turn, estimate everything again without it, and predict it.
 
     Parameters
     ----------
     study : Study
         As for `invert`. It needs readings from at least two tests.
+    by : str
+        "test" leaves out one test at a time. "well" leaves out together all the tests that pump one well, which is the
+        fairer trial where a well is pumped more than once.
     comm : mpi4py communicator, optional
         The ranks that share the work; the world by default. Each must make the same call, and gets the whole result.
 
@@ -71,61 +79,97 @@ def validate(study: Study, *, comm: MPI.Intracomm | None = None) -> Validation:
     >>> tht.validate(study).rmse < 0.005
     True
     """
-    return validate_resumably(study, comm, None)
+    return validate_resumably(study, by, comm, None)
 
 
-def validate_resumably(study: Study, mpi: MPI.Intracomm | None, store: CheckpointStore | None) -> Validation:
-    """As `validate`, with a checkpoint in the store for each fold."""
-    with running(mpi, study) as (comm, warnings):
+def validate_resumably(study: Study, by: str, mpi: MPI.Intracomm | None, store: CheckpointStore | None) -> Validation:
+    """As `validate`, with a checkpoint in the store for each fold. The folds share nothing that has seen a reading."""
+    with workflow_call(mpi, study, by) as (comm, warnings):
         chosen = thinned_if_dense(study)
-        chosen = replace(chosen, survey=select(chosen.survey, chosen.selection), selection=Selection())
         chosen = replace(
             chosen,
+            survey=select(chosen.survey, chosen.selection),
+            selection=Selection(),
             inversion=study.inversion.model_copy(update={"realizations": 0}),
             domain=study.domain.model_copy(update={"check": False}),
         )
-        readings = chosen.survey.readings
-        tests = list(dict.fromkeys(readings.test.tolist()))
-        if len(tests) < 2:
-            raise InputError("Validating needs readings from at least two tests: one to leave out, and one to keep.")
-        groups = min(comm.size, len(tests))
-        if study.solver.group_size > 1:  # each fold needs whole groups
-            groups = math.gcd(comm.size // study.solver.group_size, len(tests))
-        number, group = comm.split(groups)
-        with comm.failing_together():
-            own = {}
-            for fold in range(number, len(tests), groups):
-                own[tests[fold]] = _fold(chosen, tests[fold], group, store, f"fold-{fold + 1}")
-        folds = {test: fold for part in comm.gather(own) for test, fold in part.items()}
+        readings, left_out = chosen.survey.readings, _left_out(chosen.survey, by)
+        folds = _all_folds(chosen, left_out, comm, store)
         columns = np.empty((3, len(readings)))
-        for test in tests:
-            columns[:, readings.test == test] = folds[test].columns
-            for message in folds[test].warnings:
+        for tests, fold in zip(left_out, folds, strict=True):
+            columns[:, np.isin(readings.test, tests)] = fold.columns
+            for message in fold.warnings:
                 warn(message)
-    failures = [f"Without the test '{test}': {folds[test].failure}" for test in tests if folds[test].failure]
-    result = Validation(
-        study=study,
-        readings=readings,
-        drawdown=columns[0],
-        std=columns[1],
-        uniform_drawdown=columns[2],
-        effort=Effort.total(fold.effort for fold in folds.values()),
-        unknowns=max(fold.unknowns for fold in folds.values()),
-        ranks=comm.size,
-        converged=not failures,
-        warnings=warnings,
-    )
-    if failures:
-        raise ConvergenceError(" ".join(failures), result)
-    return result
+        failures = [
+            f"Without {_named(tests)}: {fold.failure}"
+            for tests, fold in zip(left_out, folds, strict=True)
+            if fold.failure
+        ]
+        result = Validation(
+            study=study,
+            readings=readings,
+            drawdown=columns[0],
+            std=columns[1],
+            uniform_drawdown=columns[2],
+            by=by,
+            effort=Effort.total(fold.effort for fold in folds),
+            unknowns=max(fold.unknowns for fold in folds),
+            ranks=comm.size,
+            converged=not failures,
+            warnings=warnings,
+        )
+        if failures:
+            raise ConvergenceError(" ".join(failures), result)
+        return result
 
 
-def _fold(study: Study, test: str, comm: Communicator, store: CheckpointStore | None, name: str) -> _Fold:
-    log.info("Leaving out the test '%s'", test)
+def _left_out(survey: Survey, by: str) -> list[list[str]]:
+    """The tests of each fold. By well, a test that pumps several wells joins their folds into one."""
+    if by not in ("test", "well"):
+        raise InputError(f'by: must be "test" or "well", not {by!r}.')
+    tests = list(dict.fromkeys(survey.readings.test.tolist()))
+    if len(tests) < 2:
+        raise InputError("Validating needs readings from at least two tests: one to leave out, and one to keep.")
+    acting, wells = programmes(survey.pumping), [well.name for well in survey.wells]
+    pumps = np.array([[(test, well) in acting for well in wells] for test in tests])
+    if by == "test":
+        if repeated := [well for well, count in zip(wells, pumps.sum(axis=0), strict=True) if count > 1]:
+            warn(
+                f"Several tests pump {', '.join(repeated)}. A map that has seen one of them predicts the others too "
+                "easily, which flatters the score. Validate --by well to leave them out together."
+            )
+        return [[test] for test in tests]
+    count, folds = connected_components(sparse.csr_array(pumps @ pumps.T))
+    if count < 2:
+        raise InputError("Validating by well needs two groups of tests that have no pumped well in common.")
+    return [[test for test, fold in zip(tests, folds, strict=True) if fold == number] for number in range(count)]
+
+
+def _all_folds(
+    study: Study, left_out: list[list[str]], comm: Communicator, store: CheckpointStore | None
+) -> list[_Fold]:
+    """Groups of ranks take a fold each. The last few folds get larger groups, so that no rank stands idle."""
+    mesh_groups, folds = comm.size // study.solver.group_size, {}
+    whole_rounds = len(left_out) - len(left_out) % max(1, mesh_groups)
+    for numbers in (range(whole_rounds), range(whole_rounds, len(left_out))):
+        if not numbers:
+            continue
+        groups = min(comm.size, len(numbers))
+        if study.solver.group_size > 1:  # each fold needs whole groups
+            groups = math.gcd(mesh_groups, len(numbers))
+        own, group = comm.split(groups)
+        with comm.failing_together():
+            for number in numbers[own::groups]:
+                folds[number] = _fold(study, left_out[number], group, store, f"fold-{number + 1}")
+    gathered = {number: fold for part in comm.gather(folds) for number, fold in part.items()}
+    return [gathered[number] for number in range(len(left_out))]
+
+
+def _fold(study: Study, tests: list[str], comm: Communicator, store: CheckpointStore | None, name: str) -> _Fold:
+    log.info("Leaving out %s", _named(tests))
     survey, failure = study.survey, None
-    kept, left_out = (
-        survey.with_readings(survey.readings[(survey.readings.test == test) == out]) for out in (False, True)
-    )
+    is_out = np.isin(survey.readings.test, tests)
+    kept, left_out = (survey.with_readings(survey.readings[rows]) for rows in (~is_out, is_out))
     try:
         tomogram = invert_resumably(replace(study, survey=kept), comm.mpi, store, name)
     except ConvergenceError as error:
@@ -136,3 +180,7 @@ def _fold(study: Study, test: str, comm: Communicator, store: CheckpointStore | 
     uniform = simulate(replace(flat, survey=flat.survey.with_readings(left_out.readings)), comm=comm.mpi)
     columns = np.array([mapped.drawdown, np.hypot(mapped.std, mapped.noise), uniform.drawdown])
     return _Fold(columns, tomogram.effort, tomogram.unknowns, failure, tomogram.warnings)
+
+
+def _named(tests: list[str]) -> str:
+    return f"the test{'s' * (len(tests) > 1)} " + ", ".join(f"'{test}'" for test in tests)

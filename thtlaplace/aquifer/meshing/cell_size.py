@@ -87,7 +87,7 @@ class PlanSize:
         return [(1.1 * distances[bands == band].max(), sizes[bands == band].min()) for band in np.unique(bands)]
 
 
-def levels(site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch]) -> Floats:
+def levels(site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch], refinement: float) -> Floats:
     """The elevations between the cells: close at the ends of pumped screens and under a water table."""
     assert medium.span is not None
     base, top = medium.span
@@ -112,7 +112,7 @@ def levels(site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch])
     for low, high in pairwise(np.unique(breaks)):
         z = np.linspace(low, high, 2001)
         sizes = np.min([np.full(len(z), largest), *(s + _LAYER_GROWTH * abs(z - at) for at, s in foci.items())], axis=0)
-        progress = np.append(0, np.cumsum(np.diff(z) / sizes[1:])) * medium.domain.refinement
+        progress = np.append(0, np.cumsum(np.diff(z) / sizes[1:])) * refinement
         found.append(np.interp(np.linspace(0, progress[-1], max(1, int(progress[-1] + 0.7)) + 1), progress, z)[1:])
     return np.concatenate(found)
 

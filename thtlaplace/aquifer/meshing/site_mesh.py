@@ -87,21 +87,21 @@ class SiteMesh:
         return found
 
 
-def mesh_site(site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch] = ()) -> SiteMesh:
+def mesh_site(site: Site, medium: Medium, domain: Domain, scales: Scales, patches: Sequence[Patch] = ()) -> SiteMesh:
     """A graded mesh has quadratic elements: for equal accuracy near a well they need far fewer unknowns."""
-    domain = medium.domain
-    origin, plan = _plan(site, medium, scales, patches)
+    origin, plan = _plan(site, medium, domain, scales, patches)
     if not medium.span:
         return SiteMesh(plan, plan, None, origin, domain, scales)
     if plan.dimensions == 3:
         return SiteMesh(plan, None, None, origin, domain, scales)
     regular = len(domain.nodes or ()) == 3 and domain.nodes
-    elevations = np.linspace(*medium.span, regular[2]) if regular else levels(site, medium, scales, patches)
+    elevations = (
+        np.linspace(*medium.span, regular[2]) if regular else levels(site, medium, scales, patches, domain.refinement)
+    )
     return SiteMesh(extruded(plan, elevations), plan, elevations, np.append(origin, 0.0), domain, scales)
 
 
-def _plan(site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch]) -> tuple[Floats, Mesh]:
-    domain = medium.domain
+def _plan(site: Site, medium: Medium, domain: Domain, scales: Scales, patches: Sequence[Patch]) -> tuple[Floats, Mesh]:
     if domain.mesh:
         origin = domain.mesh.nodes.min(axis=0) * [1, 1, 0][: domain.mesh.dimensions]
         return origin, replace(domain.mesh, nodes=domain.mesh.nodes - origin)

@@ -12,7 +12,7 @@ from thtlaplace.arrays import Complexes, Floats
 from thtlaplace.fem import forms
 from thtlaplace.laplace.inverse import Inverse
 from thtlaplace.parabolic.laplace_scheme import choose_contours
-from thtlaplace.parabolic.schedule import Coupling, Drive, Schedule
+from thtlaplace.parabolic.schedule import Coupling, Drive, Schedule, by_receiver
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.physics.term import LogParameters
 
@@ -27,7 +27,7 @@ def superposition(schedule: Schedule) -> tuple[Complexes, dict[int, list[Couplin
     """The shifts and the couplings that turn a transfer function in closed form into readings."""
     _, contours = choose_contours(Solver(tolerance=1e-8), schedule.lags)
     inverse = Inverse(contours, [drive.signal for drive in schedule.drives])
-    return inverse.shifts, schedule.couplings(inverse.weights)
+    return inverse.shifts, by_receiver(schedule.weights(inverse.weights), schedule.receivers)
 
 
 class PumpedWellCorrection:

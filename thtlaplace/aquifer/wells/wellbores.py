@@ -24,9 +24,9 @@ class Wellbores:
     The links keep K symmetric. To keep it definite, a well whose skin may be negative has wider rings.
     """
 
-    def __init__(self, site: Site, mesh: SiteMesh, space: Space, skin_floors: Floats) -> None:
+    def __init__(self, site: Site, mesh: SiteMesh, space: Space, lowest_skins: Floats) -> None:
         self._site, self._mesh, self._space = site, mesh, space
-        self._ring_radii = ring_radii(site, skin_floors)
+        self._ring_radii = ring_radii(site, lowest_skins)
         stations = [_stations(mesh, *site.screens[well]) for well in site.wellbores]
         owners = np.repeat(np.arange(len(stations)), [len(z) for z, _ in stations])
         self._wells = np.array(site.wellbores)[owners]
@@ -38,19 +38,19 @@ class Wellbores:
             raise OutsideError(int(self._wells[error.args[0]])) from None
         self._cells = rings.cells
         self._by_wellbore = sparse.csr_array((np.ones(len(owners)), (np.arange(len(owners)), owners)))
-        self._drops = sparse.hstack([-rings.loads[:, space.free], self._by_wellbore], format="csr")
+        self.drops = sparse.hstack([-rings.loads[:, space.free], self._by_wellbore], format="csr")
         self._resistances = np.array([self._resistance(well) for well in site.wellbores])[owners]
         sealed = _SEALED_STORAGE * np.pi * np.maximum(site.radii, 0.005) ** 2 * np.diff(site.screens)[:, 0]
         self.storage: Floats = np.where(site.casings > 0, site.casings, sealed)[site.wellbores]
 
     def stiffness(self, conduction: Floats, skins: Floats) -> sparse.csr_array:
-        return self._drops.T @ sparse.diags_array(self._conductances(conduction, skins)) @ self._drops
+        return self.drops.T @ sparse.diags_array(self.conductances(conduction, skins)) @ self.drops
 
     def derivative(
         self, conduction: Floats, skins: Floats, by_skin: bool, parameter_map: sparse.csr_array
     ) -> LinkDerivative:
         """`parameter_map` takes the parameters to the wells' skins, or else to ln(conduction) in each cell."""
-        conductances = self._conductances(conduction, skins)
+        conductances = self.conductances(conduction, skins)
         if by_skin:
             slopes = (
                 sparse.diags_array(-conductances / (self._resistances + skins[self._wells]))
@@ -58,14 +58,14 @@ class Wellbores:
             )
         else:
             slopes = sparse.diags_array(conductances) @ self._cells @ parameter_map
-        return LinkDerivative(self._drops, sparse.csr_array(slopes))
+        return LinkDerivative(self.drops, sparse.csr_array(slopes))
 
     def levels(self, state: Floats) -> Floats:
         """The levels that are at rest with the aquifer's unknowns `state`."""
-        along = -self._drops[:, : len(state)] @ state
+        along = -self.drops[:, : len(state)] @ state
         return (self._lengths * along) @ self._by_wellbore / (self._lengths @ self._by_wellbore)
 
-    def solid_share(self) -> Floats:
+    def share_outside_boreholes(self) -> Floats:
         """Of each cell of a plane aquifer. A slug test feels the storage that a borehole takes away."""
         corners, share = self._space.corners, np.ones(len(self._space.corners))
         for well in () if self._site.span else self._site.wellbores:
@@ -75,7 +75,7 @@ class Wellbores:
             share[near] = np.maximum(outside.mean(axis=1), _HOLLOW)
         return share
 
-    def _conductances(self, conduction: Floats, skins: Floats) -> Floats:
+    def conductances(self, conduction: Floats, skins: Floats) -> Floats:
         resistances = self._resistances + skins[self._wells]
         if resistances.min() < 0.1 * _LEAST_RESISTANCE:
             raise ConvergenceError("A skin fell below what its well's mesh allows. Start from a lower one.")
@@ -93,8 +93,8 @@ class Wellbores:
         )
 
 
-def ring_radii(site: Site, skin_floors: Floats) -> Floats:
-    return site.radii * np.exp(-np.minimum(skin_floors, 0))
+def ring_radii(site: Site, lowest_skins: Floats) -> Floats:
+    return site.radii * np.exp(-np.minimum(lowest_skins, 0))
 
 
 def _stations(mesh: SiteMesh, low: float, high: float) -> tuple[Floats, Floats]:

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from thtlaplace.errors import InputError, suggest
-from thtlaplace.geostat.gauss_newton import Inversion
 from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.settings import Inversion
 from thtlaplace.io.read.ascii_grid import read_raster
 from thtlaplace.io.read.loggers import Logger, Timing, logged_readings
 from thtlaplace.io.read.mesh_file import read_mesh

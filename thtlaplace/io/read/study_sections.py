@@ -3,8 +3,8 @@
 from pydantic import Field, ValidationInfo, field_validator
 
 from thtlaplace.errors import InputError
-from thtlaplace.geostat.gauss_newton import Inversion
 from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.settings import Inversion
 from thtlaplace.io.read.loggers import Logger, Timing
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.settings import Settings

@@ -29,6 +29,8 @@ _TITLES = {
 def report_html(result: Simulation, summary: dict[str, Any]) -> str:
     show, survey = Display(result.study.units), result.study.survey.with_readings(result.readings)
     maps = result.maps if isinstance(result, Tomogram | Plan) else {}
+    if isinstance(result, Tomogram):  # a map that was kept uniform has nothing to show, and the verdict says so
+        maps = {name: field for name, field in maps.items() if name not in result.findings.flat}
     widest_std = max([0.1, *(float(field.log_std.max()) for field in maps.values())])
     std = result.noise if isinstance(result, Fit) else result.std if isinstance(result, Validation) else None
     observed = as_oscillations(result.readings, result.readings.drawdown) if std is not None else []

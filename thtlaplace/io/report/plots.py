@@ -46,12 +46,13 @@ def residual_figure(result: Simulation, std: Floats, show: Display) -> Figure:
 
 def learning_figure(result: Tomogram, show: Display) -> Figure:
     """The convergence, and each property before and after the data, where they inform it best."""
-    figure = Figure(figsize=(4 * (1 + len(result.maps)), 3.2), layout="constrained")
-    convergence, *others = figure.subplots(1, 1 + len(result.maps))
+    maps = {name: field for name, field in result.maps.items() if name not in result.findings.flat}
+    figure = Figure(figsize=(4 * (1 + len(maps)), 3.2), layout="constrained")
+    convergence, *others = figure.subplots(1, 1 + len(maps))
     convergence.semilogy([show.values("drawdown", step.rmse) for step in result.history], "o-", color=_BLUE)
     convergence.set(xlabel="Iteration", ylabel=show.titled("drawdown", "RMSE"))
     convergence.xaxis.set_major_locator(MaxNLocator(integer=True))
-    for axes, (name, field) in zip(others, result.maps.items(), strict=True):
+    for axes, (name, field) in zip(others, maps.items(), strict=True):
         best, prior_std = np.argmax(field.information), np.sqrt(result.study.estimate[name].variance or 0.0)
         shapes = {
             "Prior": (field.log_mean, prior_std, _GREY),

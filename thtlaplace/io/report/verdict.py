@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from thtlaplace.estimation.diagnostics import Findings
 from thtlaplace.io.report.display import Display
 from thtlaplace.study.noise import is_independent
 from thtlaplace.workflows.results import Fit, Plan, Prediction, Simulation, Tomogram, Validation
@@ -38,27 +39,37 @@ def _fit_sentence(result: Fit, show: Display) -> str:
 
 def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
     findings = result.findings
-    if findings.shows_structure is False:
-        yield "The data show next to no structure: a uniform aquifer, with noise, explains them as well as a map does."
-    elif findings.misfit and findings.misfit > 1.5:
-        yield "The maps do not explain the data to within their noise, so treat them and their uncertainty with care."
-    else:
-        yield "The data show an aquifer that is not uniform, and the maps explain them to within their noise."
+    yield _headline(findings)
     yield f"{_fit_sentence(result, show)} A uniform aquifer leaves {show.text('drawdown', result.uniform.rmse or 0.0)}."
     if (result.rmse or 0.0) > 1.1 * (result.uniform.rmse or 0.0) and not is_independent(result.study.noise):
         yield "The maps leave more since they put part of the drawdown down to errors, such as a wrong static level."
-    for name, field in result.maps.items() if findings.shows_structure is not False else ():
+    if findings.shows_structure is False:
+        return
+    for name, field in result.maps.items():
         informed, title = field.information > 0.5, name.replace("_", " ")
-        if informed.any():
+        if name in findings.flat:
+            yield f"The data do not ask for a map of {title}, so it is kept uniform. Its band is that of its mean alone."
+        elif informed.any():
             factor = np.exp(1.96 * np.median(field.log_std[informed]))
             yield (
                 f"The data halve the variance of {title} over {100 * max(informed.mean(), 0.01):.0f} % of its map. "
-                f"There it is known to within a factor of {factor:.2g}, with 95 % probability."
+                f"There it is known to within a factor of {float(f'{factor:.2g}'):g}, with 95 % probability."
             )
         else:
             yield f"Nowhere do the data halve the variance of {title}: its map shows broad trends at best."
-    if findings.shows_structure is not False:
-        yield "A close fit does not prove that the maps predict other tests. Validating them does."
+    yield from findings.on_bounds
+    yield "A close fit does not prove that the maps predict other tests. Validating them does."
+
+
+def _headline(findings: Findings) -> str:
+    """A noise that was fitted to the misfit cannot test the maps, so only a stated one is cited."""
+    if findings.shows_structure is False:
+        return "The data show next to no structure: a uniform aquifer, with noise, explains them as well as a map does."
+    if findings.misfit and findings.misfit > 1.5:
+        return "The maps do not explain the data to within their noise, so treat them and their uncertainty with care."
+    if any(key.startswith("noise.") for key in findings.estimated):
+        return "The data show an aquifer that is not uniform. What the maps leave unexplained was taken to be noise."
+    return "The data show an aquifer that is not uniform, and the maps explain them to within the stated noise."
 
 
 def _of_readings(result: Fit) -> Iterator[str]:
@@ -73,6 +84,7 @@ def _of_readings(result: Fit) -> Iterator[str]:
 
 def _of_validation(result: Validation, show: Display) -> Iterator[str]:
     mapped, uniform = result.rmse or 0.0, result.uniform_rmse or 0.0
+    left_out = "each test" if result.by == "test" else "each pumped well's tests"
     ratio = mapped / max(uniform, 1e-300)
     if ratio > 1:
         yield "The maps predict a test that they have not seen worse than a uniform aquifer does. Do not rely on them."
@@ -81,7 +93,7 @@ def _of_validation(result: Validation, show: Display) -> Iterator[str]:
     else:
         yield "The maps predict a test that they have not seen better than a uniform aquifer does."
     yield (
-        f"With each test left out in turn, their RMSE is {show.text('drawdown', mapped)}, and the uniform "
+        f"With {left_out} left out in turn, their RMSE is {show.text('drawdown', mapped)}, and the uniform "
         f"aquifer's is {show.text('drawdown', uniform)}: a ratio of {ratio:.2f}."
     )
     fault = ", so they are too narrow" if result.coverage < 0.85 else ""

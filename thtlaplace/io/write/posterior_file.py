@@ -76,13 +76,13 @@ def read_posterior(folder: str | os.PathLike[str]) -> Posterior:
     try:
         with np.load(path, allow_pickle=False) as arrays:
             if arrays["format"] > RESULT_FORMAT:
-                raise InputError(f"{path}: has format {arrays['format']}, newer than this version reads. Upgrade.")
+                raise InputError(f"has format {arrays['format']}, newer than this version reads. Upgrade.")
             parts = {key: _restored(each, arrays) for key, each in json.loads(str(arrays["description"])).items()}
             return Posterior(parameters=parts.pop("unknowns"), reduced_jacobian=arrays["essence"], **parts)
     except FileNotFoundError:
         raise InputError(f"{folder}: holds no estimate. Name the folder that fit or invert wrote.") from None
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: is damaged, or was not written by thtlaplace ({error}).") from None
 

@@ -63,9 +63,9 @@ def write_results(
     None
         A folder that cannot take the files raises InputError.
     """
-    if not isinstance(result, Simulation):
-        raise InputError(f"result: a {type(result).__name__} has no files to write.")
     with collective_call(comm) as ranks:
+        if not isinstance(result, Simulation):
+            raise InputError(f"result: a {type(result).__name__} has no files to write.")
         require_same(ranks, digest(result.drawdown), "results")
         check_folder(ranks, Path(folder), overwrite)
         store_results(ranks, result, Path(folder), fingerprint=None)

@@ -37,7 +37,7 @@ def summarize(result: Simulation) -> dict[str, Any]:
         summary |= {"parameters": _parameters(result), **_findings(result)}
     if isinstance(result, Validation):
         errors = {"held_out_rmse_m": result.rmse, "uniform_held_out_rmse_m": result.uniform_rmse}
-        summary |= errors | {"held_out_coverage": result.coverage}
+        summary |= errors | {"held_out_coverage": result.coverage, "held_out_by": result.by}
     if isinstance(result, Plan):
         chosen = {
             kind + "s": [c.name for c in result.choices if c.chosen and c.kind == kind]
@@ -110,6 +110,9 @@ def _findings(result: Fit) -> dict[str, Any]:
         "misfit_over_noise": found.misfit,
         "evidence_of_structure": found.evidence,
         "shows_structure": found.shows_structure,
+        "kept_uniform": found.flat,
+        "on_bounds": found.on_bounds,
+        "numerical_error_over_noise": found.numerical_error,
         "outliers": [
             {"test": readings.test[i], "well": readings.well[i], "time_s": readings.time[i]} for i in found.outliers
         ],

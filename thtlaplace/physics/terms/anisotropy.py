@@ -4,7 +4,7 @@ import numpy as np
 
 from thtlaplace.fem import forms
 from thtlaplace.physics.property import Property
-from thtlaplace.physics.term import LogParameters, Setting, Term, WeightedForm
+from thtlaplace.physics.term import AquiferKind, LogParameters, Term, WeightedForm
 
 _RATIO = Property(
     "horizontal_ratio",
@@ -26,9 +26,9 @@ _DIRECTION = Property(
 )
 
 
-def _weighted_forms(setting: Setting, logs: LogParameters) -> list[WeightedForm]:
+def _weighted_forms(aquifer: AquiferKind, logs: LogParameters) -> list[WeightedForm]:
     """T/√ratio along the direction θ and T√ratio across it: the mean of those, less half their gap turned by 2θ."""
-    conduction, ratio, direction = setting.conduction, _RATIO.name, _DIRECTION.name
+    conduction, ratio, direction = aquifer.conduction, _RATIO.name, _DIRECTION.name
     isotropic = np.exp(logs[conduction])
     mean, gap = isotropic * np.cosh(logs[ratio] / 2), isotropic * np.sinh(logs[ratio] / 2)
     cos, sin = np.cos(2 * logs[direction]), np.sin(2 * logs[direction])

@@ -2,7 +2,7 @@
 
 from thtlaplace.fem import forms
 from thtlaplace.physics.property import Property
-from thtlaplace.physics.term import LogParameters, Setting, Term, WeightedForm, power_law
+from thtlaplace.physics.term import AquiferKind, LogParameters, Term, WeightedForm, power_law
 
 _CONDUCTIVITY = Property(
     "conductivity",
@@ -17,7 +17,7 @@ _CONDUCTIVITY = Property(
 )
 
 
-def _weighted_forms(setting: Setting, logs: LogParameters) -> list[WeightedForm]:
+def _weighted_forms(aquifer: AquiferKind, logs: LogParameters) -> list[WeightedForm]:
     return [power_law(forms.horizontal, logs, conductivity=1)]
 
 

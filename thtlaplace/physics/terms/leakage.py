@@ -2,7 +2,7 @@
 
 from thtlaplace.fem import forms
 from thtlaplace.physics.property import Property
-from thtlaplace.physics.term import LogParameters, MeshLength, Setting, Term, WeightedForm, power_law
+from thtlaplace.physics.term import AquiferKind, LogParameters, MeshLength, Term, WeightedForm, power_law
 
 _RESISTANCE = Property(
     "leakage_resistance",
@@ -15,9 +15,9 @@ _RESISTANCE = Property(
 )
 
 
-def _weighted_forms(setting: Setting, logs: LogParameters) -> list[WeightedForm]:
-    face = forms.base if setting.has_water_table else forms.top
-    return [power_law(forms.capacity if setting.thickness is None else face, logs, leakage_resistance=-1)]
+def _weighted_forms(aquifer: AquiferKind, logs: LogParameters) -> list[WeightedForm]:
+    face = forms.base if aquifer.has_water_table else forms.top
+    return [power_law(forms.capacity if aquifer.thickness is None else face, logs, leakage_resistance=-1)]
 
 
 TERM = Term((_RESISTANCE,), _weighted_forms, z_power=0, mesh_length=MeshLength.LEAKAGE)

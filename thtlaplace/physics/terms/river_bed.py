@@ -2,7 +2,7 @@
 
 from thtlaplace.fem import forms
 from thtlaplace.physics.property import Property
-from thtlaplace.physics.term import LogParameters, Setting, Term, WeightedForm, power_law
+from thtlaplace.physics.term import AquiferKind, LogParameters, Term, WeightedForm, power_law
 
 _CONDUCTANCE = Property(
     "bed_conductance",
@@ -14,9 +14,9 @@ _CONDUCTANCE = Property(
 )
 
 
-def _weighted_forms(setting: Setting, logs: LogParameters) -> list[WeightedForm]:
+def _weighted_forms(aquifer: AquiferKind, logs: LogParameters) -> list[WeightedForm]:
     """In 3D the conductance is spread evenly over the height of the bank."""
-    return [power_law(forms.river, logs, 1 / (setting.thickness or 1.0), bed_conductance=1)]
+    return [power_law(forms.river, logs, 1 / (aquifer.thickness or 1.0), bed_conductance=1)]
 
 
 TERM = Term((_CONDUCTANCE,), _weighted_forms, z_power=0)

@@ -2,7 +2,7 @@
 
 from thtlaplace.fem import forms
 from thtlaplace.physics.property import Property
-from thtlaplace.physics.term import LogParameters, Setting, Term, WeightedForm, power_law
+from thtlaplace.physics.term import AquiferKind, LogParameters, Term, WeightedForm, power_law
 
 _RATIO = Property(
     "vertical_ratio",
@@ -17,7 +17,7 @@ _RATIO = Property(
 )
 
 
-def _weighted_forms(setting: Setting, logs: LogParameters) -> list[WeightedForm]:
+def _weighted_forms(aquifer: AquiferKind, logs: LogParameters) -> list[WeightedForm]:
     return [power_law(forms.vertical, logs, conductivity=1, vertical_ratio=1)]
 
 

@@ -2,7 +2,7 @@
 
 from thtlaplace.fem import forms
 from thtlaplace.physics.property import Property
-from thtlaplace.physics.term import LogParameters, MeshLength, Setting, Term, WeightedForm, power_law
+from thtlaplace.physics.term import AquiferKind, LogParameters, MeshLength, Term, WeightedForm, power_law
 
 _SPECIFIC_YIELD = Property(
     "specific_yield",
@@ -16,7 +16,7 @@ _SPECIFIC_YIELD = Property(
 )
 
 
-def _weighted_forms(setting: Setting, logs: LogParameters) -> list[WeightedForm]:
+def _weighted_forms(aquifer: AquiferKind, logs: LogParameters) -> list[WeightedForm]:
     return [power_law(forms.top, logs, specific_yield=1)]
 
 

@@ -1,0 +1,125 @@
+"""A small model of an aquifer that has few parameters, in which a fit is nearly free."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from thtlaplace.aquifer.model import AquiferModel
+from thtlaplace.arrays import Complexes, Floats, Indices
+from thtlaplace.fem.forms import Form
+from thtlaplace.matrices import to_scipy
+from thtlaplace.parabolic.laplace_scheme import LaplaceScheme
+from thtlaplace.physics.term import LogParameters
+
+_NEGLIGIBLE = 1e-10  # the part of a unit vector's energy that counts as nothing new
+_SAME_PATTERN = 1e-9
+
+
+class ReducedModel:
+    """The model's Galerkin projection on the bases of earlier solves, for each source apart.
+
+    Uniform properties and zones only rescale a few patterns of coefficients. So each pattern is assembled and projected
+    once, and a reading then costs a small eigenproblem. The model is exact wherever it has been solved in full, and
+    good nearby. Each rank keeps the sources that it solves for.
+    """
+
+    def __init__(self, model: AquiferModel) -> None:
+        self._model, self._problem, self._total = model, model.problem, model.space.group.sum
+        assert isinstance(model.problem.scheme, LaplaceScheme)
+        self._shifts = model.problem.scheme.shifts[model.problem.layout.columns]
+        lags = model.site.schedule.lags
+        self._pole = float(1 / np.sqrt(lags[0] * lags[-1])) if len(lags) else 1.0
+        self._vectors: dict[int, Floats] = {}
+        self._states: dict[int, Floats] = {}  # the coordinates of an initial state in its own basis
+        self._patterns: dict[Form, list[tuple[Floats, sparse.csr_array]]] = {}
+        self._projections: dict[tuple[int, Form, int], Floats] = {}
+
+    def learn(self, log_parameters: LogParameters) -> Floats:
+        """Solve in full, and add the sources' bases. Returns the readings."""
+        response = self._model.solve(log_parameters)
+        energy = response.pencil.K + self._pole * response.pencil.M
+        for source, basis in response.solution.source_bases.items():
+            state = self._problem.states.get(source)
+            known = [*self._vectors.get(source, ()), *basis.vectors, *([] if state is None else [state])]
+            self._vectors[source] = vectors = self._orthonormal(np.reshape(known, (-1, energy.shape[0])), energy)
+            if state is not None:
+                self._states[source] = vectors @ (energy @ state)
+        self._projections.clear()
+        return response.readings
+
+    def readings(self, log_parameters: LogParameters) -> Floats:
+        model, problem = self._model, self._problem
+        parts = [
+            (power, part.form, number, weight)
+            for power, part in model.weighted_forms(log_parameters)
+            for number, weight in enumerate(self._weights(part.form, part.coefficient))
+        ]
+        readings, shifts = np.zeros(len(problem.schedule.times)), self._shifts
+        with model.comm.failing_together():
+            for source, vectors in self._vectors.items():
+                pencil = self._wellbores(vectors, log_parameters)
+                for power, form, number, weight in parts:
+                    pencil[power] += weight * self._projection(source, form, number)
+                stiffness, mass = self._total(pencil)
+                ports = problem.ports[:, self._touched] @ vectors[:, self._touched].T
+                load = mass @ self._states[source] if source in self._states else self._total(ports[source])
+                problem.add_readings(
+                    readings, source, self._transfer(stiffness, mass, load, ports, shifts), problem.layout.columns
+                )
+        return model.comm.sum(readings) + model.added_drawdown(log_parameters)[0]
+
+    @cached_property
+    def _touched(self) -> Indices:
+        return np.unique(self._problem.ports.indices)
+
+    def _transfer(self, stiffness: Floats, mass: Floats, load: Floats, ports: Floats, shifts: Complexes) -> Complexes:
+        """ports (K + zM)⁻¹ load at each shift, from the eigenpairs of M against K + τM."""
+        try:
+            inverse_rates, shapes = linalg.eigh(mass, stiffness + self._pole * mass, check_finite=False)
+        except linalg.LinAlgError:
+            return np.full((len(ports), len(shifts)), np.nan)  # the fit then takes a shorter step
+        return (ports @ shapes * (load @ shapes)) @ (1 / (1 + np.outer(inverse_rates.clip(0), shifts - self._pole)))
+
+    def _orthonormal(self, vectors: Floats, energy: sparse.csr_array) -> Floats:
+        products = self._total(vectors @ (energy @ vectors.T))
+        scales = 1 / np.sqrt(np.maximum(np.diag(products), 1e-300))
+        sizes, mixtures = np.linalg.eigh(scales[:, None] * products * scales)
+        kept = sizes > _NEGLIGIBLE
+        return self._model.space.group.broadcast(mixtures[:, kept].T / np.sqrt(sizes[kept, None]) * scales) @ vectors
+
+    def _weights(self, form: Form, coefficient: Floats) -> Floats:
+        """The coefficient as a sum of the form's patterns. If they cannot give it, it becomes one itself."""
+        patterns, group = self._patterns.setdefault(form, []), self._model.space.group
+        sizes = np.maximum(abs(coefficient), 1e-300)
+        if not any(group.gather(bool(coefficient.any()))):
+            return np.empty(0)
+        if patterns:  # in relative terms, since zones may differ by many decades
+            columns = np.column_stack([*(pattern for pattern, _ in patterns), coefficient])
+            sizes = sizes + _SAME_PATTERN * abs(columns[:, :-1]).max(axis=1) * sizes.max() / abs(columns[:, :-1]).max(
+                initial=1e-300
+            )
+            triangle = np.vstack(group.gather(np.linalg.qr(columns / sizes[:, None], mode="r")))
+            weights = np.linalg.lstsq(triangle[:, :-1], triangle[:, -1], rcond=None)[0]
+            miss = np.linalg.norm(triangle[:, :-1] @ weights - triangle[:, -1])
+            if group.broadcast(miss < _SAME_PATTERN * np.linalg.norm(triangle[:, -1])):
+                return weights
+        matrix = self._model.padded_for_wellbores(to_scipy(self._model.space.assemble({form: coefficient})))
+        patterns.append((coefficient, matrix))
+        return np.eye(len(patterns))[-1]
+
+    def _projection(self, source: int, form: Form, number: int) -> Floats:
+        if (source, form, number) not in self._projections:
+            vectors = self._vectors[source]
+            self._projections[source, form, number] = vectors @ (self._patterns[form][number][1] @ vectors.T)
+        return self._projections[source, form, number]
+
+    def _wellbores(self, vectors: Floats, log_parameters: LogParameters) -> Floats:
+        """Their links in K and their storage in M."""
+        wellbores = self._model.wellbores
+        if wellbores is None:
+            return np.zeros((2, len(vectors), len(vectors)))
+        touched = np.unique(wellbores.drops.indices)
+        drops, levels = wellbores.drops[:, touched] @ vectors[:, touched].T, vectors[:, -len(wellbores.storage) :]
+        conductances = wellbores.conductances(log_parameters[self._model.medium.conduction], log_parameters["skin"])
+        return np.stack([drops.T * conductances @ drops, levels * wellbores.storage @ levels.T])

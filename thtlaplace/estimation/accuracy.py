@@ -1,0 +1,79 @@
+"""How exact an estimate's work must be. It follows from the noise, unless the study states it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from thtlaplace.aquifer.meshing.cell_size import Patch
+from thtlaplace.arrays import Floats
+from thtlaplace.parabolic.problem import Accuracy
+from thtlaplace.parabolic.settings import Solver
+from thtlaplace.study.domain import Domain
+from thtlaplace.study.study import Study
+
+_COARSE = 0.5  # a refinement that is a power of two keeps the cells in line with those of the full mesh
+_LARGE_REGULAR_MESH = {2: 8_000, 3: 20_000}  # nodes, above which a coarse graded mesh is the cheaper
+_ROUGH_TOLERANCE = 3e-3
+_CONTOUR_TOLERANCE = 1e-4  # the contours are a hundred times as accurate as this
+_BOUND_SLACK = 2.0  # the solver's bound is over ten times its true error
+_TIGHTEST, LOOSEST_TOLERANCE, _LOOSEST_JACOBIAN = 1e-6, 5e-3, 2e-2
+
+
+def rough_domain(domain: Domain, dimensions: int) -> Domain:
+    """For the reduced model of a uniform fit, whose error is then corrected on the study's own mesh."""
+    if domain.mesh or (domain.nodes and math.prod(domain.nodes) < _LARGE_REGULAR_MESH[dimensions]):
+        return domain
+    return domain.model_copy(update={"nodes": None, "degree": None, "refinement": _COARSE})
+
+
+def rough_solver(solver: Solver) -> Solver:
+    return Solver(tolerance=_ROUGH_TOLERANCE, group_size=solver.group_size)
+
+
+def working_domain(domain: Domain) -> Domain:
+    """For the steps of an inversion. A mesh that the study chooses is kept."""
+    if domain.mesh or domain.nodes or domain.degree or "refinement" in domain.model_fields_set:
+        return domain
+    return domain.model_copy(update={"refinement": _COARSE})
+
+
+def working_patch(patch: Patch, study_domain: Domain, working: Domain) -> Patch:
+    """However coarse the working mesh is elsewhere, between the wells it must resolve the maps as the full one does."""
+    factor = working.refinement / study_domain.refinement
+    return replace(patch, spacing=factor * patch.spacing, vertical_spacing=factor * patch.vertical_spacing)
+
+
+def follows_the_noise(solver: Solver) -> bool:
+    return solver.method == "galerkin" and "tolerance" not in solver.model_fields_set
+
+
+def working_solver(study: Study) -> Solver:
+    """Its Krylov tolerance is set for each solve."""
+    if follows_the_noise(study.solver) and study.inversion.tolerance is None:
+        return study.solver.model_copy(update={"tolerance": _CONTOUR_TOLERANCE})
+    return study.solver
+
+
+def tolerance_for(study: Study, std: Floats) -> float:
+    """The Krylov tolerance for readings of this noise.
+
+    It bounds the error relative to a source's whole field. So it is set to the noise over the largest drawdown of the
+    same test, for all but the most precise tenth of the readings. The true error is then some ten times under the noise.
+    """
+    if not follows_the_noise(study.solver) or study.inversion.tolerance is not None:
+        return study.solver.tolerance
+    readings = study.survey.readings
+    tests = np.unique(readings.test, return_inverse=True)[1]
+    peaks = np.full(tests.max() + 1, 1e-300)
+    np.maximum.at(peaks, tests, abs(readings.drawdown))
+    return float(
+        np.clip(_BOUND_SLACK * np.quantile(std[: len(tests)] / peaks[tests], 0.1), _TIGHTEST, LOOSEST_TOLERANCE)
+    )
+
+
+def accuracy_at(solver: Solver, tolerance: float) -> Accuracy:
+    """The Jacobian only steers the steps and sizes the bands, so it may be coarser than the readings."""
+    if not follows_the_noise(solver):
+        return Accuracy(solver.tolerance, solver.tolerance, min(30 * solver.tolerance, 1e-3))
+    return Accuracy(tolerance, min(10 * tolerance, _LOOSEST_JACOBIAN), min(30 * tolerance, _LOOSEST_JACOBIAN))

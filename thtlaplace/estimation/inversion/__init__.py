@@ -1,0 +1,1 @@
+"""From the best uniform aquifer to the posterior: broad features first, then the prior, the noise and the detail."""

@@ -1,0 +1,133 @@
+"""Runs an inversion, and draws its conclusions: the maps, their uncertainty, and the findings."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from thtlaplace.arrays import Floats
+from thtlaplace.errors import ConvergenceError
+from thtlaplace.estimation.diagnostics import Findings, asymmetries, suspects
+from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
+from thtlaplace.estimation.inversion.stages import MOST_REVISIONS, Ending, StagedInversion
+from thtlaplace.estimation.inversion.state import State
+from thtlaplace.estimation.inversion.structure import completed
+from thtlaplace.estimation.inversion.structure_search import StructureSearch
+from thtlaplace.estimation.parameters import Parameterization
+from thtlaplace.estimation.problem import InverseProblem
+from thtlaplace.geostat.gauss_newton import Iterate
+from thtlaplace.geostat.kriging import Estimate, Linearization
+from thtlaplace.krylov.effort import Effort
+from thtlaplace.log import log, quietly, warn
+from thtlaplace.study.grids import Map
+
+_STORED_ENTRIES = 50_000_000  # of the reduced Jacobian; with fewer rows, bands are wider than they need be
+_FLAT_VARIANCE = 1e-4  # that results state for a map that stayed flat
+
+
+def posterior_aquifer(
+    problem: InverseProblem,
+    uniform: EstimatedAquifer,
+    saved: Mapping[str, Any] = {},
+    save: Callable[[State], None] = lambda _: None,
+) -> EstimatedAquifer:
+    """It goes on from the `saved` arrays of a checkpoint if they hold a state, and calls `save` after each step."""
+    inversion = StagedInversion(problem, uniform, saved, save)
+    ending, space, structure = inversion.run(), inversion.space, inversion.state.structure
+    log.info("Working out the uncertainty")
+    parameterization, count, noise = inversion.parameterization, len(problem.readings), space.noise(structure)
+    variances, explained = ending.kriging.variances()
+    priors = {
+        name: completed(name, prior, _FLAT_VARIANCE, structure.lengths[name]) for name, prior in problem.priors.items()
+    }
+    priors |= space.priors(structure)
+    settings = problem.study.inversion.model_copy(update={"tolerance": min(ending.tolerance, 10.0)})
+    findings, draws = _findings(inversion, ending), _realizations(inversion, ending)
+    return EstimatedAquifer(
+        study=replace(uniform.study, estimate={**problem.study.estimate, **priors}, noise=noise, inversion=settings),
+        parameterization=parameterization,
+        vector=ending.iterate.estimate.values,
+        half_widths=1.96 * np.sqrt(variances),
+        reduced_jacobian=ending.kriging.reduced_jacobian(max(50, _STORED_ENTRIES // parameterization.size)),
+        drawdown=ending.iterate.readings[:count],
+        std=ending.method.errors.std[:count],
+        noise=noise,
+        findings=findings,
+        effort=Effort.total([uniform.effort, inversion.effort()]),
+        failure=ending.failure,
+        priors=priors,
+        maps=_maps(parameterization, ending, np.sqrt(variances), explained, draws),
+        history=inversion.state.history,
+    )
+
+
+def _maps(
+    parameterization: Parameterization, ending: Ending, std: Floats, explained: Floats, draws: list[Floats]
+) -> dict[str, Map]:
+    vector, information = ending.iterate.estimate.values, explained / ending.kriging.prior.variances().clip(1e-300)
+    return {
+        name: Map(
+            field.axes,
+            parameterization.on_grid(name, vector),
+            float(vector[parameterization.slices[name]][len(field.held)]),
+            parameterization.on_grid(name, std, 0.0),
+            parameterization.on_grid(name, information, 0.0),
+            np.array([parameterization.on_grid(name, draw) for draw in draws]),
+        )
+        for name, field in parameterization.fields.items()
+    }
+
+
+def _findings(inversion: StagedInversion, ending: Ending) -> Findings:
+    space, state, survey = inversion.space, inversion.state, inversion.problem.study.survey
+    residuals, count = inversion.data.values - ending.iterate.readings, len(survey.readings)
+    if (misfit := math.sqrt(ending.method.errors.misfit(residuals) / len(residuals))) > 2:
+        warn(f"The misfit is {misfit:.2g} times the noise, so the estimate is less certain than it claims.")
+    search, on_bounds = (
+        StructureSearch(space, ending.linear, state.structure, ending.iterate),
+        space.on_bounds(state.structure),
+    )
+    if space.estimated and not state.settled and state.revisions >= MOST_REVISIONS:
+        on_bounds.append(f"The prior and the noise were still moving at the cap of {MOST_REVISIONS} revisions.")
+    return Findings(
+        estimated=space.estimated,
+        misfit=misfit,
+        evidence=search.evidence(state.structure) if space.stated_priors else None,
+        outliers=np.flatnonzero(state.structure.outlying[:count]).tolist(),
+        suspects=suspects(survey.readings, search.likelihood(state.structure)),
+        asymmetries=asymmetries(survey, ending.iterate.readings[:count]),
+        flat=space.flat(state.structure) if state.flat_tested else [],
+        on_bounds=on_bounds,
+        numerical_error=ending.numerical_error,
+    )
+
+
+def _realizations(inversion: StagedInversion, ending: Ending) -> list[Floats]:
+    settings, draws = inversion.problem.study.inversion, []
+    for number in range(settings.realizations if ending.failure is None else 0):
+        field, errors, change = ending.kriging.draw(np.random.default_rng([settings.seed, number]))
+        estimate = ending.iterate.estimate + change
+        if settings.refit:
+            log.info("Fitting realization %d of %d", number + 1, settings.realizations)
+            estimate = _refitted(inversion, ending, field, errors, estimate)
+        draws.append(field + estimate.values)
+    return draws
+
+
+def _refitted(inversion: StagedInversion, ending: Ending, field: Floats, errors: Floats, start: Estimate) -> Estimate:
+    """The same inversion, with the prior centred on a random field and the data perturbed."""
+    method = replace(
+        ending.method, model=lambda vector: inversion.respond(field + vector), data=ending.method.data + errors
+    )
+
+    def linearize(iterate: Iterate) -> Linearization:
+        return inversion.linearize(iterate, method.errors).linearization(inversion.state.structure)
+
+    with quietly():
+        limit = inversion.problem.study.inversion.max_iterations
+        found = method.minimize(method.evaluate(start), linearize, max(0.5, ending.tolerance), limit)
+    if found.failure:
+        raise ConvergenceError(f"A realization could not be fitted. {found.failure}")
+    return found.iterate.estimate

@@ -1,0 +1,83 @@
+"""All that an inversion needs in order to go on, and the arrays that a checkpoint holds of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import MISSING, astuple, dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from thtlaplace.arrays import Floats
+from thtlaplace.estimation.accuracy import LOOSEST_TOLERANCE
+from thtlaplace.estimation.inversion.structure import Structure
+from thtlaplace.estimation.uniform import UniformFit
+from thtlaplace.geostat.gauss_newton import Iteration
+from thtlaplace.geostat.kriging import Estimate
+
+
+@dataclass
+class State:
+    """The names of the fields are part of the checkpoints' format."""
+
+    estimate: Estimate
+    structure: Structure
+    offset: Floats  # what a more exact solve adds to the working model's drawdown
+    history: list[Iteration] = field(default_factory=list)  # the start, then one for each step
+    broad: bool = True  # whether only the broad features are being fitted yet
+    level: float = np.inf  # the relative misfit below which the broad stage goes on
+    damping: float = 1.0
+    tolerance: float = LOOSEST_TOLERANCE  # of the Krylov solver
+    revisions: int = 0  # how often the structure has been estimated
+    settled: bool = False  # whether the last of those changed nothing
+    flat_tested: bool = False  # whether the data have been asked for a map of what is flat
+    checks: int = 0  # how often a more exact solve has checked the working model
+    on_full_mesh: bool = False  # whether the coarse mesh has been given up
+    slow_steps: int = 0  # how many steps in a row have gained too little to matter
+
+
+_SCALARS = [each.name for each in fields(State) if each.default is not MISSING]
+
+
+def to_arrays(uniform: UniformFit, state: State | None, on_fine_grid: bool) -> dict[str, Any]:
+    arrays = {f"uniform {name}": value for name, value in vars(uniform).items()} | {"fine grid": on_fine_grid}
+    if state is not None:
+        structure = state.structure
+        arrays |= vars(state.estimate) | {name: getattr(state, name) for name in _SCALARS}
+        arrays |= {"history": [astuple(step) for step in state.history], "offset": state.offset}
+        arrays |= {"simulated": structure.simulated, "outlying": structure.outlying}
+        arrays |= {f"scale {name}": value for name, value in structure.scales.items()}
+        arrays |= {f"length {name}": value for name, value in structure.lengths.items()}
+    return arrays
+
+
+def uses_fine_grid(arrays: Mapping[str, Any]) -> bool:
+    """A run that began with format 1 goes on with the grid that it had."""
+    return bool(arrays.get("fine grid", "values" in arrays))
+
+
+def saved_uniform(arrays: Mapping[str, Any]) -> UniformFit | None:
+    """Format 1 has none."""
+    parts = _with_prefix(arrays, "uniform ")
+    return UniformFit(**parts | {"failure": str(parts["failure"])}) if parts else None
+
+
+def saved_state(arrays: Mapping[str, Any], first: Structure, readings: int) -> State | None:
+    """`first` is the structure that a new run would start with."""
+    if "values" not in arrays:
+        return None
+    scales, lengths = (
+        {name: float(each) for name, each in _with_prefix(arrays, kind).items()} for kind in ("scale ", "length ")
+    )
+    estimate = Estimate(arrays["values"], arrays["beta"], arrays["eta"])
+    history = [Iteration(*step) for step in arrays["history"].tolist()]
+    if arrays["format"] > 1:
+        structure = Structure(scales, lengths, arrays["simulated"], arrays["outlying"])
+        return State(estimate, structure, arrays["offset"], history, **{name: arrays[name].item() for name in _SCALARS})
+    # Format 1 had no broad stage and no flat maps. Its data may have been compressed, so their arrays start afresh.
+    structure = replace(first, scales=first.scales | scales, lengths=lengths)
+    return State(estimate, structure, np.zeros(readings), history, broad=False, damping=float(arrays["damping"]))
+
+
+def _with_prefix(arrays: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    return {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}

@@ -1,0 +1,157 @@
+"""The structure: the priors' variances and lengths and the noise's sizes, and which of them are left to the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thtlaplace.aquifer.map_grid import typical_gap
+from thtlaplace.arrays import Floats
+from thtlaplace.estimation.inversion.data import InversionData
+from thtlaplace.estimation.parameters import Parameterization, joint_prior
+from thtlaplace.estimation.problem import InverseProblem
+from thtlaplace.geostat.data_errors import DataErrors
+from thtlaplace.geostat.joint_prior import JointPrior
+from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.reml import Range
+from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.study.noise import FRACTIONS, IN_METRES, Noise, stated_sizes
+from thtlaplace.study.readings import series
+
+DECADES = "correlation_decades"
+_FIELD = Range(0.01, 2.5, mean=1.5)  # of a logarithm's standard deviation
+_MODERATE_STD = 1.4  # that the first steps assume
+_FEWEST_SERIES = 3  # from which the spread of what whole series share can be told
+
+
+@dataclass(frozen=True)
+class Structure:
+    scales: dict[str, float]  # the noise's sizes, and the deviation of each map's logarithm; a flat map has none
+    lengths: dict[str, float]  # of each prior, and under DECADES that of the wandering errors
+    simulated: Floats  # what the shared fractions are of
+    outlying: Floats  # the variance added to each datum that the others contradict
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The values that a length may take: each is `rung` times the one below."""
+
+    rung: float
+    low: float
+    high: float
+
+
+class StructureSpace:
+    """The scales that are `free` have a range each, and the free lengths have `ladders`."""
+
+    def __init__(self, problem: InverseProblem, parameterization: Parameterization, data: InversionData) -> None:
+        self.parameterization, self.data, self.stated_priors = parameterization, data, problem.priors
+        self.stated_noise, self._flat_at_first = problem.study.noise or Noise(), problem.flat_at_first
+        gap, extent = typical_gap(problem.site), problem.site.extent
+        self.usual_length = max(extent / 3, gap)
+        self._stated = stated_sizes(self.stated_noise)
+        self._stated |= {name: prior.variance and prior.variance**0.5 for name, prior in problem.priors.items()}
+        if sum(1 for _ in series(problem.readings)) < _FEWEST_SERIES:
+            self._stated |= {name: 0.0 for name in ("offset", "gain") if getattr(self.stated_noise, name) is None}
+
+        self._signal = signal = float(np.sqrt(np.mean(problem.readings.drawdown**2)))
+        ranges = dict.fromkeys(IN_METRES, Range(1e-5 * signal, 10 * signal)) | dict.fromkeys(
+            FRACTIONS, Range(1e-5, 1, 0.2)
+        )
+        ranges["absolute"] = Range(3e-4 * signal, 10 * signal)  # the mesh's own error is of this order
+        self.free = {name: ranges.get(name, _FIELD) for name, size in self._stated.items() if size is None}
+        # Sharp contacts look like a short length, which would carve holes round the wells and leave the gaps blank.
+        shortest = min(gap, self.usual_length)
+        self.ladders = {
+            name: Ladder(1.6, max(shortest, 1.5 * np.diff(parameterization.fields[name].axes[0])[0]), 4 * extent)
+            for name, prior in problem.priors.items()
+            if prior.length is None
+        }
+        wanders = (self._stated["correlated"], self._stated["correlated_relative"]) != (0, 0)
+        if wanders and self.stated_noise.correlation_decades is None:
+            self.ladders[DECADES] = Ladder(2.5, 0.1, 3.0)
+
+    @property
+    def estimated(self) -> list[str]:
+        """The settings that the data decide, by their keys."""
+        return [*map(self.scale_key, self.free), *map(self.length_key, self.ladders)]
+
+    @property
+    def is_fixed(self) -> bool:
+        follows_the_estimate = any(self._stated[name] for name in FRACTIONS if name != "relative")
+        return not (self.estimated or self.stated_noise.robust or follows_the_estimate)
+
+    def scale_key(self, name: str) -> str:
+        return f"estimate.{name}.variance" if name in self.stated_priors else f"noise.{name}"
+
+    def length_key(self, name: str) -> str:
+        return f"noise.{name}" if name == DECADES else f"estimate.{name}.length"
+
+    def first(self, simulated: Floats) -> Structure:
+        """What the study states, a moderate prior where it states none, and no other noise."""
+        scales = {name: size for name, size in self._stated.items() if size}
+        scales |= {
+            name: _MODERATE_STD for name in self.free if name in self.stated_priors and name not in self._flat_at_first
+        }
+        lengths = {name: prior.length or self.usual_length for name, prior in self.stated_priors.items()}
+        lengths[DECADES] = self.stated_noise.correlation_decades or 1.0
+        return Structure(scales, lengths, simulated, np.zeros(len(simulated)))
+
+    def noise_guesses(self, simulated: Floats) -> dict[str, float]:
+        """Sizes for the errors that are free, from which to seek them."""
+        residuals = (self.data.values - simulated)[: self.data.reading_count]
+        misfit = max(float(np.sqrt(np.mean(residuals**2))), 1e-3 * self._signal)
+        guesses = dict.fromkeys(IN_METRES, 0.2 * misfit) | dict.fromkeys(FRACTIONS, 0.2 * misfit / self._signal)
+        return {
+            name: float(np.clip(guesses[name], limits.low, limits.high))
+            for name, limits in self.free.items()
+            if name in guesses
+        }
+
+    def flat(self, structure: Structure) -> list[str]:
+        return [name for name in self.stated_priors if name not in structure.scales]
+
+    def priors(self, structure: Structure) -> dict[str, Prior]:
+        """Of the maps that are not flat."""
+        return {
+            name: completed(name, prior, structure.scales[name] ** 2, structure.lengths[name])
+            for name, prior in self.stated_priors.items()
+            if name in structure.scales
+        }
+
+    def joint_prior(self, structure: Structure) -> JointPrior:
+        return joint_prior(self.parameterization.fields, self.parameterization.slices, self.priors(structure))
+
+    def noise(self, structure: Structure) -> Noise:
+        sizes = {name: structure.scales.get(name, 0.0) for name in (*IN_METRES, *FRACTIONS)}
+        wanders = sizes["correlated"] or sizes["correlated_relative"]
+        return self.stated_noise.model_copy(update=sizes | ({DECADES: structure.lengths[DECADES]} if wanders else {}))
+
+    def errors(self, structure: Structure, added: Floats | float = 0.0) -> DataErrors:
+        sizes = {name: size for name, size in structure.scales.items() if name not in self.stated_priors}
+        return self.data.error_model.errors(
+            sizes, structure.simulated, structure.lengths[DECADES], structure.outlying + added
+        )
+
+    def on_bounds(self, structure: Structure) -> list[str]:
+        """A sentence for each estimate of a prior that the data would have taken further."""
+        found = []
+        for name in self.priors(structure):
+            scale, length, title = structure.scales[name], structure.lengths[name], name.replace("_", " ")
+            if name in self.free and scale > 0.99 * self.free[name].high:
+                found.append(f"The variance of ln {title} stopped at its cap of {scale**2:.2g}.")
+            if (ladder := self.ladders.get(name)) and scale > 10 * _FIELD.low:
+                if length < 1.01 * ladder.low:
+                    found.append(
+                        f"The length of {title} stopped at {length:.2g} m, the least that the wells' spacing allows."
+                    )
+                elif length > 0.99 * ladder.high:
+                    found.append(f"The length of {title} stopped at its cap of {length:.2g} m.")
+        return found
+
+
+def completed(name: str, prior: Prior, variance: float, length: float) -> Prior:
+    """Layered ground is the rule, so a vertical length that is left out is a fifth of the level one."""
+    vertical = prior.vertical_length or (length / 5 if PROPERTIES[name].volumetric else None)
+    return prior.model_copy(
+        update={"variance": prior.variance or variance, "length": length, "vertical_length": vertical}
+    )
