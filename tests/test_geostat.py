@@ -11,8 +11,6 @@ from thtlaplace.geostat.fft_covariance import FftCovariance
 from thtlaplace.geostat.gauss_newton import GaussNewton
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.geostat.kernels import Prior
-from thtlaplace.geostat.kriging import Kriging
-from thtlaplace.geostat.settings import Inversion
 from thtlaplace.parallel.communicator import alone
 from thtlaplace.parallel.rows import RowMatrix
 
@@ -55,12 +53,10 @@ class Toy:
         return np.sum(((self.data - self(s).readings) / self.std) ** 2) + s @ self.precision @ s
 
     def invert(self, start, model=None, max_iterations=60):
-        settings = Inversion(max_iterations=max_iterations, tolerance=1e-4)
-        outcome = GaussNewton(model or self, self.data, DataErrors(self.std**2), self.prior).run(start, settings)
-        std = np.sqrt(Kriging(outcome.linear, outcome.errors).variances()[0])
-        return SimpleNamespace(
-            **vars(outcome), values=outcome.estimate.values, history=outcome.progress.history, std=std
-        )
+        method = GaussNewton(alone(), model or self, self.data, DataErrors.independent(self.std**2), self.prior)
+        found = method.minimize(method.start(start, method.linearize), method.linearize, 1e-4, max_iterations)
+        std = np.sqrt(found.kriging.variances()[0])
+        return SimpleNamespace(**vars(found), values=found.iterate.estimate.values, std=std)
 
 
 @pytest.mark.parametrize("start", [np.zeros(20), np.full(20, -7.0), np.linspace(-1, 3, 20)])

@@ -6,7 +6,8 @@ from references import taylor_orders
 from scipy import sparse
 
 import thtlaplace as tht
-from thtlaplace.aquifer.cells import Cells, skins_of
+from thtlaplace.aquifer.cells import Cells
+from thtlaplace.aquifer.medium import skins_of
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.parallel.communicator import alone
 
@@ -58,7 +59,7 @@ def test_taylor(kind, name, columns):
     }
     log_parameters["skin"] = skins_of(setup.site, setup.given) + 0.5
     spread, direction = random.uniform(-1, 1.5, (len(log_parameters[name]), columns)), random.uniform(0.1, 0.3, columns)
-    slope = model.solve(log_parameters, [(name, sparse.csr_array(spread))]).jacobian().whole() @ direction
+    slope = model.solve(log_parameters).jacobian([(name, sparse.csr_array(spread))]).whole() @ direction
 
     def drawdown(step):
         return model.solve(log_parameters | {name: log_parameters[name] + step * spread @ direction}).readings

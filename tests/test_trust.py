@@ -10,9 +10,10 @@ from scipy import optimize, stats
 from scipy.spatial.distance import cdist
 
 import thtlaplace as tht
+from thtlaplace.geostat.blocks import BlockPattern
 from thtlaplace.geostat.fft_covariance import FftCovariance
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
-from thtlaplace.geostat.reml import Likelihood, Range
+from thtlaplace.geostat.reml import CovarianceModel, Likelihood, Range
 
 NODES, PUMPED = 21, [0, 6, 9, 15]
 LOGS = calibration.truth(1, NODES)
@@ -40,18 +41,34 @@ def error(result):
 
 
 def test_reml_finds_the_maximum_of_the_likelihood_of_contrasts():
-    random, x = np.random.default_rng(0), np.linspace(0, 10, 60)
-    kernel, drift = np.exp(-abs(x - x[:, None])), np.column_stack([np.ones(60), x])
-    data = random.multivariate_normal(drift @ [1, 0.2], 4 * kernel + 0.25 * np.eye(60))
+    """With a field, a second one that it shares with another scale, independent errors, and an offset for each series."""
+    random, x, series = np.random.default_rng(0), np.linspace(0, 10, 90), np.random.default_rng(1).integers(15, size=90)
+    root, other, drift = (
+        np.linalg.cholesky(np.exp(-abs(x - x[:, None]))),
+        random.normal(size=(2, 90, 9)),
+        np.column_stack([np.ones(90), x]),
+    )
+
+    def covariance(a, b, c, d):
+        shared = a * other[0] + d * other[1]
+        return a**2 * root @ root.T + shared @ shared.T + b**2 * np.eye(90) + c**2 * (series == series[:, None])
+
+    data = random.multivariate_normal(drift @ [1, 0.2], covariance(2, 0.5, 1, 0.7))
     contrasts = np.linalg.svd(drift)[0][:, 2:].T
 
     def cost(logs):
-        covariance = contrasts @ (np.exp(2 * logs[0]) * kernel + np.exp(2 * logs[1]) * np.eye(60)) @ contrasts.T
-        return -stats.multivariate_normal.logpdf(contrasts @ data, cov=covariance)
+        return -stats.multivariate_normal.logpdf(
+            contrasts @ data, cov=contrasts @ covariance(*np.exp(logs)) @ contrasts.T
+        )
 
-    parts = [Component(kernel, ("a", "a")), Component(np.ones(60), ("b", "b"))]
-    found = Likelihood(parts, {"a": 0.1, "b": 5}, drift, data).maximized(dict.fromkeys("ab", Range(1e-4, 100)))
-    assert cost(np.log(list(found.scales.values()))) == pytest.approx(optimize.minimize(cost, [0, 0]).fun, abs=0.02)
+    pattern = BlockPattern(series)
+    blocks = {"b": pattern.from_diagonal(np.ones(90)), "c": np.ones(len(pattern.rows))}
+    model = CovarianceModel(pattern, blocks, [{"a": root}, {"a": other[0], "d": other[1]}]).with_drift(drift)
+    start = Likelihood(model, {"a": 0.1, "b": 5, "c": 0.2, "d": 2}, data)
+    found = start.maximized(dict.fromkeys("abcd", Range(1e-4, 100)))
+    at_start, at_end = (cost(np.log(list(each.scales.values()))) for each in (start, found))
+    assert at_end == pytest.approx(optimize.minimize(cost, np.zeros(4)).fun, abs=0.02)
+    assert found.value - start.value == pytest.approx(at_start - at_end, abs=1e-3)
 
 
 def test_correlated_properties_have_the_dense_covariance_and_are_drawn_from_it():

@@ -1,5 +1,3 @@
-import sys
+from thtlaplace.cli.main import program
 
-from thtlaplace.cli.main import main
-
-sys.exit(main())
+program()

@@ -7,6 +7,12 @@ from typing import Any
 from thtlaplace.errors import InputError
 
 QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+# These spare most studies the half second that Pint takes to load.
+COMMON_UNITS = {
+    "s": {"min": 60.0, "h": 3600.0, "d": 86400.0, "day": 86400.0},
+    "m": {"mm": 1e-3, "cm": 1e-2, "ft": 0.3048, "in": 0.0254},
+    "m^3/s": {"L/s": 1e-3, "l/s": 1e-3, "m^3/h": 1 / 3600, "m^3/d": 1 / 86400, "m^3/day": 1 / 86400},
+}
 _SPELLINGS = {
     "-": "",
     "°": "deg",
@@ -34,8 +40,10 @@ def to_si(text: str, si_unit: str) -> float:
 def si_factor(unit: str, si_unit: str) -> float:
     """How many `si_unit` make one `unit`. Powers may be written m3, m^3 or m³."""
     unit, wanted = _with_powers(unit), _with_powers(si_unit)
-    if unit == wanted:  # spares the common case the loading of Pint
+    if unit == wanted:
         return 1.0
+    if unit in COMMON_UNITS.get(wanted, ()):
+        return COMMON_UNITS[wanted][unit]
     registry = _registry()
     try:
         given = registry.Quantity(1.0, registry.parse_units(unit))

@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from thtlaplace.aquifer.map_grid import Axes
+from thtlaplace.aquifer.medium import skins_of
 from thtlaplace.aquifer.model import AquiferModel
-from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats, Indices, Numbers
 from thtlaplace.digest import digest
 from thtlaplace.errors import InputError
@@ -100,7 +100,3 @@ class Cells:
         """Numbered as in the user's mesh, which may have been extruded."""
         levels = self._model.mesh.levels
         return cells if levels is None else cells // (3 * (len(levels) - 1))
-
-
-def skins_of(site: Site, values: Values) -> Floats:
-    return np.array([values.get(f"{well.name}.skin", 0.0) for well in site.wells], dtype=float)

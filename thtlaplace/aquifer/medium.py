@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats, Indices, Mask
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.fem import forms
@@ -177,3 +178,7 @@ def vertical_span(aquifer: Aquifer, domain: Domain) -> tuple[float, float] | Non
         return None
     top = aquifer.top or 0.0
     return top - aquifer.thickness, top
+
+
+def skins_of(site: Site, values: Values) -> Floats:
+    return np.array([values.get(f"{well.name}.skin", 0.0) for well in site.wells], dtype=float)

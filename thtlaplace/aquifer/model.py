@@ -22,9 +22,9 @@ from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.matrices import to_petsc, to_scipy
 from thtlaplace.parabolic.cell_derivative import CellDerivative
 from thtlaplace.parabolic.derivatives import Derivative, ScalarDerivative
-from thtlaplace.parabolic.problem import Accuracy, Problem
+from thtlaplace.parabolic.problem import Problem
 from thtlaplace.parabolic.reduction import Compression
-from thtlaplace.parabolic.settings import Solver
+from thtlaplace.parabolic.settings import Accuracy, Solver
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.physics.term import LogParameters, WeightedForm

@@ -1,17 +1,18 @@
 """From a study to a finite-element model: the choices that all workflows share."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from thtlaplace.aquifer.cells import skins_of
 from thtlaplace.aquifer.map_grid import patch_of
-from thtlaplace.aquifer.medium import Medium, log_parameter_at
+from thtlaplace.aquifer.medium import Medium, log_parameter_at, skins_of
 from thtlaplace.aquifer.meshing.cell_size import Patch
 from thtlaplace.aquifer.meshing.scales import scales_of
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh, mesh_site
-from thtlaplace.aquifer.model import AquiferModel
 from thtlaplace.aquifer.site import Site
 from thtlaplace.aquifer.wells.placement import check_placement
 from thtlaplace.arrays import Floats
@@ -25,6 +26,9 @@ from thtlaplace.study.aquifer import Function, Values
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.grids import Map, Raster, raster_bounds
 from thtlaplace.study.study import Study
+
+if TYPE_CHECKING:
+    from thtlaplace.aquifer.model import AquiferModel
 
 _PATCH_CELLS = {2: 96, 3: 16}  # along the longer side of a patch, at most
 _MOST_NODES = 50_000_000  # a few times more, and PETSc's 32-bit indices overflow
@@ -105,6 +109,8 @@ class Setup:
         solver: Solver | None = None,
     ) -> AquiferModel:
         """`skin_room` says, by label, how far a skin may yet fall. The solver is the study's by default."""
+        from thtlaplace.aquifer.model import AquiferModel  # it loads DOLFINx, which `check` does without
+
         self.job(model_size(mesh), adjoint).require_room(self.comm)
         floors = skins_of(self.site, values) - [skin_room.get(f"{well.name}.skin", 0.0) for well in self.site.wells]
         model = AquiferModel(self.comm, self.site, self.medium, mesh, solver or self.study.solver, adjoint, floors)

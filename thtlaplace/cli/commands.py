@@ -1,75 +1,36 @@
-"""Each command, as a few calls to the library."""
+"""Each command, as a few calls to the library. A command loads only what it needs, so that `check` answers at once."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Callable
 
-from thtlaplace.batch.checkpoints import CheckpointStore
 from thtlaplace.batch.memory_limit import available_memory
-from thtlaplace.cli.wording import describe_result, describe_study
-from thtlaplace.errors import ConvergenceError, InputError
+from thtlaplace.cli.wording import describe_study, naming, say
 from thtlaplace.io.read.study_file import StudyFile
-from thtlaplace.io.write.example_files import EXAMPLE_FILES, write_example, write_template
-from thtlaplace.io.write.posterior_file import POSTERIOR, read_posterior
-from thtlaplace.io.write.result_folder import SUMMARY, check_folder, read_summary, replace_results, store_results
-from thtlaplace.io.write.summary import summarize_failure
-from thtlaplace.log import collecting_warnings, log
 from thtlaplace.parallel.communicator import Communicator
-from thtlaplace.study.study import Study
 from thtlaplace.workflows.check import forecast
-from thtlaplace.workflows.design import design
-from thtlaplace.workflows.fit import fit
-from thtlaplace.workflows.invert import invert_resumably
-from thtlaplace.workflows.predict import predict
-from thtlaplace.workflows.results import Simulation
-from thtlaplace.workflows.simulate import simulate
-from thtlaplace.workflows.validate import validate_resumably
-
-Workflow = Callable[[Study, CheckpointStore], Simulation]
 
 
-def execute(options: Namespace, comm: Communicator) -> None:
-    if options.command == "init":
-        _say(comm, [f"Wrote {path}" for path in write_template(comm, options.output or options.study)])
-    elif options.command == "check":
-        _check(options, comm)
-    else:
-        if options.command == "demo":
-            _write_demo(options, comm)
-        _work(_workflow(options, comm), options, comm)
+def load(command: str) -> Callable[[Namespace, Communicator], None]:
+    """The function that runs a command, with the libraries that it needs."""
+    if command == "check":
+        return _check
+    if command == "init":
+        from thtlaplace.io.write.example_files import write_template
 
+        return lambda options, comm: say(
+            comm, [f"Wrote {path}" for path in write_template(comm, options.output or options.study)]
+        )
+    from thtlaplace.cli.computing import compute
 
-def _workflow(options: Namespace, comm: Communicator) -> Workflow:
-    if options.command in ("invert", "demo"):
-        return lambda study, store: invert_resumably(study, comm.mpi, store)
-    if options.command == "validate":
-        return lambda study, store: validate_resumably(study, options.by, comm.mpi, store)
-    if options.command == "predict":
-        with comm.failing_together():
-            if (options.results / SUMMARY).exists():
-                read_summary(options.results)  # refuses a newer format
-            posterior = read_posterior(options.results)
-        return lambda study, _: predict(posterior, study, comm=comm.mpi)
-    plain: dict[str, Callable[..., Simulation]] = {"simulate": simulate, "fit": fit, "design": design}
-    return lambda study, _: plain[options.command](study, comm=comm.mpi)
-
-
-def _write_demo(options: Namespace, comm: Communicator) -> None:
-    options.study = options.output / EXAMPLE_FILES[0]
-    check_folder(comm, options.output, options.overwrite or options.resume, also=EXAMPLE_FILES)
-    if not options.resume or not comm.broadcast(options.study.exists()):
-        log.info("Simulating a campaign, and writing its study")
-        write_example(comm, options.output)
+    return compute
 
 
 def _check(options: Namespace, comm: Communicator) -> None:
     with comm.failing_together():
         study = StudyFile(options.study).study
-    with _naming(options.study):
+    with naming(options.study):
         expected = forecast(study, comm)
-        _say(comm, describe_study(study, expected, comm.size, available_memory(comm)))
+        say(comm, describe_study(study, expected, comm.size, available_memory(comm)))
         expected.job.require_room(comm)
     if options.plot:
         from thtlaplace.io.report.preview import write_preview  # Matplotlib is slow to load
@@ -78,72 +39,3 @@ def _check(options: Namespace, comm: Communicator) -> None:
         with comm.failing_together():
             if comm.is_root:
                 write_preview(study, mesh, options.plot)
-
-
-def _work(workflow: Workflow, options: Namespace, comm: Communicator) -> None:
-    other_inputs = [options.results / POSTERIOR] if options.command == "predict" else []
-    with collecting_warnings() as from_reading, comm.failing_together():
-        file, folder = StudyFile(options.study, *other_inputs), options.output
-        study, fingerprint = (
-            file.study,
-            file.fingerprint(options.command + " by well" * (getattr(options, "by", "") == "well")),
-        )
-    if getattr(options, "check_mesh", False):
-        study = replace(study, domain=study.domain.model_copy(update={"check": True}))
-    store = CheckpointStore(folder, fingerprint)
-    if not _prepare(folder, options, store, file.inputs, comm):
-        return _say(comm, [f"The results in {folder} are complete already."])
-
-    def write(result: Simulation) -> None:
-        log.info("Writing the results")
-        result.warnings[:0] = from_reading
-        store_results(comm, result, folder, fingerprint)
-
-    try:
-        with _naming(options.study):
-            result = workflow(study, store)
-    except ConvergenceError as error:
-        if error.result is None:
-            summary = summarize_failure(study, str(error), comm.size)
-            replace_results(comm, folder, {}, summary | {"inputs": fingerprint})
-        else:
-            error.result.warnings.append(str(error))
-            write(error.result)
-        raise ConvergenceError(f"{error} Its last state is in {folder}, marked as not converged.") from None
-    write(result)
-    store.clear(comm)
-    _say(comm, [*describe_result(result), f"The results are in {folder}"])
-
-
-def _prepare(folder: Path, options: Namespace, store: CheckpointStore, inputs: list[Path], comm: Communicator) -> bool:
-    """Whether there is work to do. Raises if the folder holds what must not be replaced."""
-    check_folder(comm, folder, options.overwrite or options.resume, inputs)
-    if not options.resume:
-        if not options.overwrite and store.names(comm):
-            raise InputError(
-                f"{folder}: holds an interrupted run. Go on with --resume, or start again with --overwrite."
-            )
-        store.clear(comm)
-    elif not store.can_resume(comm):
-        with comm.failing_together():
-            summary = read_summary(folder) if comm.is_root and (folder / SUMMARY).exists() else None
-        if (summary := comm.broadcast(summary)) is None:
-            check_folder(comm, folder, overwrite=False)
-        elif summary.get("inputs") != store.fingerprint:
-            raise InputError(f"{folder}: holds results, and the inputs have changed since. Use --overwrite.")
-        return not (summary and summary["converged"])
-    return True
-
-
-@contextmanager
-def _naming(study: Path) -> Iterator[None]:
-    """The workflows know nothing of files, so their complaints get the study's name here."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{study}: {error}") from None
-
-
-def _say(comm: Communicator, lines: Iterable[str]) -> None:
-    if comm.is_root:
-        print("\n".join(lines), flush=True)

@@ -1,6 +1,7 @@
 """The command line. It loads nothing heavy until there is a command to run."""
 
 import argparse
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -33,6 +34,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not launched_rank():
             print(f"Error: {error}", file=sys.stderr)
         return 2
+
+
+def program() -> None:
+    """The whole process."""
+    status = main()
+    gc.freeze()  # or Python would search millions of objects for cycles on its way out
+    sys.exit(status)
 
 
 def _path(text: str) -> object:

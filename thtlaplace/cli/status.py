@@ -10,7 +10,7 @@ from types import FrameType
 
 from mpi4py import MPI
 
-from thtlaplace.cli.commands import execute
+from thtlaplace.cli.commands import load
 from thtlaplace.cli.progress import showing_progress
 from thtlaplace.errors import explain
 from thtlaplace.parallel.collective import collective_call
@@ -22,6 +22,7 @@ _RESUMABLE = "invert", "validate", "demo"
 def run(options: Namespace) -> int:
     if isinstance(sys.stdout, TextIOWrapper):  # a batch node's locale may lack a well's letters
         sys.stdout.reconfigure(errors="backslashreplace")
+    execute = load(options.command)  # first, because PETSc claims the signals as it loads
     is_root = MPI.COMM_WORLD.rank == 0
     try:
         with (

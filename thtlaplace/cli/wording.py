@@ -1,12 +1,15 @@
 """What the commands print."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 
-from thtlaplace.io.report.verdict import verdict
-from thtlaplace.io.write.summary import describe_value
+from thtlaplace.errors import InputError
+from thtlaplace.io.report.display import describe_value
+from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, name_of, property_of
 from thtlaplace.study.aquifer import labelled
 from thtlaplace.study.domain import Domain, bounds, conditions
@@ -15,18 +18,6 @@ from thtlaplace.study.study import Study
 from thtlaplace.study.survey import Survey
 from thtlaplace.study.wells import Pumping
 from thtlaplace.workflows.check import Forecast
-from thtlaplace.workflows.results import Fit, Prediction, Simulation, Tomogram
-
-
-def describe_result(result: Simulation) -> Iterator[str]:
-    if isinstance(result, Fit):
-        for name, p in result.parameters.items():
-            yield f"{name} = {_quantity(name, p.value)} (95 % interval {p.low:.3g} to {p.high:.3g})"
-    if isinstance(result, Tomogram):
-        yield f"Mapped {' and '.join(result.maps)} in {result.iterations} iteration{'s' * (result.iterations != 1)}"
-    yield from verdict(result)
-    if type(result) in (Simulation, Prediction) and result.rmse is not None:
-        yield f"The observed drawdown differs by an RMSE of {result.rmse:.4g} m"
 
 
 def describe_study(study: Study, forecast: Forecast, ranks: int, available: float) -> Iterator[str]:
@@ -35,7 +26,7 @@ def describe_study(study: Study, forecast: Forecast, ranks: int, available: floa
     for label, value in labelled(study.aquifer, study.zones).items():
         if name_of(label) != "outline":
             is_quantity = isinstance(value, float) and name_of(label) in PROPERTIES
-            yield f"Given {label}: {_quantity(label, value) if is_quantity else describe_value(value)}"
+            yield f"Given {label}: {with_unit(label, value) if is_quantity else describe_value(value)}"
     for name, prior in study.estimate.items():
         stated = (f"{key} {value}" for key, value in prior if value is not None and value is not False)
         yield f"Prior of {name}: {', '.join(stated)}"
@@ -96,5 +87,19 @@ def _box(west: float, east: float, south: float, north: float) -> str:
     return f"x from {west:.10g} to {east:.10g} m and y from {south:.10g} to {north:.10g} m"
 
 
-def _quantity(name: str, value: float) -> str:
+def with_unit(name: str, value: float) -> str:
     return f"{value:.4g} {property_of(name).unit}".strip()
+
+
+@contextmanager
+def naming(study: Path) -> Iterator[None]:
+    """The workflows know nothing of files, so their complaints get the study's name here."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{study}: {error}") from None
+
+
+def say(comm: Communicator, lines: Iterable[str]) -> None:
+    if comm.is_root:
+        print("\n".join(lines), flush=True)

@@ -7,8 +7,7 @@ import numpy as np
 
 from thtlaplace.aquifer.meshing.cell_size import Patch
 from thtlaplace.arrays import Floats
-from thtlaplace.parabolic.problem import Accuracy
-from thtlaplace.parabolic.settings import Solver
+from thtlaplace.parabolic.settings import Accuracy, Solver
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.study import Study
 
@@ -17,7 +16,8 @@ _LARGE_REGULAR_MESH = {2: 8_000, 3: 20_000}  # nodes, above which a coarse grade
 _ROUGH_TOLERANCE = 3e-3
 _CONTOUR_TOLERANCE = 1e-4  # the contours are a hundred times as accurate as this
 _BOUND_SLACK = 2.0  # the solver's bound is over ten times its true error
-_TIGHTEST, LOOSEST_TOLERANCE, _LOOSEST_JACOBIAN = 1e-6, 5e-3, 2e-2
+_TIGHTEST, LOOSEST_TOLERANCE = 1e-6, 5e-3
+_LOOSEST_RECEIVERS, _LOOSEST_JACOBIAN = 5e-2, 2e-2
 
 
 def rough_domain(domain: Domain, dimensions: int) -> Domain:
@@ -76,4 +76,4 @@ def accuracy_at(solver: Solver, tolerance: float) -> Accuracy:
     """The Jacobian only steers the steps and sizes the bands, so it may be coarser than the readings."""
     if not follows_the_noise(solver):
         return Accuracy(solver.tolerance, solver.tolerance, min(30 * solver.tolerance, 1e-3))
-    return Accuracy(tolerance, min(10 * tolerance, _LOOSEST_JACOBIAN), min(30 * tolerance, _LOOSEST_JACOBIAN))
+    return Accuracy(tolerance, min(15 * tolerance, _LOOSEST_RECEIVERS), min(30 * tolerance, _LOOSEST_JACOBIAN))

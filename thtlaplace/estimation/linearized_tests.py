@@ -12,7 +12,7 @@ from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.jacobian import Jacobian
 from thtlaplace.geostat.kriging import Kriging, Linearization
-from thtlaplace.parabolic.problem import Accuracy
+from thtlaplace.parabolic.settings import Accuracy
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.study.study import Study, with_values

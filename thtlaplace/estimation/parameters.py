@@ -17,7 +17,7 @@ from thtlaplace.geostat.drift import drift_terms
 from thtlaplace.geostat.fft_covariance import FftCovariance
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.geostat.kernels import Prior
-from thtlaplace.parabolic.problem import Accuracy
+from thtlaplace.parabolic.settings import Accuracy
 from thtlaplace.physics.catalogue import PROPERTIES, property_of
 from thtlaplace.study.aquifer import Value, Values
 from thtlaplace.study.grids import Map, grid_points, multilinear

@@ -47,3 +47,5 @@ capacity = Form(ufl.inner)
 top = Form(ufl.inner, "top")
 base = Form(ufl.inner, "base")
 river = Form(ufl.inner, "river")
+
+BUILT_IN = frozenset([horizontal, vertical, stretch, shear, capacity, top, base, river])

@@ -18,7 +18,7 @@ from thtlaplace.arrays import Floats, Indices, Mask
 from thtlaplace.errors import InputError
 from thtlaplace.fem import versions
 from thtlaplace.fem.assembly import compiled, petsc_matrix, projected, scipy_matrix
-from thtlaplace.fem.forms import Form
+from thtlaplace.fem.forms import BUILT_IN, Form
 from thtlaplace.fem.mesh import Mesh
 from thtlaplace.fem.sharing import shared_mesh
 from thtlaplace.parallel.communicator import Communicator, alone
@@ -111,7 +111,7 @@ class Space:
         forms = tuple(terms)
         if forms not in self._compiled:
             coefficients = [dolfinx.fem.Function(self._constants) for _ in forms]
-            for form in forms:
+            for form in set(forms) - BUILT_IN:
                 self._require_symmetric(form)
             integrals = [self._integral(*pair, self._space) for pair in zip(forms, coefficients, strict=True)]
             self._compiled[forms] = compiled(sum(integrals[1:], integrals[0])), coefficients

@@ -14,8 +14,7 @@ from thtlaplace.errors import InputError
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.published import PublishedSolver
 from thtlaplace.matrices import to_petsc
-from thtlaplace.parabolic.laplace_scheme import choose_contours
-from thtlaplace.parabolic.settings import PUBLISHED, Solver
+from thtlaplace.parabolic.settings import PUBLISHED, Solver, choose_contours
 
 
 @dataclass(frozen=True, repr=False)

@@ -11,13 +11,11 @@ from thtlaplace.krylov.galerkin import GalerkinSolver
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.published import PublishedSolver
 from thtlaplace.krylov.solver import Basis, Batch, ShiftedSolver
-from thtlaplace.laplace.contours import Contours, Shape, make_contours, points_needed
 from thtlaplace.laplace.inverse import Inverse
 from thtlaplace.parabolic.layout import Layout
 from thtlaplace.parabolic.schedule import QuadratureTerms, Schedule
-from thtlaplace.parabolic.settings import PUBLISHED, Solver
+from thtlaplace.parabolic.settings import Solver, choose_contours
 
-_MOST_OWN_CONTOURS = 500
 _FEW_TERMS = 3000  # readings times shifts, below which one dense product beats a loop
 
 
@@ -58,22 +56,6 @@ class LaplaceScheme:
             used = weights.indices[entries]
             small[i] = ((left[:, used] * weights.data[entries]) @ right[:, used].T).real
         return small
-
-
-def choose_contours(settings: Solver, lags: Floats) -> tuple[Solver, Contours]:
-    """The contour that the settings ask for; otherwise Talbot's or shared windows, whichever needs fewer shifts."""
-    lags = lags if len(lags) else np.ones(1)  # with nothing to read, any contour will do
-    shapes: list[Shape] = ["talbot", "window"]
-    if settings.contour or settings.contour_points:
-        shapes = [settings.contour or "talbot"]
-    elif len(lags) > _MOST_OWN_CONTOURS:
-        shapes = ["window"]
-    elif settings.method in PUBLISHED:
-        shapes = ["talbot"]
-    points = {shape: settings.contour_points or points_needed(shape, lags, settings.tolerance) for shape in shapes}
-    contours = {shape: make_contours(shape, lags, points[shape]) for shape in shapes}
-    best = min(shapes, key=lambda shape: contours[shape].shifts.size)
-    return settings.model_copy(update={"contour": best, "contour_points": points[best]}), contours[best]
 
 
 def _make_solver(settings: Solver, loads: int) -> ShiftedSolver:

@@ -20,20 +20,11 @@ from thtlaplace.parabolic.layout import Layout
 from thtlaplace.parabolic.reduction import Compression, Couplings, ReadingGroups, energy_rows
 from thtlaplace.parabolic.schedule import QuadratureTerms, Schedule, by_receiver
 from thtlaplace.parabolic.scheme import Scheme
-from thtlaplace.parabolic.settings import Solver
+from thtlaplace.parabolic.settings import Accuracy, Solver
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 
 Derivatives = Sequence[Sequence[Derivative]]  # for each block of parameters, the terms that it enters
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """Tolerances for one solve, in place of the solver's own. The receivers' bases serve the Jacobian only."""
-
-    sources: float
-    receivers: float
-    jacobian: float  # the part of a reading's sensitivity that may be left out
 
 
 @dataclass(frozen=True)

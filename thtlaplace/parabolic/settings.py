@@ -1,18 +1,21 @@
 """The solver's settings."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool, model_validator
 
+from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
-from thtlaplace.laplace.contours import Shape
+from thtlaplace.laplace.contours import Contours, Shape, make_contours, points_needed
 from thtlaplace.settings import Count, Duration, Number, Settings
 
 PUBLISHED = "flexible-gmres", "flexible-fom", "single-gmres", "single-fom"
 Method = Literal["galerkin", "flexible-gmres", "flexible-fom", "single-gmres", "single-fom", "direct", "crank-nicolson"]
 
+_MOST_OWN_CONTOURS = 500
 _USED_BY = {
     "contour": ("galerkin", "direct", *PUBLISHED),
     "shifts": PUBLISHED,
@@ -86,3 +89,28 @@ class Solver(Settings):
         if self.contour != "window" and (self.contour_points or 0) > 64:
             raise InputError("contour_points: must be at most 64, beyond which round-off swamps the result.")
         return self
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Tolerances for one solve, in place of the solver's own. The receivers' bases serve the Jacobian only."""
+
+    sources: float
+    receivers: float
+    jacobian: float  # the part of a reading's sensitivity that may be left out
+
+
+def choose_contours(settings: Solver, lags: Floats) -> tuple[Solver, Contours]:
+    """The contour that the settings ask for; otherwise Talbot's or shared windows, whichever needs fewer shifts."""
+    lags = lags if len(lags) else np.ones(1)  # with nothing to read, any contour will do
+    shapes: list[Shape] = ["talbot", "window"]
+    if settings.contour or settings.contour_points:
+        shapes = [settings.contour or "talbot"]
+    elif len(lags) > _MOST_OWN_CONTOURS:
+        shapes = ["window"]
+    elif settings.method in PUBLISHED:
+        shapes = ["talbot"]
+    points = {shape: settings.contour_points or points_needed(shape, lags, settings.tolerance) for shape in shapes}
+    contours = {shape: make_contours(shape, lags, points[shape]) for shape in shapes}
+    best = min(shapes, key=lambda shape: contours[shape].shifts.size)
+    return settings.model_copy(update={"contour": best, "contour_points": points[best]}), contours[best]

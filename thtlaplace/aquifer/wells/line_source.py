@@ -11,9 +11,8 @@ from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Complexes, Floats
 from thtlaplace.fem import forms
 from thtlaplace.laplace.inverse import Inverse
-from thtlaplace.parabolic.laplace_scheme import choose_contours
 from thtlaplace.parabolic.schedule import Coupling, Drive, Schedule, by_receiver
-from thtlaplace.parabolic.settings import Solver
+from thtlaplace.parabolic.settings import Solver, choose_contours
 from thtlaplace.physics.term import LogParameters
 
 

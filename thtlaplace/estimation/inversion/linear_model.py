@@ -14,7 +14,7 @@ from thtlaplace.geostat.fft_covariance import FftCovariance
 from thtlaplace.geostat.jacobian import Jacobian, pivoted_cholesky
 from thtlaplace.geostat.kriging import Linearization
 
-_LEAST_SIGNAL = X("LS", 4)  # bounds a dropped combination's signal over its noise; the true ratio is far less
+_LEAST_SIGNAL = 4.0  # bounds a dropped combination's signal over its noise; the true ratio is far less
 _LEAST_VARIANCE = 0.01  # of a signal that is worth a row or a column, over the noise's
 _MOST_ROWS = 300  # above which the rows that others predict are dropped
 _SINGLE_PRECISION_RANGE = 1e8  # the largest signal variance, over the noise's, that survives single precision

@@ -167,12 +167,10 @@ class Table:
             for name, (place, _) in self._places.items()
             if self._columns[name].si_unit is None and place < len(cells)
         ]
+        if not units or any(re.match(r"[-+.\d]", unit) for unit in units.values()):
+            return False
         fitting = all(is_unit(unit, self._columns[name].si_unit or "") for name, unit in units.items())
-        if (
-            not units
-            or any(re.match(r"[-+.\d]", unit) for unit in units.values())
-            or not (fitting or (named and not any(named)))
-        ):
+        if not (fitting or (named and not any(named))):
             return False
         for name, unit in units.items():
             (place, above), si_unit = self._places[name], self._columns[name].si_unit or ""

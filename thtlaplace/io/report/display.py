@@ -3,7 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from thtlaplace.fem.mesh import Mesh
 from thtlaplace.physics.catalogue import name_of
+from thtlaplace.study.grids import Raster
 from thtlaplace.study.study import SHOWN_UNITS
 from thtlaplace.units import unit_factor
 
@@ -28,3 +32,12 @@ class Display:
     def titled(self, label: str, title: str | None = None) -> str:
         title = title or label.replace("_", " ").capitalize()
         return f"{title} ({self.unit(label)})" if self.unit(label) else title
+
+
+def describe_value(value: Any) -> Any:
+    if isinstance(value, Mesh):
+        return f"a mesh of {len(value.cells):,} cells"
+    if isinstance(value, Raster | np.ndarray):
+        cells = value.values if isinstance(value, Raster) else value
+        return f"a grid of {' × '.join(map(str, cells.shape[::-1]))} values from {cells.min():.3g} to {cells.max():.3g}"
+    return "a function" if callable(value) else value

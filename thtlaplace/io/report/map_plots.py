@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from thtlaplace.arrays import Floats
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.plots import label_log_axis
 from thtlaplace.study.grids import Map
 from thtlaplace.study.survey import Survey
 
@@ -57,10 +58,9 @@ def map_figure(name: str, field: Map, survey: Survey, show: Display, widest_std:
                 axes.set_title(f"z = {show.text('length', field.z[level])}", fontsize=10)
         if field.z is not None:
             _section(column[-1], field, values, survey, show, style)
-        ticks = LogFormatterSciNotation(minor_thresholds=(1.5, 0.45)) if isinstance(scale, LogNorm) else None
         bar = figure.colorbar(image, ax=column.tolist(), location="top", label=title, shrink=0.9, aspect=25, pad=0.01)
-        if ticks:
-            bar.ax.xaxis.set_minor_formatter(ticks)
+        if isinstance(scale, LogNorm):
+            label_log_axis(bar.ax.xaxis, (1.5, 0.45))
             bar.ax.tick_params(which="both", labelsize=8)
     for axes in grid.flat:
         axes.label_outer()

@@ -3,10 +3,13 @@
 import base64
 import io
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from thtlaplace.arrays import Floats, root_mean_square
@@ -14,6 +17,7 @@ from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.map_plots import map_figure, wells_figure
 from thtlaplace.io.report.plots import learning_figure, residual_figure
 from thtlaplace.io.report.series_panels import log_derivative, panel
+from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.readings import as_oscillations, series
 from thtlaplace.study.selection import rate_changes, stretches
 from thtlaplace.workflows.results import Fit, Plan, Simulation, Tomogram, Validation
@@ -26,7 +30,8 @@ _TITLES = {
 }
 
 
-def report_html(result: Simulation, summary: dict[str, Any]) -> str:
+def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator) -> str:
+    """The ranks share the drawing of the figures, and the root gets the page."""
     show, survey = Display(result.study.units), result.study.survey.with_readings(result.readings)
     maps = result.maps if isinstance(result, Tomogram | Plan) else {}
     if isinstance(result, Tomogram):  # a map that was kept uniform has nothing to show, and the verdict says so
@@ -34,6 +39,21 @@ def report_html(result: Simulation, summary: dict[str, Any]) -> str:
     widest_std = max([0.1, *(float(field.log_std.max()) for field in maps.values())])
     std = result.noise if isinstance(result, Fit) else result.std if isinstance(result, Validation) else None
     observed = as_oscillations(result.readings, result.readings.drawdown) if std is not None else []
+    figures: dict[str, Callable[[], Figure]] = {
+        name: partial(map_figure, name, field, survey, show, widest_std) for name, field in maps.items()
+    }
+    if not maps:
+        figures["wells"] = partial(wells_figure, survey, show)
+    if std is not None:
+        figures["residuals"] = partial(residual_figure, result, std, show)
+    if isinstance(result, Tomogram):
+        figures["learning"] = partial(learning_figure, result, show)
+    # The root has the series to draw as well, so it comes last in the turns.
+    own = {name: embedded(figures[name]()) for name in list(figures)[comm.size - 1 - comm.rank :: comm.size]}
+    tests = _tests(result, show) if comm.is_root and std is not None else None
+    pictures = {name: picture for part in comm.gather(own) for name, picture in part.items()}
+    if not comm.is_root:
+        return ""
     environment = Environment(
         loader=PackageLoader("thtlaplace", "io/report"),
         autoescape=True,
@@ -45,11 +65,11 @@ def report_html(result: Simulation, summary: dict[str, Any]) -> str:
         title=_TITLES[type(result)],
         summary=summary,
         show=show,
-        maps={name: embedded(map_figure(name, field, survey, show, widest_std)) for name, field in maps.items()},
-        wells=None if maps else embedded(wells_figure(survey, show)),
-        residuals=None if std is None else embedded(residual_figure(result, std, show)),
-        learning=embedded(learning_figure(result, show)) if isinstance(result, Tomogram) else None,
-        tests=None if std is None else _tests(result, show),
+        maps={name: pictures[name] for name in maps},
+        wells=pictures.get("wells"),
+        residuals=pictures.get("residuals"),
+        learning=pictures.get("learning"),
+        tests=tests,
         oscillations=list(zip(observed, result.oscillations, strict=False)),
         choices=result.choices if isinstance(result, Plan) else None,
     )
@@ -59,8 +79,8 @@ def embedded(figure: Figure) -> str:
     png = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        figure.savefig(png, format="png", dpi=110, metadata={"Software": None})
-    figure.clear()
+        figure.set_dpi(110)
+        FigureCanvasAgg(figure).print_png(png, metadata={"Software": None})  # savefig would draw it twice
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 

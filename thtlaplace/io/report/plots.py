@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
@@ -13,15 +14,37 @@ from thtlaplace.workflows.results import Simulation, Tomogram
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#999999"
 
 
+class PlainLogFormatter(LogFormatter):
+    """Labels such as 2e-4. Matplotlib's own are formulas, which take longer to lay out than all the rest of a plot."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        if not super().__call__(x, pos):
+            return ""
+        mantissa, exponent = f"{x:.1e}".split("e")
+        return f"{x:.4g}" if 0.01 <= x < 1e4 else f"{mantissa.removesuffix('.0')}e{int(exponent)}"
+
+
+def label_log_axis(axis: Axis, minor_thresholds: tuple[float, float]) -> None:
+    axis.set_major_formatter(PlainLogFormatter())
+    axis.set_minor_formatter(PlainLogFormatter(minor_thresholds=minor_thresholds))
+
+
 def label_log_time(axes: Axes) -> None:
     """In plain numbers: the default labels overlap on a span of about one decade."""
-    axes.xaxis.set_major_formatter(LogFormatter())
-    axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.2)))
+    label_log_axis(axes.xaxis, (1, 0.2))
+
+
+def _row_of_plots(count: int, height: float) -> Figure:
+    """Each is four inches wide. Fixed margins save half the time that Matplotlib would take to find them."""
+    figure = Figure(figsize=(4 * count, height))
+    for i in range(count):
+        figure.add_axes(((i + 0.21) / count, 0.55 / height, 0.76 / count, 1 - 0.7 / height))
+    return figure
 
 
 def residual_figure(result: Simulation, std: Floats, show: Display) -> Figure:
-    figure = Figure(figsize=(12, 3.4), layout="constrained")
-    against, in_time, spread = figure.subplots(1, 3)
+    figure = _row_of_plots(3, 3.4)
+    against, in_time, spread = figure.axes
     observed, simulated = (show.values("drawdown", values) for values in (result.readings.drawdown, result.drawdown))
     dots = {"marker": ".", "linestyle": "", "color": _BLUE, "alpha": 0.6 if len(std) < 2000 else 0.15, "markersize": 4}
     against.plot(simulated, observed, **dots)
@@ -47,10 +70,11 @@ def residual_figure(result: Simulation, std: Floats, show: Display) -> Figure:
 def learning_figure(result: Tomogram, show: Display) -> Figure:
     """The convergence, and each property before and after the data, where they inform it best."""
     maps = {name: field for name, field in result.maps.items() if name not in result.findings.flat}
-    figure = Figure(figsize=(4 * (1 + len(maps)), 3.2), layout="constrained")
-    convergence, *others = figure.subplots(1, 1 + len(maps))
+    figure = _row_of_plots(1 + len(maps), 3.2)
+    convergence, *others = figure.axes
     convergence.semilogy([show.values("drawdown", step.rmse) for step in result.history], "o-", color=_BLUE)
     convergence.set(xlabel="Iteration", ylabel=show.titled("drawdown", "RMSE"))
+    label_log_axis(convergence.yaxis, (1.5, 0.45))
     convergence.xaxis.set_major_locator(MaxNLocator(integer=True))
     for axes, (name, field) in zip(others, maps.items(), strict=True):
         best, prior_std = np.argmax(field.information), np.sqrt(result.study.estimate[name].variance or 0.0)
@@ -63,7 +87,9 @@ def learning_figure(result: Tomogram, show: Display) -> Figure:
             places = show.values(name, np.exp(mean + np.clip(std, 1e-6, 10) * scores))
             axes.fill_between(places, np.exp(-(scores**2) / 2) / max(std, 1e-6), color=colour, alpha=0.6, label=label)
         axes.set(xscale="log", xlabel=show.titled(name), yticks=[])
-        axes.tick_params(axis="x", which="minor", labelbottom=False)
+        label_log_axis(axes.xaxis, (0, 0))
+        if np.ptp(np.log10(axes.get_xlim())) > 3:
+            axes.minorticks_off()
         axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
         axes.legend(frameon=False, ncols=2, loc="upper center")
     return figure

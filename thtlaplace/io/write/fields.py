@@ -21,22 +21,34 @@ def _layers(field: Map) -> dict[str, tuple[str, Floats]]:
 
 
 def write_netcdf(result: Tomogram, path: Path) -> None:
-    import xarray
+    """The classic format needs no second HDF5 library beside the one inside DOLFINx."""
+    from scipy.io import netcdf_file
 
-    axes = max((field.axes for field in result.maps.values()), key=len)
-    dataset = xarray.Dataset(
-        coords={name: (name, axis, {"units": "m"}) for name, axis in zip("xyz", axes, strict=False)},
-        attrs={"format": RESULT_FORMAT, "source": f"thtlaplace {VERSION}", "converged": int(result.converged)},
-    )
-    for name, field in result.maps.items():
-        for suffix, (meaning, values) in _layers(field).items():
-            title = f"{meaning} {name} ({PROPERTIES[name].unit or 'dimensionless'})"
-            dataset[f"log_{name}{suffix}"] = ("z", "y", "x")[-values.ndim :], values, {"long_name": title}
-        if field.realizations.size:
-            dataset[f"log_{name}_realizations"] = ("realization", *dataset[f"log_{name}"].dims), field.realizations
-        dataset[f"log_{name}"].attrs["mean"] = field.log_mean
-    # The classic format needs no second HDF5 library beside the one inside DOLFINx.
-    dataset.to_netcdf(path, engine="scipy")
+    with netcdf_file(path, "w", version=2) as file:
+
+        def add(name: str, dimensions: tuple[str, ...], values: Floats, **attributes: object) -> None:
+            for dimension, length in zip(dimensions, values.shape, strict=True):
+                if dimension not in file.dimensions:
+                    file.createDimension(dimension, length)
+            variable = file.createVariable(name, "d", dimensions)
+            variable[:] = values
+            for key, value in attributes.items():
+                setattr(variable, key, value)
+
+        file.format, file.source, file.converged = RESULT_FORMAT, f"thtlaplace {VERSION}", int(result.converged)
+        axes = max((field.axes for field in result.maps.values()), key=len)
+        for name, axis in zip("xyz", axes, strict=False):
+            add(name, (name,), axis, units="m")
+        for name, field in result.maps.items():
+            dimensions = ("z", "y", "x")[-len(field.axes) :]
+            for suffix, (meaning, values) in _layers(field).items():
+                title = f"{meaning} {name} ({PROPERTIES[name].unit or 'dimensionless'})"
+                mean = (
+                    {} if suffix else {"mean": np.float64(field.log_mean)}
+                )  # a Python float would be stored as single
+                add(f"log_{name}{suffix}", dimensions, values, long_name=title, **mean)
+            if field.realizations.size:
+                add(f"log_{name}_realizations", ("realization", *dimensions), field.realizations)
 
 
 def write_vtu(result: Tomogram, path: Path) -> None:

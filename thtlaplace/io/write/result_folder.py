@@ -75,7 +75,9 @@ def store_results(comm: Communicator, result: Simulation, folder: Path, fingerpr
     summary = summarize(result)
     writers: dict[str, Writer] = {name: partial(write_csv, table) for name, table in result_tables(result).items()}
     if isinstance(result, Fit | Validation | Plan):
-        writers["report.html"] = partial(_write_report, result, summary)
+        from thtlaplace.io.report.page import report_html  # Matplotlib is slow to load
+
+        writers["report.html"] = partial(Path.write_text, data=report_html(result, summary, comm), encoding="utf-8")
     if isinstance(result, Fit):
         writers[POSTERIOR] = partial(write_posterior, result.posterior)
     if isinstance(result, Tomogram):
@@ -165,12 +167,6 @@ def write_csv(columns: Mapping[str, Numbers], path: Path) -> None:
 def _as_text(cell: object) -> object:
     """A spreadsheet would run a name that starts like a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
-
-
-def _write_report(result: Simulation, summary: dict[str, Any], path: Path) -> None:
-    from thtlaplace.io.report.page import report_html  # Matplotlib is slow to load, and one rank needs it
-
-    path.write_text(report_html(result, summary), encoding="utf-8")
 
 
 def _listed_files(folder: Path) -> list[str]:

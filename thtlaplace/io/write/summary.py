@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from thtlaplace.fem.mesh import Mesh
 from thtlaplace.fem.versions import library_versions
+from thtlaplace.io.report.display import describe_value
 from thtlaplace.io.report.verdict import verdict
 from thtlaplace.physics.catalogue import property_of
 from thtlaplace.settings import Settings
-from thtlaplace.study.grids import Raster
 from thtlaplace.study.study import Study
 from thtlaplace.version import RESULT_FORMAT, VERSION
 from thtlaplace.workflows.results import Fit, Plan, Simulation, Tomogram, Validation
@@ -88,15 +87,6 @@ def _settings(study: Study) -> dict[str, Any]:
 
 def _described(settings: Settings) -> dict[str, Any]:
     return {name: describe_value(value) for name, value in settings if value is not None}
-
-
-def describe_value(value: Any) -> Any:
-    if isinstance(value, Mesh):
-        return f"a mesh of {len(value.cells):,} cells"
-    if isinstance(value, Raster | np.ndarray):
-        cells = value.values if isinstance(value, Raster) else value
-        return f"a grid of {' × '.join(map(str, cells.shape[::-1]))} values from {cells.min():.3g} to {cells.max():.3g}"
-    return "a function" if callable(value) else value
 
 
 def _parameters(result: Fit) -> dict[str, Any]:
