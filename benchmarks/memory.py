@@ -1,10 +1,13 @@
 """The memory that `check` forecasts, against the peak of the run. The large jobs run only if they are named."""
 
 import logging
+import pickle
 import sys
 import tempfile
 from dataclasses import replace
+from pathlib import Path
 
+import campaigns
 import numpy as np
 from harness import franke, measured, papers_inversion, report, run_apart, setting, timed
 
@@ -46,14 +49,18 @@ JOBS = {
     "invert-101": lambda: papers_inversion(101),
     "invert-201": lambda: papers_inversion(201),
     "invert-36-tests": lambda: every_well_pumps(81, 2),
+    **{
+        name: lambda name=name: campaigns.make(campaigns.CAMPAIGNS[name], 0).study
+        for name in ("gaussian-1-five", "channels-30", "channels-10-forty", "gaussian-1-eighty", "layers-3d")
+    },
 }
 LARGE = {"invert-million": lambda: papers_inversion(1001), "invert-20000-readings": lambda: every_well_pumps(318, 16)}
 
 
-def child(name: str) -> None:
+def child(name: str, path: str) -> None:
     logging.basicConfig(format="%(relativeCreated)7d %(message)s")
     logging.getLogger("thtlaplace").setLevel(logging.INFO if name in LARGE else logging.ERROR)
-    study = (JOBS | LARGE)[name]()
+    study = pickle.loads(Path(path).read_bytes())
     expected = forecast(study, alone())
     seconds, result = timed(lambda: getattr(tht, expected.command)(study))
     with tempfile.TemporaryDirectory() as folder:
@@ -63,10 +70,12 @@ def child(name: str) -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--child"]:
-        child(sys.argv[2])
+        child(*sys.argv[2:])
     else:
         for job in sys.argv[1:] or JOBS:
-            facts = run_apart(__file__, job)
+            with tempfile.NamedTemporaryFile() as file:  # the making of a study must not count towards its peak
+                Path(file.name).write_bytes(pickle.dumps((JOBS | LARGE)[job]()))
+                facts = run_apart(__file__, job, file.name)
             peak = facts["peak"]
             print(
                 f"{job}: {peak:.2f} GB, forecast {facts['forecast'] / peak - 1:+.0%}, {facts['seconds']:.0f} s",

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import thtlaplace as tht
 from thtlaplace.aquifer.cells import Cells
 from thtlaplace.aquifer.setup import Setup
-from thtlaplace.geostat.fft_covariance import FftCovariance
+from thtlaplace.geostat.covariance.fft import FftCovariance
 from thtlaplace.parallel.communicator import alone
 
 AXES = (np.linspace(0, 100, 101),) * 2

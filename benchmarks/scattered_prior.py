@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 import thtlaplace as tht
-from thtlaplace.geostat.hierarchical import HierarchicalCovariance
+from thtlaplace.geostat.covariance.hierarchical import HierarchicalCovariance
 
 
 def main(dimensions: int) -> None:

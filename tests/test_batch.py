@@ -83,7 +83,7 @@ def test_a_full_disk_keeps_the_last_checkpoint(files, command, monkeypatch):
 
     def fills_up(descriptor):
         calls.append(sync(descriptor))
-        if len(calls) == 3:
+        if len(calls) == 4:
             raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", fills_up)

@@ -6,9 +6,9 @@ from scipy.spatial.distance import cdist
 from test_geostat import CORRELATIONS
 
 import thtlaplace as tht
-from thtlaplace.geostat.circulant import FieldSampler
-from thtlaplace.geostat.fft_covariance import FftCovariance
-from thtlaplace.geostat.hierarchical import HierarchicalCovariance
+from thtlaplace.geostat.covariance.circulant import FieldSampler
+from thtlaplace.geostat.covariance.fft import FftCovariance
+from thtlaplace.geostat.covariance.hierarchical import HierarchicalCovariance
 
 TURNED = tht.Prior(variance=2, length=9, cross_length=3, direction=30, vertical_length=1.5)
 

@@ -6,11 +6,11 @@ from scipy import optimize
 from scipy.spatial.distance import cdist
 
 from thtlaplace.errors import ConvergenceError
+from thtlaplace.geostat.covariance.fft import FftCovariance
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.data_errors import DataErrors
-from thtlaplace.geostat.fft_covariance import FftCovariance
 from thtlaplace.geostat.gauss_newton import GaussNewton
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
-from thtlaplace.geostat.kernels import Prior
 from thtlaplace.parallel.communicator import alone
 from thtlaplace.parallel.rows import RowMatrix
 

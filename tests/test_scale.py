@@ -13,6 +13,7 @@ from conftest import recent
 from test_sensitivity import STUDIES
 
 import thtlaplace as tht
+from thtlaplace.parabolic.reduction import Compression
 
 SHARED = """
 import sys, numpy as np, thtlaplace as tht
@@ -91,10 +92,11 @@ def dense_series(compress):
 
 
 @recent
-def test_compressed_readings_give_the_same_maps_also_on_a_shared_mesh(mpiexec, tmp_path, caplog):
-    with caplog.at_level("INFO", "thtlaplace"):
-        plain, compressed = (tht.invert(dense_series(compress)) for compress in (False, True))
-    assert all(int(count) < 720 / 4 for count in re.findall(r"Working on (\d+) combinations", caplog.text) or ["720"])
+def test_compressed_readings_give_the_same_maps_also_on_a_shared_mesh(mpiexec, tmp_path, monkeypatch):
+    counts, of = [], Compression.of
+    monkeypatch.setattr(Compression, "of", lambda rows, *rest: counts.append(rows.shape[0]) or of(rows, *rest))
+    plain, compressed = (tht.invert(dense_series(compress)) for compress in (False, True))
+    assert 0 < max(counts) < 720 / 4
     run = mpiexec(2, "-c", DENSE, ":".join(sys.path), tmp_path)
     assert run.returncode == 0, run.stderr
     shared = xarray.load_dataset(tmp_path / "fields.nc")

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 import thtlaplace as tht
 from thtlaplace.geostat.blocks import BlockPattern
-from thtlaplace.geostat.fft_covariance import FftCovariance
+from thtlaplace.geostat.covariance.fft import FftCovariance
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.geostat.reml import CovarianceModel, Likelihood, Range
 

@@ -5,8 +5,8 @@ from thtlaplace.fem.user_ports import Point
 from thtlaplace.general.experiment import Experiment
 from thtlaplace.general.parabolic import Parabolic
 from thtlaplace.general.shifted import contour, solve_shifted
-from thtlaplace.geostat.fields import franke, random_field
-from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.covariance.fields import franke, random_field
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
 from thtlaplace.io.read.mesh_file import read_mesh
 from thtlaplace.io.read.study_file import read_study

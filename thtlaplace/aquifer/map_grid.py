@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from thtlaplace.aquifer.meshing.cell_size import Patch
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
-from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.study.domain import Domain, bounds, node_lines
 
 Axes = tuple[Floats, ...]  # x, y and perhaps z
@@ -21,15 +21,18 @@ class Fineness:
     """How fine and how wide an automatic grid is. The entries for a plane and for 3D are under 2 and 3."""
 
     cells_a_gap: float  # between neighbouring wells
+    layers_a_gap: float  # between neighbouring screens of a borehole; with zero they play no part
     cells_across: Mapping[int, tuple[int, int]]  # the wells' box: the fewest and the most, before rounding
-    widest_margin: Mapping[int, float]  # in widths of that box
+    margin: float  # in widths of that box: a margin wider than this must keep the grid within _CELLS_WITH_MARGIN
 
 
 # Sensitivities are for looking at, and checkpoints of format 1 lie on their grid. An estimate needs fewer nodes, since
 # noisy readings resolve nothing much finer than the gaps between the wells, and only broad trends outside them.
-FINE_GRID = Fineness(6, {2: (24, 48), 3: (10, 16)}, {2: 1.5, 3: 0.7})
-ESTIMATE_GRID = Fineness(4.5, {2: (20, 40), 3: (10, 16)}, {2: 0.6, 3: 0.7})
+FINE_GRID = Fineness(6, 0, {2: (24, 48), 3: (10, 16)}, 1.5)
+ESTIMATE_GRID = Fineness(4.5, 2, {2: (20, 40), 3: (10, 16)}, 0.6)
 
+_WIDEST_MARGIN = {2: 1.5, 3: 0.7}  # in widths of the wells' box
+_CELLS_WITH_MARGIN = 64
 _MOST_NODES = {2: 200**2, 3: 50**2}  # in plan, up to which the grid spans a whole bounded domain
 _LAYERS = 8, 16
 _OUTWARDS = np.array([[-1.0], [1.0]])
@@ -42,9 +45,10 @@ def choose_grid(site: Site, domain: Domain, priors: Iterable[Prior], fineness: F
     plan = node_lines(domain) or _plan_axes(site, bounds(domain), lengths, fineness)
     if not site.span:
         return plan
-    wanted = min(
-        [site.span[1] - site.span[0], *(prior.vertical_length / 2 for prior in priors if prior.vertical_length)]
-    )
+    spacings = [prior.vertical_length / 2 for prior in priors if prior.vertical_length]
+    if fineness.layers_a_gap:
+        spacings.append(_vertical_gap(site) / fineness.layers_a_gap * (1 + 1e-9))
+    wanted = min([site.span[1] - site.span[0], *spacings])
     layers = int(np.clip(math.ceil((site.span[1] - site.span[0]) / wanted), *_LAYERS))
     return *plan, np.linspace(*site.span, domain.nodes[2] if domain.nodes and domain.nodes[2:] else layers + 1)
 
@@ -61,7 +65,8 @@ def _plan_axes(site: Site, box: Floats | None, lengths: list[float], fineness: F
     fewest, most = fineness.cells_across[dimensions]
     wanted = min([typical_gap(site) / fineness.cells_a_gap, *(length / 5 for length in lengths)])
     spacing = _round_down(np.clip(wanted, extent / most, extent / fewest))
-    margin = np.clip(2 * max(lengths, default=extent / 2), 0.5 * extent, fineness.widest_margin[dimensions] * extent)
+    margin = np.clip(2 * max(lengths, default=extent / 2), 0.5 * extent, _WIDEST_MARGIN[dimensions] * extent)
+    margin = min(margin, max(fineness.margin * extent, (_CELLS_WITH_MARGIN * spacing - extent) / 2))
     covered = spacing * _OUTWARDS * np.ceil(_OUTWARDS * (site.box + _OUTWARDS * margin) / spacing)
     if box is not None:
         covered = box if np.prod((box[1] - box[0]) / spacing) <= _MOST_NODES[dimensions] else np.clip(covered, *box)
@@ -74,6 +79,14 @@ def typical_gap(site: Site) -> float:
     if len(places) == 1:
         return site.extent
     return float(np.median(KDTree(places).query(places, k=2)[0][:, 1]))
+
+
+def _vertical_gap(site: Site) -> float:
+    """The median distance between neighbouring screens of one borehole."""
+    middles = np.unique(site.middles, axis=0)
+    steps = np.diff(middles, axis=0)
+    gaps = steps[(steps[:, :2] == 0).all(axis=1), 2]
+    return float(np.median(gaps)) if len(gaps) else np.inf
 
 
 def _round_down(length: float) -> float:

@@ -1,5 +1,7 @@
 """How much memory a run will take, worked out before it takes any."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -14,6 +16,7 @@ from thtlaplace.parallel.communicator import Communicator
 
 # The constants are bytes, fitted to the runs of benchmarks/memory.py.
 _LIBRARIES, _REPORT = 185e6, 70e6
+_INFORMATIVE_ROWS = 200  # that remain of a small Jacobian once those that others predict are dropped
 
 
 @dataclass(frozen=True)
@@ -50,35 +53,44 @@ class ModelSize:
 class Job:
     """All that a run's memory depends on."""
 
-    solver: Solver
+    solver: Solver  # with the tolerance that it will work to
     size: ModelSize
     lags: Floats  # from each change of rate to the readings that feel it
     loads: int  # the wells that get a basis
     estimates: bool = False
     parameters: int = 0  # on the maps
     rows: int = 0  # of the Jacobian
+    readings: int = 0
+    entry_bytes: int = 8  # of the Jacobian
+    check: Job | None = None  # the more exact solve of an estimate, whose model is kept beside the working one
 
     def bytes(self, ranks: int) -> dict[str, float]:
         """The peak on one of so many ranks, by what takes it."""
+        parts = {"the libraries": _LIBRARIES + _REPORT * self.estimates, **self._of_model(ranks)}
+        for name, more in self.check._of_model(ranks).items() if self.check else ():
+            parts[name] += more
+        size, informative = self.size, min(self.rows, _INFORMATIVE_ROWS + self.rows / 8)
+        of_cells = size.cells * (30 * size.cell_size**2 + 250) / self.solver.group_size
+        jacobian = self.entry_bytes * (self.rows + informative) * self.parameters / ranks
+        covariances = 8 * (4 * self.rows**2 + 6 * self.readings * informative)
+        return parts | {"the sensitivities": bool(self.parameters) * (of_cells + jacobian + covariances)}
+
+    def _of_model(self, ranks: int) -> dict[str, float]:
         size, solver, share = self.size, self.solver, 1 / self.solver.group_size
-        lags, loads, rows = self.lags if len(self.lags) else np.ones(1), self.loads or 1, self.rows
+        lags, loads = self.lags if len(self.lags) else np.ones(1), self.loads or 1
         own_loads = math.ceil(loads / max(1, ranks * share))
         factors = len(choose_poles(lags, solver.tolerance, loads, size.levels > 1).values)
         vectors = -math.log10(solver.tolerance) * (1.1 + 0.95 * math.log10(lags[-1] / lags[0])) + 3
         if solver.method in ("direct", *PUBLISHED):  # a complex factor in real form is four real ones
-            factors, vectors = (
-                (5, 8)
-                if solver.method == "direct"
-                else (9 if "flex" in solver.method else 5, 4 * vectors + 100 / own_loads)
-            )
+            factors = 9 if "flex" in solver.method else 5
+            vectors = 8 if solver.method == "direct" else 4 * vectors + 100 / own_loads
+        elif solver.method == "galerkin" and size.levels > 1 and share == 1:  # the ranks split the poles
+            factors = math.ceil(factors / min(ranks, loads))
         matrices = size.cells * size.cell_size**2
         return {
-            "the libraries": _LIBRARIES + _REPORT * self.estimates,
             "the mesh": size.cells * 100 + share * (size.cells * 130 + matrices * 16),
             "the factors": share * factors * (10 * size.factor + 8 * matrices),
             "the wells' bases": share * 8 * size.unknowns * own_loads * vectors,
-            "the sensitivities": bool(self.parameters)
-            * (share * (30 * matrices + 250 * size.cells) + 8 * rows * (1.2 * self.parameters / ranks + 5 * rows)),
         }
 
     def require_room(self, comm: Communicator) -> None:

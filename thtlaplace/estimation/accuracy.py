@@ -13,6 +13,7 @@ from thtlaplace.study.study import Study
 
 _COARSE = 0.5  # a refinement that is a power of two keeps the cells in line with those of the full mesh
 _LARGE_REGULAR_MESH = {2: 8_000, 3: 20_000}  # nodes, above which a coarse graded mesh is the cheaper
+_SMALL_MESH = 1_000  # nodes
 _ROUGH_TOLERANCE = 3e-3
 _CONTOUR_TOLERANCE = 1e-4  # the contours are a hundred times as accurate as this
 _BOUND_SLACK = 2.0  # the solver's bound is over ten times its true error
@@ -48,9 +49,14 @@ def follows_the_noise(solver: Solver) -> bool:
     return solver.method == "galerkin" and "tolerance" not in solver.model_fields_set
 
 
+def works_exactly(study: Study) -> bool:
+    """A stated stopping tolerance may lie far under the noise, and on a small mesh looser work would save nothing."""
+    return study.inversion.tolerance is not None or 0 < math.prod(study.domain.nodes or (0,)) < _SMALL_MESH
+
+
 def working_solver(study: Study) -> Solver:
     """Its Krylov tolerance is set for each solve."""
-    if follows_the_noise(study.solver) and study.inversion.tolerance is None:
+    if follows_the_noise(study.solver) and not works_exactly(study):
         return study.solver.model_copy(update={"tolerance": _CONTOUR_TOLERANCE})
     return study.solver
 
@@ -61,7 +67,7 @@ def tolerance_for(study: Study, std: Floats) -> float:
     It bounds the error relative to a source's whole field. So it is set to the noise over the largest drawdown of the
     same test, for all but the most precise tenth of the readings. The true error is then some ten times under the noise.
     """
-    if not follows_the_noise(study.solver) or study.inversion.tolerance is not None:
+    if not follows_the_noise(study.solver) or works_exactly(study):
         return study.solver.tolerance
     readings = study.survey.readings
     tests = np.unique(readings.test, return_inverse=True)[1]

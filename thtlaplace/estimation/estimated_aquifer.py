@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from thtlaplace.arrays import Floats, Numbers
 from thtlaplace.estimation.diagnostics import Findings
 from thtlaplace.estimation.parameters import Parameterization
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.gauss_newton import Iteration
-from thtlaplace.geostat.kernels import Prior
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.study.aquifer import Value
 from thtlaplace.study.grids import Map

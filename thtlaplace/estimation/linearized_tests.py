@@ -17,7 +17,7 @@ from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.study.study import Study, with_values
 
-_BAND_TOLERANCE = 1e-3
+_BAND_TOLERANCE = 1e-4
 
 
 class LinearizedTests:

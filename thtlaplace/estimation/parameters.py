@@ -13,10 +13,10 @@ from thtlaplace.aquifer.model import AquiferModel, ParameterMap, Response
 from thtlaplace.aquifer.setup import mean_log_parameter
 from thtlaplace.arrays import Floats, end_to_end
 from thtlaplace.errors import InputError
+from thtlaplace.geostat.covariance.fft import FftCovariance
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.drift import drift_terms
-from thtlaplace.geostat.fft_covariance import FftCovariance
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
-from thtlaplace.geostat.kernels import Prior
 from thtlaplace.parabolic.settings import Accuracy
 from thtlaplace.physics.catalogue import PROPERTIES, property_of
 from thtlaplace.study.aquifer import Value, Values

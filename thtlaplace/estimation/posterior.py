@@ -7,7 +7,7 @@ from typing import Self
 from thtlaplace.aquifer.map_grid import Axes
 from thtlaplace.arrays import Floats, Numbers, end_to_end
 from thtlaplace.estimation.parameters import Parameterization
-from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.study.aquifer import Aquifer, Zone
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.noise import Noise

@@ -12,18 +12,26 @@ from thtlaplace.aquifer.map_grid import ESTIMATE_GRID, Fineness, choose_grid, pa
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.batch.memory_forecast import Job, ModelSize
 from thtlaplace.errors import InputError
-from thtlaplace.estimation.accuracy import working_domain, working_patch
+from thtlaplace.estimation.accuracy import (
+    LOOSEST_TOLERANCE,
+    follows_the_noise,
+    working_domain,
+    working_patch,
+    works_exactly,
+)
 from thtlaplace.estimation.theis import theis_guess
-from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.log import log
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import Value, Values
 from thtlaplace.study.noise import stated_sizes, stated_std
-from thtlaplace.study.selection import Selection, select, thinned
+from thtlaplace.study.readings import series
+from thtlaplace.study.selection import Selection, rate_changes, select, stretches, thinned
 from thtlaplace.study.study import Study, is_mapped
 
-_ROWS_A_PAIR = 4  # that compression keeps, as a rule
+_ROWS_A_DECADE = 3  # of time, that compression keeps of a well pair's readings as a rule
+_FULL_OVER_COARSE = 2.3  # the ratio of the two meshes' unknowns
 _MOST_UNTHINNED, _AIM = 600, 6000  # readings
 
 
@@ -86,7 +94,7 @@ class InverseProblem(Setup):
         if (stated := self.study.inversion.compress) is not None:
             return stated
         # The combinations leave out how an initial state depends on the storage.
-        return not self.site.initial and self._compressed_rows() < 0.8 * len(self.readings) > 100
+        return not self.site.initial and len(self.readings) > max(100, 1.1 * self._compressed_rows)
 
     @property
     def flat_at_first(self) -> list[str]:
@@ -97,17 +105,41 @@ class InverseProblem(Setup):
         return [storage] if by_default and not measured and not callable(self.given.get(storage)) else []
 
     def job(self, size: ModelSize, adjoint: bool = False) -> Job:
-        rows = self._compressed_rows() if self.compresses else len(self.readings)
-        return replace(super().job(size, adjoint), parameters=self.mapped_nodes, rows=rows)
+        job = super().job(size, adjoint)
+        if not (adjoint and self.priors):
+            return replace(job, loads=len(self.site.sources))  # a uniform fit solves for the sources only
+        is_exact, solver = works_exactly(self.study), self.study.solver
+        if follows_the_noise(solver) and not is_exact:
+            solver = solver.model_copy(update={"tolerance": LOOSEST_TOLERANCE})
+        finer = replace(size, plan=round(_FULL_OVER_COARSE * size.plan))
+        return replace(
+            job,
+            solver=solver,
+            parameters=self.mapped_nodes,
+            rows=self._compressed_rows if self.compresses else len(self.readings),
+            readings=len(self.readings),
+            entry_bytes=8 if is_exact else 4,
+            check=None if self.domain is self.study.domain else replace(super().job(finer), solver=solver),
+        )
 
+    @cached_property
     def _compressed_rows(self) -> int:
+        """About how many combinations compression keeps. A reciprocal pair of series shares them."""
         pumped: dict[str, set[str]] = {}
         for test, well in self.site.programmes:
             pumped.setdefault(test, set()).add(well)
-        rows: Counter[frozenset[str]] = Counter()
-        for test, well in zip(self.readings.test.tolist(), self.readings.well.tolist(), strict=True):
-            rows[frozenset({well, *pumped.get(test, ())})] += 1
-        return sum(min(_ROWS_A_PAIR, count) for count in rows.values())
+        counts: Counter[frozenset[str]] = Counter()
+        distinct: dict[frozenset[str], int] = {}
+        changes = rate_changes(self.study.survey)
+        for test, well, rows in series(self.readings):
+            pair, (stretch, log_lags) = (
+                frozenset({well, *pumped.get(test, ())}),
+                stretches(self.readings.time[rows], changes[test]),
+            )
+            counts[pair] += len(rows)
+            bins = np.unique(1000 * stretch + np.floor(_ROWS_A_DECADE * log_lags))
+            distinct[pair] = max(distinct.get(pair, 0), len(bins) + 1)
+        return sum(min(counts[pair], distinct[pair]) for pair in counts) + int(np.sum(self.readings.period > 0))
 
     def _named(self) -> list[str]:
         """Conduction, storage, and every other property that the study names."""

@@ -18,12 +18,12 @@ from thtlaplace.digest import digest
 from thtlaplace.errors import ConvergenceError, InputError, suggest
 from thtlaplace.fem.user_forms import UserForms
 from thtlaplace.general.experiment import Experiment, make_schedule
+from thtlaplace.geostat.covariance.hierarchical import HierarchicalCovariance
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.drift import drift_terms
 from thtlaplace.geostat.gauss_newton import GaussNewton
-from thtlaplace.geostat.hierarchical import HierarchicalCovariance
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
-from thtlaplace.geostat.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.laplace.signals import Signal

@@ -4,7 +4,7 @@ import numpy as np
 
 from thtlaplace.arrays import Floats, Numbers
 from thtlaplace.errors import InputError
-from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.covariance.kernels import Prior
 
 
 def drift_terms(prior: Prior, points: Floats, zones: Numbers | None) -> Floats:

@@ -37,7 +37,7 @@ class _Record(Basis):
 class CrankNicolson:
     """Marches each load's step response once. Any signal is a sum of those, at its lags."""
 
-    compact = True
+    compact, keeps_factors = True, False
 
     def __init__(self, schedule: Schedule, settings: Solver) -> None:
         if any(isinstance(drive.signal, Periodic) for drive in schedule.drives):

@@ -24,7 +24,7 @@ class LaplaceScheme:
         self.settings, contours = choose_contours(settings, schedule.lags)
         inverse = Inverse(contours, [drive.signal for drive in schedule.drives])
         self._quadrature = inverse.quadrature(schedule.signal_lags)
-        self.shifts = inverse.shifts
+        self.shifts, self.keeps_factors = inverse.shifts, settings.method == "galerkin"
         self._solver = _make_solver(settings, loads)
         self.weights, self.effort, self.compact = inverse.weights, self._solver.effort, self._solver.compact
 

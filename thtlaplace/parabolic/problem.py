@@ -90,17 +90,18 @@ class Problem:
 
 
 class Solution:
-    """The sources are solved for at once, and the other wells only when a Jacobian needs them."""
+    """Where that costs no more, the wells that are only read are solved for once a Jacobian needs them."""
 
     def __init__(self, problem: Problem, pencil: Pencil, accuracy: Accuracy | None) -> None:
         self._problem, self._pencil, self._accuracy = problem, pencil, accuracy
         self._kept: list[_Solved] = []
-        self._has_receivers = False
+        self._has_receivers = problem.scheme.compact and not problem.scheme.keeps_factors
         readings, sources = np.zeros(len(problem.schedule.times)), self._own_ports(pumping=True)
         with problem.comm.failing_together():
-            for solved in self._solve(sources, accuracy.sources if accuracy else None):
-                for source, basis in solved.bases.items():
-                    problem.add_readings(readings, source, basis.read(problem.ports), solved.columns)
+            ports = problem.layout.own_ports if self._has_receivers else sources
+            for solved in self._solve(ports, accuracy.sources if accuracy else None):
+                for source in sources:
+                    problem.add_readings(readings, source, solved.bases[source].read(problem.ports), solved.columns)
                 if problem.scheme.compact:
                     self._kept.append(solved)
         self.readings: Floats = problem.comm.sum(readings)

@@ -27,6 +27,10 @@ class Scheme(Protocol):
     def compact(self) -> bool:
         """Whether all batches together are small enough to keep."""
 
+    @property
+    def keeps_factors(self) -> bool:
+        """Whether a second solve with the same pencil needs no new factorization."""
+
     def weights(self, signal: Signal, times: Floats) -> sparse.csr_array: ...
 
     def divide(self, ranks: int) -> list[slice]:

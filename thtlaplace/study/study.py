@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 
 from thtlaplace.errors import InputError, suggest
-from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.physics.catalogue import PROPERTIES, name_of

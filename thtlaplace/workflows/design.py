@@ -18,7 +18,7 @@ from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.estimation.problem import priors_to_map
 from thtlaplace.geostat.choice import Candidates
-from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.log import log, warn
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.grids import Map

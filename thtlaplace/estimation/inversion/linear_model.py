@@ -8,9 +8,10 @@ from scipy import sparse
 
 from thtlaplace.aquifer.model import Response
 from thtlaplace.arrays import Floats
+from thtlaplace.estimation.accuracy import works_exactly
 from thtlaplace.estimation.inversion.structure import Structure, StructureSpace, completed
 from thtlaplace.estimation.problem import InverseProblem
-from thtlaplace.geostat.fft_covariance import FftCovariance
+from thtlaplace.geostat.covariance.fft import FftCovariance
 from thtlaplace.geostat.jacobian import Jacobian, pivoted_cholesky
 from thtlaplace.geostat.kriging import Linearization
 
@@ -35,7 +36,7 @@ class LinearModel:
         """`std` is each datum's own noise, and `slopes` are those of any warp of the data."""
         self._space = space
         self._products: dict[tuple[str, float, str, str], Floats] = {}
-        count, exact = space.data.reading_count, problem.study.inversion.tolerance is not None
+        count, exact = space.data.reading_count, works_exactly(problem.study)
         variance = max([1.0, *(prior.variance or 1.0 for prior in space.priors(structure).values())])
         unwarped = (std / slopes)[:count]
         if problem.compresses:

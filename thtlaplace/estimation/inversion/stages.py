@@ -17,7 +17,7 @@ from thtlaplace.aquifer.map_grid import patch_of
 from thtlaplace.aquifer.model import AquiferModel, Response
 from thtlaplace.aquifer.setup import ESTIMATE_HEADROOM
 from thtlaplace.arrays import Floats
-from thtlaplace.estimation.accuracy import accuracy_at, tolerance_for, working_solver
+from thtlaplace.estimation.accuracy import accuracy_at, tolerance_for, working_solver, works_exactly
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
 from thtlaplace.estimation.inversion.data import InversionData
 from thtlaplace.estimation.inversion.linear_model import LinearModel
@@ -81,6 +81,8 @@ class StagedInversion:
         self.state = saved_state(saved, first, count) or State(
             blank, first, np.zeros(count), broad=bool(problem.priors)
         )
+        if works_exactly(problem.study):
+            self.state.tolerance = problem.study.solver.tolerance
         self._fine_model: AquiferModel | None = None
         # What the model has done so far is the uniform fit's.
         self._earlier_effort = Effort().since(self.parameterization.model.problem.effort())

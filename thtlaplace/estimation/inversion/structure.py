@@ -9,9 +9,9 @@ from thtlaplace.arrays import Floats
 from thtlaplace.estimation.inversion.data import InversionData
 from thtlaplace.estimation.parameters import Parameterization, joint_prior
 from thtlaplace.estimation.problem import InverseProblem
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.joint_prior import JointPrior
-from thtlaplace.geostat.kernels import Prior
 from thtlaplace.geostat.reml import Range
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.study.noise import FRACTIONS, IN_METRES, Noise, stated_sizes

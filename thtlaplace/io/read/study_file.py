@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from thtlaplace.errors import InputError, suggest
-from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
 from thtlaplace.io.read.ascii_grid import read_raster
 from thtlaplace.io.read.loggers import Logger, Timing, logged_readings

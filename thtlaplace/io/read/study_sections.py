@@ -3,7 +3,7 @@
 from pydantic import Field, ValidationInfo, field_validator
 
 from thtlaplace.errors import InputError
-from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
 from thtlaplace.io.read.loggers import Logger, Timing
 from thtlaplace.parabolic.settings import Solver

@@ -17,7 +17,7 @@ from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.fem.mesh import Mesh
-from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.settings import Settings
 from thtlaplace.study.aquifer import Aquifer, Zone
 from thtlaplace.study.domain import Domain

@@ -11,8 +11,8 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from thtlaplace.arrays import Floats, Indices
-from thtlaplace.geostat.clusters import SEPARATION, Level, cluster_tree, interactions
-from thtlaplace.geostat.kernels import Prior, correlation, scaled
+from thtlaplace.geostat.covariance.clusters import SEPARATION, Level, cluster_tree, interactions
+from thtlaplace.geostat.covariance.kernels import Prior, correlation, scaled
 
 _LEAF_SIZE = 128
 _TOLERANCE = 3e-9  # of the correlation

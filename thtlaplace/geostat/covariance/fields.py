@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
-from thtlaplace.geostat.circulant import FieldSampler
-from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.covariance.circulant import FieldSampler
+from thtlaplace.geostat.covariance.kernels import Prior
 
 
 def franke(x: Floats, y: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from thtlaplace.arrays import Floats
-from thtlaplace.geostat.kernels import Prior, correlation, scaled
+from thtlaplace.geostat.covariance.kernels import Prior, correlation, scaled
 from thtlaplace.log import warn
 
 _LARGEST_EMBEDDING = 2**24

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from thtlaplace.arrays import Floats
-from thtlaplace.geostat.circulant import FieldSampler, circulant_spectrum
-from thtlaplace.geostat.kernels import Prior
+from thtlaplace.geostat.covariance.circulant import FieldSampler, circulant_spectrum
+from thtlaplace.geostat.covariance.kernels import Prior
 
 _CACHED_ENTRIES = 2**16  # of the fields that are transformed at once
 

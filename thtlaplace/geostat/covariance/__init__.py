@@ -1,0 +1,1 @@
+"""Covariance kernels, fast products with them, and random fields."""
