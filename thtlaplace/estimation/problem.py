@@ -31,6 +31,7 @@ from thtlaplace.study.selection import Selection, rate_changes, select, stretche
 from thtlaplace.study.study import Study, is_mapped
 
 _ROWS_A_DECADE = 3  # of time, that compression keeps of a well pair's readings as a rule
+_LARGE_JACOBIAN = 50_000_000  # entries
 _FULL_OVER_COARSE = 2.3  # the ratio of the two meshes' unknowns
 _MOST_UNTHINNED, _AIM = 600, 6000  # readings
 
@@ -97,6 +98,11 @@ class InverseProblem(Setup):
         return not self.site.initial and len(self.readings) > max(100, 1.1 * self._compressed_rows)
 
     @property
+    def may_use_single_precision(self) -> bool:
+        """Only for a large Jacobian, since its round-off lets runs on different numbers of ranks take different paths."""
+        return self._rows * self.mapped_nodes > _LARGE_JACOBIAN and not works_exactly(self.study)
+
+    @property
     def flat_at_first(self) -> list[str]:
         """The storage, where it is mapped only by default. It stays uniform until the data ask for more."""
         storage = self.medium.storage
@@ -116,11 +122,15 @@ class InverseProblem(Setup):
             job,
             solver=solver,
             parameters=self.mapped_nodes,
-            rows=self._compressed_rows if self.compresses else len(self.readings),
+            rows=self._rows,
             readings=len(self.readings),
-            entry_bytes=8 if is_exact else 4,
+            entry_bytes=4 if self.may_use_single_precision else 8,
             check=None if self.domain is self.study.domain else replace(super().job(finer), solver=solver),
         )
+
+    @property
+    def _rows(self) -> int:
+        return self._compressed_rows if self.compresses else len(self.readings)
 
     @cached_property
     def _compressed_rows(self) -> int:

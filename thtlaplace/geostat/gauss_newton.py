@@ -7,7 +7,7 @@ It is the paper's Algorithm 2. For the data y = h(s) + ε of its equation (23), 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,8 +23,8 @@ from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 
 _LARGEST_CHANGE = 4.0  # of any parameter in one step; they are logarithms
-_SUFFICIENT_GAIN, _GOOD_GAIN = 0.2, 0.75  # as parts of what the linearization promises
-_TRIALS, _CORRECTIONS = 7, 3
+_SUFFICIENT_GAIN, _FAIR_GAIN, _GOOD_GAIN = 0.2, 0.45, 0.75  # as parts of what the linearization promises
+_TRIALS, _CORRECTIONS, _FURTHER_STEPS = 7, 2, 2
 _LARGEST_MISFIT = 100.0  # in variances for each datum; a start that is farther off begins damped
 
 STALLED = "The inversion stalled: no step lowers its objective. Try a tighter solver tolerance."
@@ -111,38 +111,46 @@ class GaussNewton:
         return Step(target, self.comm.broadcast(self.errors.misfit(jacobian.times(change)) + damping * float(in_prior)))
 
     def descend(self, iterate: Iterate, kriging: Kriging, damping: float) -> Descent | None:
-        """Damp the step until it gains a fair part of what the linearization promises. None if no step does."""
-        here, before = iterate.estimate, self.objective(iterate)
+        """Damp the step until it gains a fair part of what the linearization promises. None if no step does.
+
+        A Jacobian costs many forward solves. So after a damped step that went well, more are taken with the same one.
+        """
         for _ in range(_TRIALS):
-            damped = kriging if damping == 1 else Kriging(kriging.linear, self.errors, damping)
-            step = self.step(iterate, damped, damping)
-            if not step.decrease > 0:
-                return None
-            change = step.target.values - here.values
-            fraction = self.comm.broadcast(min(1.0, _LARGEST_CHANGE / np.max(abs(change))))
-            linear = Iterate(
-                here.towards(step.target, fraction),
-                iterate.readings + fraction * kriging.linear.jacobian.times(change),
-                None,
-            )
-            promised, trial = before - self.objective(linear), self._try(linear.estimate)
-            for _ in range(_CORRECTIONS):
-                if trial is None or before - self.objective(trial) > _GOOD_GAIN * promised:
-                    break
-                if (corrected := self._corrected(trial, linear, damped)) is None:
-                    break
-                trial, linear = corrected
-            gain = (before - self.objective(trial)) / promised if trial and promised > 0 else -np.inf
-            if trial and gain > _SUFFICIENT_GAIN:
-                return Descent(
-                    trial,
-                    fraction / damping**0.5,
-                    gain,
-                    max(1.0, damping * (1 / 3 if gain > _GOOD_GAIN else 1 if gain > 0.4 else 2)),
-                )
-            del trial
+            descent, gain = self._damped_step(iterate, kriging, damping)
+            if descent:
+                break
             damping *= 5 if gain > -3 else 20
-        return None
+        for _ in range(_FURTHER_STEPS):
+            if descent is None or descent.fraction == 1 or descent.gain < _FAIR_GAIN:
+                break
+            if (further := self._damped_step(descent.iterate, kriging, descent.damping)[0]) is None:
+                break
+            descent = replace(further, fraction=min(1.0, descent.fraction + further.fraction))
+        return descent
+
+    def _damped_step(self, iterate: Iterate, kriging: Kriging, damping: float) -> tuple[Descent | None, float]:
+        """The step, if it gains enough, and its gain over what the linearization promised."""
+        here, before = iterate.estimate, self.objective(iterate)
+        damped = kriging if damping == 1 else Kriging(kriging.linear, self.errors, damping)
+        target = self.step(iterate, damped, damping).target
+        change = target.values - here.values
+        fraction = self.comm.broadcast(_LARGEST_CHANGE / max(np.max(abs(change)), _LARGEST_CHANGE))
+        readings = iterate.readings + fraction * kriging.linear.jacobian.times(change)
+        linear = Iterate(here.towards(target, fraction), readings, None)
+        if not (promised := before - self.objective(linear)) > 0:
+            return None, -np.inf
+        trial = self._try(linear.estimate)
+        for _ in range(_CORRECTIONS):
+            if trial is None or before - self.objective(trial) > _GOOD_GAIN * promised:
+                break
+            if (corrected := self._corrected(trial, linear, damped)) is None:
+                break
+            trial, linear = corrected
+        gain = (before - self.objective(trial)) / promised if trial else -np.inf
+        if trial is None or not gain > _SUFFICIENT_GAIN:
+            return None, gain
+        next_damping = max(1.0, damping * (1 / 3 if gain > _GOOD_GAIN else 1 if gain > _FAIR_GAIN else 2))
+        return Descent(trial, fraction / damping**0.5, gain, next_damping), gain
 
     def minimize(
         self, iterate: Iterate, linearize: Callable[[Iterate], Linearization], tolerance: float, max_iterations: int

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from thtlaplace.arrays import Floats, Indices
+from thtlaplace.arrays import Floats, Indices, end_to_end
 from thtlaplace.parallel.communicator import Communicator
 
 _BLOCK_ENTRIES = 2**21
+_THINNEST_BLOCK = 64  # rows; products with fewer run slowly
 _CACHED_ENTRIES = 2**18
 _PANEL_ENTRIES = 2**21  # 16 MB of whole columns at a time
 
@@ -60,7 +61,7 @@ class RowMatrix:
 
     def blocks(self, count: int) -> list[slice]:
         """Parts of range(count), each of few enough rows as long as these to hold beside them."""
-        size = max(64, _BLOCK_ENTRIES // self.local.shape[1])
+        size = max(_THINNEST_BLOCK, _BLOCK_ENTRIES // self.local.shape[1])
         return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
     def mixed(self, mixtures: Floats, rows: Indices | None = None) -> RowMatrix:
@@ -78,14 +79,21 @@ class RowMatrix:
 
     def congruence(self, times: Callable[[Floats], Floats]) -> Floats:
         """self @ A @ self.T for a symmetric A, given as rows -> rows @ A. Only one triangle is multiplied out."""
-        product, counts = np.zeros((self.row_count,) * 2), self.comm.gather(len(self.rows))
-        for block in self.blocks(max(counts)):
-            for rows, image in self.comm.gather((self.rows[block], times(self.local[block]))):
-                later = slice(block.start, None)
-                product[np.ix_(self.rows[later], rows)] = self.local[later] @ image.T
-                product[np.ix_(self.rows[block], rows)] /= 2  # these are met from both sides
-        product = self.comm.sum(product)
-        return product + product.T
+        numbers = self.comm.gather(self.rows)
+        most, places = max(map(len, numbers)), end_to_end(map(len, numbers))
+        own = np.zeros((len(self.rows), self.row_count))  # its columns are in the order of the ranks
+        for start in range(
+            0, most, size := max(_THINNEST_BLOCK, min(most // 8, _BLOCK_ENTRIES // self.local.shape[1]))
+        ):
+            images = self.comm.gather(times(self.local[start : start + size]))
+            for place, image in zip(places, images, strict=True):
+                columns = slice(place.start + start, place.start + start + len(image))
+                own[start:, columns] = self.local[start:] @ image.T
+                own[start : start + size, columns] /= 2  # these are met from both sides
+        product = np.vstack(self.comm.gather(own))
+        order = np.argsort(np.concatenate(numbers))
+        product += product.T
+        return product if np.all(np.diff(order) == 1) else product[np.ix_(order, order)]
 
     def chosen(self, rows: Indices) -> RowMatrix:
         """The matrix of these ascending rows. Each stays on its rank."""

@@ -46,8 +46,8 @@ class LinearModel:
             compression, expansion = None, sparse.diags_array(unwarped, format="csr")
         # The round-off in JQJᵀ has a norm of about ε √(its largest diagonal entry × its trace).
         signals = (response.readings / unwarped) ** 2 * space.data.error_model.crowding[:count]
-        single = not exact and variance * np.sqrt(signals.max() * signals.sum()) < _SINGLE_PRECISION_RANGE
-        dtype = problem.comm.broadcast(np.float32 if single and space.stated_priors else np.float64)
+        single = variance * np.sqrt(signals.max() * signals.sum()) < _SINGLE_PRECISION_RANGE
+        dtype = problem.comm.broadcast(np.float32 if single and problem.may_use_single_precision else np.float64)
         rows = response.jacobian(space.parameterization.parameter_maps(space.flat(structure)), compression, dtype)
         if compression is None:
             rows.local[:] /= unwarped[rows.rows, None]
