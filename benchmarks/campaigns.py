@@ -1,8 +1,8 @@
 """The default inversion, on campaigns that are not made to suit it, beside a constant and a few stated priors.
 
-The truth is simulated on a finer mesh than any inversion uses. Errors are root mean squares in ln T or ln K, within the
-box round the wells. Arguments name the campaigns to run; `--automatic` leaves out the stated priors, and `--seed N` draws
-other grounds and wells.
+The truth is simulated on a finer mesh than any inversion uses. Errors are root mean squares in ln T or ln K, within
+the box round the wells. Arguments name the campaigns to run; `--automatic` leaves out the stated priors, and `--seed N`
+draws other grounds and wells.
 """
 
 import argparse
@@ -221,8 +221,9 @@ def main() -> None:
         scores.append(replace(found, result=None))
         ratios.append(found.error / stated)
         print(
-            f"{name:20} {len(case.study.survey.readings):8} {found.seconds:7.1f} {found.iterations:5} {found.error:6.3f} "
-            f"{found.constant:8.3f} {stated:6.3f} {found.coverage:8.2f}{'' if found.converged else '  NOT CONVERGED'}",
+            f"{name:20} {len(case.study.survey.readings):8} {found.seconds:7.1f} {found.iterations:5} "
+            f"{found.error:6.3f} {found.constant:8.3f} {stated:6.3f} {found.coverage:8.2f}",
+            "" if found.converged else "NOT CONVERGED",
             flush=True,
         )
     coverages = [each.coverage for each in scores]

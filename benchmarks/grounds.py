@@ -1,4 +1,4 @@
-"""Made-up ground for benchmarks/campaigns.py. Each function gives a departure of ln T or ln K on the axes, in metres."""
+"""Made-up ground for benchmarks/campaigns.py. Each function gives ln T or ln K less its mean, on axes in metres."""
 
 import numpy as np
 

@@ -13,14 +13,14 @@ from pathlib import Path
 from harness import BIN, franke, papers_inversion, report, run_apart, timed
 
 import thtlaplace as tht
-from thtlaplace.geostat.gauss_newton import GaussNewton
+from thtlaplace.estimation.inversion import posterior_aquifer
 from thtlaplace.krylov.mumps import Factorization
 
 FINE = 318
 spent: Counter[str] = Counter()
 
 
-def clock(owner: type, method: str, key: str, within: str | None = None) -> None:
+def clock(owner: object, method: str, key: str, within: str | None = None) -> None:
     """Add the method's time to `spent`; if `within` is given, only while that is running."""
     original = getattr(owner, method)
 
@@ -38,7 +38,8 @@ def child(job: str, nodes: int) -> None:
     if job == "direct":
         study = franke(nodes, [300], tht.Solver(method="direct", contour_points=20))
         return report(seconds=timed(lambda: tht.simulate(study))[0])
-    clock(GaussNewton, "run", "iterating")
+    clock(posterior_aquifer, "fit_broad_features", "iterating")
+    clock(posterior_aquifer, "fit_details", "iterating")
     clock(Factorization, "_run", "factorizing", within="iterating")
     clock(Factorization, "_solve_block", "solving", within="iterating")
     seconds, result = timed(lambda: tht.invert(papers_inversion(nodes)))

@@ -115,7 +115,7 @@ def state():
 threadpoolctl.threadpool_limits(2)
 before, alone, refusals = state(), tht.simulate(own(1e-3 * (1 + rank)), comm=MPI.COMM_SELF), []
 tht.write_results(alone, f"{sys.argv[2]}/{rank}", comm=MPI.COMM_SELF)
-for transmissivity in 1e-3 * (1 + rank), lambda x, y: 1e-3 * (1 + rank * (x > 20)):
+for transmissivity in 1e-3 * (1 + rank), lambda x, y: 1e-3 * (1 + rank * ((x - 5) ** 2 + y**2 < 0.5)):
     try:
         tht.simulate(own(transmissivity))
     except tht.InputError as error:
@@ -136,3 +136,25 @@ def test_ranks_work_alone_on_their_own_studies_but_refuse_to_share_different_one
         assert tht.read_summary(files.output / str(rank))["ranks"] == 1
         assert ["given different studies" in message for message in refusals] == [True, True]
         assert (sharing, untouched) == (2, True)
+
+
+SPLIT_POLES = """
+import sys, numpy as np, thtlaplace as tht
+found = tht.simulate(tht.read_study(sys.argv[1]))
+from mpi4py import MPI
+if MPI.COMM_WORLD.rank == 0:
+    np.save(sys.argv[2], [found.effort.factorizations, *found.drawdown])
+"""
+
+
+def test_in_3d_two_ranks_factorize_no_shift_twice(files, mpiexec):
+    files.write("pumping.csv", "test,well,start_time_s,rate_m3_s\nT1,P,0,0.006\nT2,A,0,0.004\n")
+    rows = [f"{test},B,{time}\n" for test in ("T1", "T2") for time in (1, 30, 1000, 30000)]
+    files.write("observations.csv", "test,well,time_s\n" + "".join(rows))
+    files.add(*BOX[:3], "nodes = [11, 9, 5]", "degree = 2", "[aquifer]", "thickness = 10")
+    files.add("conductivity = 2e-4", "specific_storage = 3e-5")
+    run = mpiexec(2, "-c", SPLIT_POLES, files.study, files.folder / "found")
+    assert run.returncode == 0, run.stderr
+    alone, (factorizations, *drawdown) = tht.simulate(tht.read_study(files.study)), np.load(files.folder / "found.npy")
+    assert factorizations == alone.effort.factorizations == 2
+    assert drawdown == pytest.approx(alone.drawdown, rel=1e-9, abs=1e-12)

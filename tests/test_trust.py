@@ -41,7 +41,7 @@ def error(result):
 
 
 def test_reml_finds_the_maximum_of_the_likelihood_of_contrasts():
-    """With a field, a second one that it shares with another scale, independent errors, and an offset for each series."""
+    """With a field, a second one that two scales share, independent errors, and an offset for each series."""
     random, x, series = np.random.default_rng(0), np.linspace(0, 10, 90), np.random.default_rng(1).integers(15, size=90)
     root, other, drift = (
         np.linalg.cholesky(np.exp(-abs(x - x[:, None]))),

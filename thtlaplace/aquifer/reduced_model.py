@@ -91,19 +91,17 @@ class ReducedModel:
     def _weights(self, form: Form, coefficient: Floats) -> Floats:
         """The coefficient as a sum of the form's patterns. If they cannot give it, it becomes one itself."""
         patterns, group = self._patterns.setdefault(form, []), self._model.space.group
-        sizes = np.maximum(abs(coefficient), 1e-300)
         if not any(group.gather(bool(coefficient.any()))):
             return np.empty(0)
         if patterns:  # in relative terms, since zones may differ by many decades
             columns = np.column_stack([*(pattern for pattern, _ in patterns), coefficient])
-            sizes = sizes + _SAME_PATTERN * abs(columns[:, :-1]).max(axis=1) * sizes.max() / abs(columns[:, :-1]).max(
-                initial=1e-300
-            )
-            triangle = np.vstack(group.gather(np.linalg.qr(columns / sizes[:, None], mode="r")))
+            largest = np.max(group.gather(abs(columns).max(axis=0, initial=0)), axis=0)
+            sizes = np.maximum((abs(columns) / largest).max(axis=1, keepdims=True), 1e-300)
+            triangle = np.vstack(group.gather(np.linalg.qr(columns / largest / sizes, mode="r")))
             weights = np.linalg.lstsq(triangle[:, :-1], triangle[:, -1], rcond=None)[0]
             miss = np.linalg.norm(triangle[:, :-1] @ weights - triangle[:, -1])
             if group.broadcast(miss < _SAME_PATTERN * np.linalg.norm(triangle[:, -1])):
-                return weights
+                return weights * largest[-1] / largest[:-1]
         matrix = self._model.padded_for_wellbores(to_scipy(self._model.space.assemble({form: coefficient})))
         patterns.append((coefficient, matrix))
         return np.eye(len(patterns))[-1]

@@ -64,8 +64,8 @@ def working_solver(study: Study) -> Solver:
 def tolerance_for(study: Study, std: Floats) -> float:
     """The Krylov tolerance for readings of this noise.
 
-    It bounds the error relative to a source's whole field. So it is set to the noise over the largest drawdown of the
-    same test, for all but the most precise tenth of the readings. The true error is then some ten times under the noise.
+    It bounds the error relative to a source's whole field. So it follows the noise over the largest drawdown of the
+    same test, for all but the most precise tenth of the readings. The true error then lies well under the noise.
     """
     if not follows_the_noise(study.solver) or works_exactly(study):
         return study.solver.tolerance

@@ -99,7 +99,7 @@ class InverseProblem(Setup):
 
     @property
     def may_use_single_precision(self) -> bool:
-        """Only for a large Jacobian, since its round-off lets runs on different numbers of ranks take different paths."""
+        """Only for a large Jacobian, since its round-off makes the path depend on the number of ranks."""
         return self._rows * self.mapped_nodes > _LARGE_JACOBIAN and not works_exactly(self.study)
 
     @property

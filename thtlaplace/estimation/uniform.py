@@ -72,7 +72,7 @@ def best_uniform(problem: InverseProblem, saved: UniformFit | None = None) -> tu
 def _rough_search(problem: InverseProblem) -> tuple[UniformSearch, Values, dict[str, float], Effort]:
     """The far boundary must lie beyond the reach of the answer, so a poor guess costs a second mesh.
 
-    Also returns the values that the last mesh was sized for, each skin's room, and the effort spent on meshes that were given up.
+    Also returns the values that the last mesh was sized for, each skin's room, and the effort on earlier meshes.
     """
     if len(problem.readings) < len(problem.free):
         counts = len(problem.readings), len(problem.free)

@@ -67,7 +67,7 @@ class UniformSearch:
             self._report(self.vector, exact)
             self._offset += exact - self.readings(self.vector)
             self.vector = self._minimum()
-            # The reduced model's slopes are a few times as wrong as its values, and that much of the last move is error.
+            # The reduced model's slopes are a few times as wrong as its values. That share of the last move is error.
             size = np.linalg.norm(exact)
             remaining = (self.readings(self.vector) - exact) * min(1.0, 5 * np.linalg.norm(self._offset) / size)
             if problem.comm.broadcast(

@@ -66,7 +66,7 @@ class CellDerivative:
 
 
 def _patches(unknowns: Indices) -> tuple[Indices, Indices, Indices]:
-    """Where each patch of cells starts in the list of the patches' unknowns; that list; and each cell's places in it."""
+    """Where each patch starts in the list of the patches' unknowns; that list; and each cell's places in it."""
     patch, span = np.arange(len(unknowns)) // PATCH, int(unknowns.max(initial=0)) + 1
     keys, places = np.unique(patch[:, None] * span + unknowns, return_inverse=True)
     counts = np.bincount(keys // span)

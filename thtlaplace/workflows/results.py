@@ -32,8 +32,8 @@ class MeshCheck:
 class Simulation:
     """The drawdown at a survey's readings. Every other result is one of these, with more.
 
-    `drawdown` has a value in metres for each row of `readings`. Each oscillation adds two rows at the end, which hold the
-    drawdown at two times a quarter of a period apart. `oscillations` gives those as amplitudes and lags.
+    `drawdown` has a value in metres for each row of `readings`. Each oscillation adds two rows at the end, which
+    hold the drawdown a quarter of a period apart. `oscillations` gives those as amplitudes and lags.
     """
 
     study: Study  # with the settings that were chosen automatically filled in
@@ -68,8 +68,8 @@ class Simulation:
 class Fit(Simulation):
     """The best uniform aquifer, with its simulated readings.
 
-    `parameters` holds each estimated number by its label. `fitted` is the study with the estimate in its aquifer, zones and
-    wells, ready to simulate with. `posterior` is what `predict` needs.
+    `parameters` holds each estimated number by its label. `fitted` is the study with the estimate in its aquifer,
+    zones and wells, ready to simulate with. `posterior` is what `predict` needs.
     """
 
     parameters: dict[str, Parameter]

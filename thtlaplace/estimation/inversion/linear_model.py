@@ -22,7 +22,7 @@ _SINGLE_PRECISION_RANGE = 1e8  # the largest signal variance, over the noise's, 
 
 
 class LinearModel:
-    """Its Jacobian's rows have unit noise. Their covariance under each field is kept, so a new variance costs nothing."""
+    """Its Jacobian's rows have unit noise. Their covariance under each field is kept, so a new variance is free."""
 
     def __init__(
         self,

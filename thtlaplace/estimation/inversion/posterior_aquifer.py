@@ -11,10 +11,13 @@ from thtlaplace.arrays import Floats
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.estimation.diagnostics import Findings, asymmetries, suspects
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
-from thtlaplace.estimation.inversion.stages import MOST_REVISIONS, Ending, StagedInversion
+from thtlaplace.estimation.inversion.broad_stage import first_iterate, fit_broad_features
+from thtlaplace.estimation.inversion.detail_stage import Ending, fit_details
+from thtlaplace.estimation.inversion.revision import MOST_REVISIONS
 from thtlaplace.estimation.inversion.state import State
 from thtlaplace.estimation.inversion.structure import completed
 from thtlaplace.estimation.inversion.structure_search import StructureSearch
+from thtlaplace.estimation.inversion.working_model import WorkingModel
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.geostat.gauss_newton import Iterate
@@ -34,17 +37,18 @@ def posterior_aquifer(
     save: Callable[[State], None] = lambda _: None,
 ) -> EstimatedAquifer:
     """It goes on from the `saved` arrays of a checkpoint if they hold a state, and calls `save` after each step."""
-    inversion = StagedInversion(problem, uniform, saved, save)
-    ending, space, structure = inversion.run(), inversion.space, inversion.state.structure
+    model = WorkingModel(problem, uniform, saved, save)
+    ending = fit_details(model, fit_broad_features(model, first_iterate(model)))
+    space, structure = model.space, model.state.structure
     log.info("Working out the uncertainty")
-    parameterization, count, noise = inversion.parameterization, len(problem.readings), space.noise(structure)
+    parameterization, count, noise = model.parameterization, len(problem.readings), space.noise(structure)
     variances, explained = ending.kriging.variances()
     priors = {
         name: completed(name, prior, _FLAT_VARIANCE, structure.lengths[name]) for name, prior in problem.priors.items()
     }
     priors |= space.priors(structure)
     settings = problem.study.inversion.model_copy(update={"tolerance": min(ending.tolerance, 10.0)})
-    findings, draws = _findings(inversion, ending), _realizations(inversion, ending)
+    findings, draws = _findings(model, ending), _realizations(model, ending)
     return EstimatedAquifer(
         study=replace(uniform.study, estimate={**problem.study.estimate, **priors}, noise=noise, inversion=settings),
         parameterization=parameterization,
@@ -55,11 +59,11 @@ def posterior_aquifer(
         std=ending.method.errors.std[:count],
         noise=noise,
         findings=findings,
-        effort=Effort.total([uniform.effort, inversion.effort()]),
+        effort=Effort.total([uniform.effort, model.effort()]),
         failure=ending.failure,
         priors=priors,
         maps=_maps(parameterization, ending, np.sqrt(variances), explained, draws),
-        history=inversion.state.history,
+        history=model.state.history,
     )
 
 
@@ -80,9 +84,9 @@ def _maps(
     }
 
 
-def _findings(inversion: StagedInversion, ending: Ending) -> Findings:
-    space, state, survey = inversion.space, inversion.state, inversion.problem.study.survey
-    residuals, count = inversion.data.values - ending.iterate.readings, len(survey.readings)
+def _findings(model: WorkingModel, ending: Ending) -> Findings:
+    space, state, survey = model.space, model.state, model.problem.study.survey
+    residuals, count = model.data.values - ending.iterate.readings, len(survey.readings)
     if (misfit := math.sqrt(ending.method.errors.misfit(residuals) / len(residuals))) > 2:
         warn(f"The misfit is {misfit:.2g} times the noise, so the estimate is less certain than it claims.")
     search, on_bounds = (
@@ -104,29 +108,29 @@ def _findings(inversion: StagedInversion, ending: Ending) -> Findings:
     )
 
 
-def _realizations(inversion: StagedInversion, ending: Ending) -> list[Floats]:
-    settings, draws = inversion.problem.study.inversion, []
+def _realizations(model: WorkingModel, ending: Ending) -> list[Floats]:
+    settings, draws = model.problem.study.inversion, []
     for number in range(settings.realizations if ending.failure is None else 0):
         field, errors, change = ending.kriging.draw(np.random.default_rng([settings.seed, number]))
         estimate = ending.iterate.estimate + change
         if settings.refit:
             log.info("Fitting realization %d of %d", number + 1, settings.realizations)
-            estimate = _refitted(inversion, ending, field, errors, estimate)
+            estimate = _refitted(model, ending, field, errors, estimate)
         draws.append(field + estimate.values)
     return draws
 
 
-def _refitted(inversion: StagedInversion, ending: Ending, field: Floats, errors: Floats, start: Estimate) -> Estimate:
+def _refitted(model: WorkingModel, ending: Ending, field: Floats, errors: Floats, start: Estimate) -> Estimate:
     """The same inversion, with the prior centred on a random field and the data perturbed."""
     method = replace(
-        ending.method, model=lambda vector: inversion.respond(field + vector), data=ending.method.data + errors
+        ending.method, model=lambda vector: model.respond(field + vector), data=ending.method.data + errors
     )
 
     def linearize(iterate: Iterate) -> Linearization:
-        return inversion.linearize(iterate, method.errors).linearization(inversion.state.structure)
+        return model.linearize(iterate, method.errors).linearization(model.state.structure)
 
     with quietly():
-        limit = inversion.problem.study.inversion.max_iterations
+        limit = model.problem.study.inversion.max_iterations
         found = method.minimize(method.evaluate(start), linearize, max(0.5, ending.tolerance), limit)
     if found.failure:
         raise ConvergenceError(f"A realization could not be fitted. {found.failure}")

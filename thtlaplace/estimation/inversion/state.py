@@ -25,7 +25,7 @@ class State:
     offset: Floats  # what a more exact solve adds to the working model's drawdown
     history: list[Iteration] = field(default_factory=list)  # the start, then one for each step
     broad: bool = True  # whether only the broad features are being fitted yet
-    level: float = np.inf  # the relative misfit below which the broad stage goes on
+    misfit_to_beat: float = np.inf  # the relative misfit below which the broad stage goes on
     damping: float = 1.0
     tolerance: float = LOOSEST_TOLERANCE  # of the Krylov solver
     revisions: int = 0  # how often the structure has been estimated
@@ -33,6 +33,7 @@ class State:
     flat_tested: bool = False  # whether the data have been asked for a map of what is flat
     checks: int = 0  # how often a more exact solve has checked the working model
     on_full_mesh: bool = False  # whether the coarse mesh has been given up
+    near_the_end: bool = False  # whether the last step promised little
     slow_steps: int = 0  # how many steps in a row have gained too little to matter
 
 
@@ -62,8 +63,8 @@ def saved_uniform(arrays: Mapping[str, Any]) -> UniformFit | None:
     return UniformFit(**parts | {"failure": str(parts["failure"])}) if parts else None
 
 
-def saved_state(arrays: Mapping[str, Any], first: Structure, readings: int) -> State | None:
-    """`first` is the structure that a new run would start with."""
+def saved_state(arrays: Mapping[str, Any], first: State) -> State | None:
+    """`first` is the state that a new run would start with."""
     if "values" not in arrays:
         return None
     scales, lengths = (
@@ -75,8 +76,8 @@ def saved_state(arrays: Mapping[str, Any], first: Structure, readings: int) -> S
         structure = Structure(scales, lengths, arrays["simulated"], arrays["outlying"])
         return State(estimate, structure, arrays["offset"], history, **{name: arrays[name].item() for name in _SCALARS})
     # Format 1 had no broad stage and no flat maps. Its data may have been compressed, so their arrays start afresh.
-    structure = replace(first, scales=first.scales | scales, lengths=lengths)
-    return State(estimate, structure, np.zeros(readings), history, broad=False, damping=float(arrays["damping"]))
+    structure = replace(first.structure, scales=first.structure.scales | scales, lengths=lengths)
+    return replace(first, estimate=estimate, structure=structure, history=history, broad=False)
 
 
 def _with_prefix(arrays: Mapping[str, Any], prefix: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from thtlaplace.geostat.kriging import Kriging
 from thtlaplace.geostat.settings import Inversion
 
 _NEGLIGIBLE_STEP = 0.4  # in posterior standard deviations, for each direction that the data inform
-NEGLIGIBLE_ERROR = 0.5  # of the working model, as a root mean square over the noise
+_NEGLIGIBLE_ERROR = 0.5  # of the working model, as a root mean square over the noise
 SLOW_STEPS = 2
 
 
@@ -36,3 +36,7 @@ class StoppingRule:
         if the promised step lies within the posterior's own spread.
         """
         return promised <= self.negligible or (slow_steps >= SLOW_STEPS and promised <= self.within_uncertainty)
+
+    def passes_check(self, error: float, promised: float) -> bool:
+        """After a more exact solve has moved the readings by `error` times their noise, and the next step with them."""
+        return error < _NEGLIGIBLE_ERROR or promised <= self.negligible

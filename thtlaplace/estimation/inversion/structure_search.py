@@ -60,7 +60,7 @@ class StructureSearch:
         return new if score - without > max(_NEW_MAP_GAIN, least_share * self.evidence(old)) else None
 
     def evidence(self, structure: Structure) -> float:
-        """By how much the log-likelihood exceeds the best that a uniform aquifer can reach, with any noise that is free."""
+        """By how much the log-likelihood exceeds the best that a uniform aquifer can reach, with its own noise."""
         space = self._space
         scales = {name: size for name, size in structure.scales.items() if name not in space.stated_priors}
         scales |= {name: max(scales[name], guess) for name, guess in space.noise_guesses(self._readings).items()}

@@ -1,5 +1,7 @@
 """The report's figures of the fit as a whole."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -46,7 +48,13 @@ def residual_figure(result: Simulation, std: Floats, show: Display) -> Figure:
     figure = _row_of_plots(3, 3.4)
     against, in_time, spread = figure.axes
     observed, simulated = (show.values("drawdown", values) for values in (result.readings.drawdown, result.drawdown))
-    dots = {"marker": ".", "linestyle": "", "color": _BLUE, "alpha": 0.6 if len(std) < 2000 else 0.15, "markersize": 4}
+    dots: dict[str, Any] = {
+        "marker": ".",
+        "linestyle": "",
+        "color": _BLUE,
+        "alpha": 0.6 if len(std) < 2000 else 0.15,
+        "markersize": 4,
+    }
     against.plot(simulated, observed, **dots)
     against.axline((simulated.mean(),) * 2, slope=1, color=_GREY, linewidth=1)
     against.set(xlabel=show.titled("drawdown", "Simulated"), ylabel=show.titled("drawdown", "Observed"))

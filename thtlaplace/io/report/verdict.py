@@ -48,7 +48,7 @@ def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
     for name, field in result.maps.items():
         informed, title = field.information > 0.5, name.replace("_", " ")
         if name in findings.flat:
-            yield f"The data do not ask for a map of {title}, so it is kept uniform. Its band is that of its mean alone."
+            yield f"The data do not ask for a map of {title}, so it is kept uniform. Its band is that of its mean."
         elif informed.any():
             factor = np.exp(1.96 * np.median(field.log_std[informed]))
             yield (
