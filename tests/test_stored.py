@@ -28,3 +28,20 @@ def test_a_stored_checkpoint_leads_to_the_stored_maps(stored, command):
     assert "Resuming after iteration 1" in messages
     resumed, finished = (xarray.load_dataset(stored / name / "fields.nc") for name in ("interrupted", "finished"))
     xarray.testing.assert_allclose(resumed[list(finished)], finished, rtol=0, atol=0.02)
+
+
+def test_a_checkpoint_of_format_1_with_an_open_prior_goes_on_with_its_own_grid(tmp_path, command):
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "unsettled-format-1", tmp_path / "stored")
+    nodes = len(np.load(folder / "interrupted" / "checkpoint" / "inversion.npz")["values"]) - 2
+    line, settings = (
+        ("invert", folder / "study.toml", "-o", folder / "interrupted", "--resume"),
+        (folder / "study.toml").read_text(),
+    )
+    (folder / "study.toml").write_text(settings + "[inversion]\nmax_iterations = 2\n")
+    assert command(*line)[0] == 3  # and the checkpoint is now of today's format
+    (folder / "study.toml").write_text(settings)
+    status, _, messages = command(*line)
+    assert (status, "Resuming after iteration 2" in messages) == (0, True)
+    assert xarray.load_dataset(folder / "interrupted" / "fields.nc").log_transmissivity.size == nodes
+    summary = tht.read_summary(folder / "interrupted")
+    assert summary["rmse_m"] < 0.1 * summary["uniform_rmse_m"]

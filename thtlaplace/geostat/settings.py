@@ -15,7 +15,8 @@ class Inversion(Settings):
     max_iterations : int
         The most steps, after which it raises ConvergenceError.
     tolerance : posterior standard deviations
-        It has converged once a step is shorter than this.
+        It has converged once a step is shorter than this. By default `invert` takes 0.4 for each direction that
+        the data inform, in quadrature, and `Parabolic.invert` takes 0.1.
     realizations : int
         How many aquifers to draw that honour the data.
     seed : int

@@ -26,8 +26,8 @@ def invert(study: Study, *, comm: MPI.Intracomm | None = None) -> Tomogram:
     Parameters
     ----------
     study : Study
-        Its readings need drawdowns. Its `estimate` names what to map, by default conduction and storage. Any other
-        property keeps its value, or is estimated as one number if it has none.
+        Its readings need drawdowns. Its `estimate` names what to map, by default conduction, and storage if
+        the data ask for that. Any other property keeps its value, or is estimated as one number if it has none.
     comm : mpi4py communicator, optional
         The ranks that share the work; the world by default. Each must make the same call, and gets the whole result.
 
