@@ -212,3 +212,60 @@ def test_a_long_silence_in_a_batch_log_is_broken(monkeypatch, capsys):
 def test_the_common_units_agree_with_pint():
     for si_unit, factors in COMMON_UNITS.items():
         assert factors == pytest.approx({unit: _registry().Quantity(1.0, unit).m_as(si_unit) for unit in factors})
+
+
+def rolling(x, y):
+    """Ground that goes on varying far beyond any map."""
+    return 1e-3 * np.exp(1.1 * np.sin(x / 9 + 0.5) * np.cos(y / 11) + 0.6 * np.tanh(y / 8))
+
+
+def five_wells(aquifer, pumping, noise):
+    """`pumping` has the well, the times and the keywords of each test."""
+    wells = [tht.Well(f"W{i}", *place) for i, place in enumerate([(0, 0), (14, 3), (-6, 13), (-11, -8), (7, -12)])]
+    rows = [tht.Pumping(f"T{i}", well, 0, **rate) for i, (well, _, rate) in enumerate(pumping)]
+    planned = [
+        tht.Readings(f"T{i}", well.name, times)
+        for i, (pumped, times, _) in enumerate(pumping)
+        for well in wells
+        if well.name != pumped
+    ]
+    exact = tht.simulate(tht.Study(tht.Survey(wells, rows, planned), aquifer=aquifer))
+    drawdown, at = np.random.default_rng(1).normal(exact.drawdown, noise), exact.readings
+    return tht.Survey(wells, rows, tht.Readings(at.test, at.well, at.time, drawdown))
+
+
+def errors_between_five_wells(survey):
+    field = tht.invert(tht.Study(survey)).maps["transmissivity"]
+    x, y = np.meshgrid(*field.axes)
+    inside = (abs(x) < 13) & (abs(y) < 13)
+    truth = np.log(rolling(x, y))[inside]
+    return field.log_value[inside] - truth, field.log_std[inside], truth.std()
+
+
+STEPS = [(f"W{i}", np.geomspace(10, 7200, 8), {"rate": 3e-3}) for i in range(3)]
+
+
+def test_oscillations_in_ground_that_varies_beyond_the_map_do_not_drive_the_map_wild():
+    pumping = [
+        (f"W{i}", np.linspace(period / 8, 3 * period, 24), {"rate": 0, "amplitude": 3e-3, "period": period})
+        for i in range(3)
+        for period in (60, 300, 1500)
+    ]
+    survey = five_wells(tht.Aquifer(transmissivity=rolling, storativity=2e-4), pumping, 0.002)
+    errors, _, spread = errors_between_five_wells(survey)
+    assert np.sqrt(np.mean(errors**2)) < 0.6 * spread
+
+
+def test_readings_too_noisy_to_show_structure_leave_wide_bands():
+    survey = five_wells(tht.Aquifer(transmissivity=rolling, storativity=2e-4), STEPS, 0.4)
+    errors, std, _ = errors_between_five_wells(survey)
+    assert np.mean(abs(errors) < 1.96 * std) > 0.7
+
+
+def test_a_fitted_direction_is_the_one_nearest_its_start():
+    truth = tht.Aquifer(transmissivity=1e-3, storativity=2e-4, horizontal_ratio=0.2, horizontal_direction=90)
+    start = tht.Aquifer(horizontal_ratio=1, horizontal_direction=0)
+    assert (
+        abs(tht.fit(tht.Study(five_wells(truth, STEPS, 0.002), aquifer=start)).parameters["horizontal_direction"].value)
+        < 90.5
+    )

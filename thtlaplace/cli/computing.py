@@ -115,9 +115,10 @@ def _prepare(folder: Path, options: Namespace, store: CheckpointStore, inputs: l
 def _describe_result(result: Simulation) -> Iterator[str]:
     if isinstance(result, Fit):
         for name, p in result.parameters.items():
-            yield f"{name} = {with_unit(name, p.value)} (95 % interval {p.low:.3g} to {p.high:.3g})"
+            yield f"{name} = {with_unit(name, p.value)} (95 % interval {p.low:.4g} to {p.high:.4g})"
     if isinstance(result, Tomogram):
-        yield f"Mapped {' and '.join(result.maps)} in {result.iterations} iteration{'s' * (result.iterations != 1)}"
+        mapped = [name for name in result.maps if name not in result.findings.flat]
+        yield f"Mapped {' and '.join(mapped)} in {result.iterations} iteration{'s' * (result.iterations != 1)}"
     yield from verdict(result)
     if type(result) in (Simulation, Prediction) and result.rmse is not None:
         yield f"The observed drawdown differs by an RMSE of {result.rmse:.4g} m"

@@ -58,7 +58,7 @@ def best_uniform(problem: InverseProblem, saved: UniformFit | None = None) -> tu
     search.correct(final)
     fit = UniformFit(
         labels=np.array(labels),
-        vector=search.vector,
+        vector=_within_half_a_period(labels, search.vector, search.anchor),
         jacobian=search.jacobian(),
         drawdown=search.readings(search.vector),
         sizing=sizing,
@@ -67,6 +67,12 @@ def best_uniform(problem: InverseProblem, saved: UniformFit | None = None) -> tu
         failure=search.failure,
     )
     return _described(problem, final, fit), fit
+
+
+def _within_half_a_period(labels: list[str], vector: Floats, start: Floats) -> Floats:
+    """Of the angles that mean the same, the one nearest its start."""
+    periods = np.array([property_of(label).period or 0.0 for label in labels])
+    return vector - periods * np.round((vector - start) / np.where(periods, periods, np.inf))
 
 
 def _rough_search(problem: InverseProblem) -> tuple[UniformSearch, Values, dict[str, float], Effort]:

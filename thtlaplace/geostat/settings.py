@@ -24,8 +24,7 @@ class Inversion(Settings):
     refit : bool
         Fit each realization to the data anew, in place of trusting the linearization.
     compress : bool
-        Work on a few combinations of each series' readings. By default it does where the readings are very
-        many.
+        Work on a few combinations of each series' readings. By default it does wherever that saves rows.
     """
 
     max_iterations: Count = 50

@@ -29,6 +29,7 @@ class Property:
     mappable: bool = False  # whether `invert` can map it, or only estimate it as a number
     volumetric: bool = False  # whether its map varies with depth in 3D
     scale: float | None = None
+    period: float | None = None  # of its log-parameter, if it is an angle
 
     def to_parameter(self, values: Any) -> Floats:
         return np.log(values) if self.scale is None else np.divide(values, self.scale)

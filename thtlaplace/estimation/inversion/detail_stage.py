@@ -3,7 +3,12 @@
 from dataclasses import dataclass, replace
 
 from thtlaplace.estimation.inversion.linear_model import LinearModel
-from thtlaplace.estimation.inversion.revision import has_untested_flat_map, linearize_and_test_flat_map, revise
+from thtlaplace.estimation.inversion.revision import (
+    has_untested_flat_map,
+    linearize_and_test_flat_map,
+    revise,
+    widen_faint_maps,
+)
 from thtlaplace.estimation.inversion.stopping import SLOW_STEPS, StoppingRule
 from thtlaplace.estimation.inversion.working_model import WorkingModel
 from thtlaplace.geostat.gauss_newton import OUT_OF_ITERATIONS, STALLED, GaussNewton, Iterate
@@ -57,7 +62,7 @@ def _iteration(model: WorkingModel, iterate: Iterate) -> Iterate | Ending:
                 continue
             error, state.slow_steps = model.check(iterate), 0
             if error is None or rule.passes_check(error, method.step(iterate, kriging).decrease):
-                return replace(ending, numerical_error=error)
+                return _with_plausible_bands(model, replace(ending, numerical_error=error))
             if model.give_up_coarse_mesh():
                 return method.evaluate(iterate.estimate)
         if len(state.history) > settings.max_iterations:
@@ -71,3 +76,12 @@ def _iteration(model: WorkingModel, iterate: Iterate) -> Iterate | Ending:
         if not rule.is_met(promised, SLOW_STEPS):
             return replace(ending, failure=STALLED)
         state.slow_steps = SLOW_STEPS  # no step gains at all
+
+
+def _with_plausible_bands(model: WorkingModel, ending: Ending) -> Ending:
+    iterate, linear = widen_faint_maps(model, ending.iterate, ending.linear)
+    if linear is ending.linear:
+        return ending
+    method = model.method()
+    kriging = Kriging(linear.linearization(model.state.structure), method.errors)
+    return replace(ending, iterate=iterate, method=method, linear=linear, kriging=kriging)

@@ -14,6 +14,7 @@ from thtlaplace.log import log
 
 MOST_REVISIONS = 4
 _LEAST_SHARES = 0.07, 0.02  # of the evidence, that a further map must add: after the broad stage, and near the end
+_FAINT_STD = 0.2  # of a map's logarithm
 
 
 def revise(model: WorkingModel, iterate: Iterate, linear: LinearModel) -> Iterate:
@@ -45,6 +46,20 @@ def linearize_and_test_flat_map(model: WorkingModel, iterate: Iterate) -> tuple[
         state.settled, state.revisions = False, 0
         iterate = _adopt(model, wider, iterate, linear)
     return iterate, linear
+
+
+def widen_faint_maps(model: WorkingModel, iterate: Iterate, linear: LinearModel) -> tuple[Iterate, LinearModel]:
+    """Noisy data may show no structure and still hide much, and the bands must allow for that."""
+    space, now = model.space, model.state.structure
+    faint = [name for name in space.priors(now) if name in space.free and now.scales[name] < _FAINT_STD]
+    if not faint:
+        return iterate, linear
+    linear = model.linearize(
+        iterate, model.method().errors, replace(now, scales=now.scales | dict.fromkeys(faint, 1.0))
+    )
+    search = StructureSearch(space, linear, now, iterate)
+    wider = {name: max(now.scales[name], search.plausible_deviation(now, name)) for name in faint}
+    return _adopt(model, replace(now, scales=now.scales | wider), iterate, linear), linear
 
 
 def _adopt(model: WorkingModel, new: Structure, iterate: Iterate, linear: LinearModel) -> Iterate:

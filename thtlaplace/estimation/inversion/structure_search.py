@@ -18,6 +18,7 @@ _WORTHWHILE = 2.0  # the gain in log-likelihood for which a structure is changed
 _LENGTH_SPREAD = 0.7  # the hyperprior's standard deviation of ln(length), round the usual length
 _OUTLYING = 3.5  # standard deviations from what the other readings predict
 _NEW_MAP_GAIN = 5.0  # in log-likelihood; chance alone seldom gains half of that
+_CALMER = 0.7  # the part of the maps' summed variance that must be left
 _NEW_MAP_STD = 0.5  # from which the search for a new map's variance starts
 
 
@@ -53,11 +54,22 @@ class StructureSearch:
         """The structure with a map of a property that was flat, if the data ask for one.
 
         A new map also takes up what the others cannot resolve, and that grows with the ground's contrast. So its gain
-        must be at least this share of what the other maps gain.
+        must be at least this share of what the other maps gain, unless it lets all the maps together vary much less.
         """
         old, without = self._tuned(replace(old, simulated=self._readings))
         new, score = self._tuned(replace(old, scales=old.scales | {name: _NEW_MAP_STD}))
-        return new if score - without > max(_NEW_MAP_GAIN, least_share * self.evidence(old)) else None
+        if score - without <= _NEW_MAP_GAIN:
+            return None
+        before, after = (sum(each.scales[key] ** 2 for key in self._space.priors(each)) for each in (old, new))
+        return new if after < _CALMER * before or score - without > least_share * self.evidence(old) else None
+
+    def plausible_deviation(self, structure: Structure, name: str) -> float:
+        """The root of a map's posterior mean variance. Where the data say little, it far exceeds the likeliest one."""
+        limits = self._space.free[name]
+        deviations = np.geomspace(limits.low, limits.high, 14)
+        trials = (replace(structure, scales=structure.scales | {name: float(each)}) for each in deviations)
+        scores = np.array([self._score(trial, self.likelihood(trial)) for trial in trials])
+        return float(np.average(deviations**2, weights=deviations * np.exp(scores - scores.max())) ** 0.5)
 
     def evidence(self, structure: Structure) -> float:
         """By how much the log-likelihood exceeds the best that a uniform aquifer can reach, with its own noise."""

@@ -33,14 +33,20 @@ def verdict(result: Simulation) -> list[str]:
 
 
 def _fit_sentence(result: Fit, show: Display) -> str:
-    subject = "The maps fit" if isinstance(result, Tomogram) else "The best uniform aquifer fits"
+    subject = "The maps fit" if isinstance(result, Tomogram) else f"The best {_plain_aquifer(result)} fits"
     return f"{subject} {len(result.readings):,} readings with an RMSE of {show.text('drawdown', result.rmse or 0.0)}."
 
 
+def _plain_aquifer(result: Fit) -> str:
+    """What the study describes without any map."""
+    return "aquifer of uniform zones" if result.study.zones else "uniform aquifer"
+
+
 def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
-    findings = result.findings
-    yield _headline(findings)
-    yield f"{_fit_sentence(result, show)} A uniform aquifer leaves {show.text('drawdown', result.uniform.rmse or 0.0)}."
+    findings, plain = result.findings, _plain_aquifer(result)
+    yield _headline(findings, zoned=bool(result.study.zones))
+    left = show.text("drawdown", result.uniform.rmse or 0.0)
+    yield f"{_fit_sentence(result, show)} The best {plain} leaves {left}."
     if (result.rmse or 0.0) > 1.1 * (result.uniform.rmse or 0.0) and not is_independent(result.study.noise):
         yield "The maps leave more since they put part of the drawdown down to errors, such as a wrong static level."
     if findings.shows_structure is False:
@@ -58,11 +64,14 @@ def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
         else:
             yield f"Nowhere do the data halve the variance of {title}: its map shows broad trends at best."
     yield from findings.on_bounds
+    yield "Leakage or a boundary that the study leaves out would show in the maps as false structure."
     yield "A close fit does not prove that the maps predict other tests. Validating them does."
 
 
-def _headline(findings: Findings) -> str:
+def _headline(findings: Findings, zoned: bool) -> str:
     """A noise that was fitted to the misfit cannot test the maps, so only a stated one is cited."""
+    if findings.shows_structure is False and zoned:
+        return "The data show next to no structure within the zones: they explain the data as well as a map does."
     if findings.shows_structure is False:
         return "The data show next to no structure: a uniform aquifer, with noise, explains them as well as a map does."
     if findings.misfit and findings.misfit > 1.5:
@@ -76,8 +85,11 @@ def _of_readings(result: Fit) -> Iterator[str]:
     findings = result.findings
     if findings.outliers:
         yield f"Readings given almost no weight, because the others contradict them: {len(findings.outliers)}."
+        yield "The RMSE counts those readings too."
     if names := [f"{each.well} in test {each.test}" for each in findings.suspects]:
         yield f"Check these series, which disagree with all the others: {_listed(names)}."
+        if isinstance(result, Tomogram) and not (result.study.noise and result.study.noise.robust):
+            yield "If single readings in them are wild, set robust = true under [noise]."
     if names := [f"{each.first} and {each.second} ({100 * each.difference:.0f} %)" for each in findings.asymmetries]:
         yield f"These wells break reciprocity, as no aquifer can. Check their rates and loggers: {_listed(names)}."
 

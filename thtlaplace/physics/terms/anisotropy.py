@@ -23,6 +23,7 @@ _DIRECTION = Property(
     usual=(-360, 360),
     default=0.0,
     scale=180 / np.pi,
+    period=np.pi,
 )
 
 
