@@ -38,6 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def program() -> None:
     """The whole process."""
+    gc.set_threshold(700, 10, 1000)  # full searches for cycles would take a fifth of the time to load the libraries
     status = main()
     gc.freeze()  # or Python would search millions of objects for cycles on its way out
     sys.exit(status)

@@ -80,7 +80,8 @@ def embedded(figure: Figure) -> str:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
         figure.set_dpi(110)
-        FigureCanvasAgg(figure).print_png(png, metadata={"Software": None})  # savefig would draw it twice
+        # savefig would draw it twice.
+        FigureCanvasAgg(figure).print_png(png, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 
