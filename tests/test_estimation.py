@@ -106,7 +106,9 @@ def test_invert_maps_an_unbounded_aquifer_and_estimates_the_other_property_as_a_
 
 
 def test_the_map_does_not_depend_on_the_start(campaign):
-    study = replace(campaign, domain=tht.Domain(x=(-40, 60), y=(-40, 60), nodes=(31, 31)))
+    """By default the steps end sooner, within the maps' own uncertainty, so this states a tolerance."""
+    domain = tht.Domain(x=(-40, 60), y=(-40, 60), nodes=(31, 31))
+    study = replace(campaign, domain=domain, inversion=tht.Inversion(tolerance=0.1))
     first, *others = (
         tht.invert(replace(study, aquifer=tht.Aquifer(transmissivity=start, storativity=2e-4))).maps["transmissivity"]
         for start in (None, 3e-2, true_transmissivity)

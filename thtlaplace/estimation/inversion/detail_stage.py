@@ -70,7 +70,7 @@ def _iteration(model: WorkingModel, iterate: Iterate) -> Iterate | Ending:
         if descent := method.descend(iterate, kriging, state.damping):
             is_slow = method.objective(iterate) - method.objective(descent.iterate) < rule.negligible
             state.slow_steps = state.slow_steps + 1 if is_slow else 0
-            state.damping, state.near_the_end = descent.damping, promised < 2 * rule.negligible
+            state.damping, state.near_the_end = descent.damping, promised < rule.nearly_negligible
             model.record(method, descent.iterate, descent.fraction)
             return descent.iterate
         if not rule.is_met(promised, SLOW_STEPS):

@@ -21,15 +21,15 @@ class StoppingRule:
     tolerance: float  # the length below which a step is negligible
     negligible: float  # its square, widened where the data are fitted worse than their noise
     within_uncertainty: float  # the squared length of a step of one deviation in each informed direction
+    nearly_negligible: float  # below this the end is near, however far a tight stated tolerance puts it off
 
     @classmethod
     def at(cls, settings: Inversion, method: GaussNewton, iterate: Iterate, kriging: Kriging) -> StoppingRule:
         widening = method.misfit_factor(iterate)
-        if settings.tolerance:
-            return cls(settings.tolerance, settings.tolerance**2 * widening, 0.0)
         directions = method.comm.broadcast(kriging.informed_directions)
-        tolerance = _NEGLIGIBLE_STEP * math.sqrt(directions)
-        return cls(tolerance, tolerance**2 * widening, directions * widening)
+        usual = _NEGLIGIBLE_STEP * math.sqrt(directions)
+        tolerance, spread = (settings.tolerance, 0.0) if settings.tolerance else (usual, directions)
+        return cls(tolerance, tolerance**2 * widening, spread * widening, 2 * max(tolerance, usual) ** 2 * widening)
 
     def is_met(self, promised: float, slow_steps: int) -> bool:
         """In a curved valley the promise stays high while the steps gain nothing. That ends the iteration too, but only
