@@ -38,7 +38,7 @@ def linearize_and_test_flat_map(model: WorkingModel, iterate: Iterate) -> tuple[
     if not (has_untested_flat_map(model) and (state.near_the_end or not state.revisions)):
         return iterate, model.linearize(iterate, errors)
     (name,), state.flat_tested, now = model.space.flat(state.structure), state.near_the_end, state.structure
-    linear = model.linearize(iterate, errors, replace(now, scales=now.scales | {name: 1.0}))
+    linear = model.linearize(iterate, errors, probed=[name])
     if wider := StructureSearch(model.space, linear, now, iterate).with_map(
         now, name, _LEAST_SHARES[state.near_the_end]
     ):
@@ -54,9 +54,7 @@ def widen_faint_maps(model: WorkingModel, iterate: Iterate, linear: LinearModel)
     faint = [name for name in space.priors(now) if name in space.free and now.scales[name] < _FAINT_STD]
     if not faint:
         return iterate, linear
-    linear = model.linearize(
-        iterate, model.method().errors, replace(now, scales=now.scales | dict.fromkeys(faint, 1.0))
-    )
+    linear = model.linearize(iterate, model.method().errors, probed=faint)
     search = StructureSearch(space, linear, now, iterate)
     wider = {name: max(now.scales[name], search.plausible_deviation(now, name)) for name in faint}
     return _adopt(model, replace(now, scales=now.scales | wider), iterate, linear), linear

@@ -1,8 +1,8 @@
 """The model that an inversion steps on, and the more exact solves that check it."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
 from thtlaplace.estimation.inversion.data import InversionData
 from thtlaplace.estimation.inversion.linear_model import LinearModel
 from thtlaplace.estimation.inversion.state import State, saved_state
-from thtlaplace.estimation.inversion.structure import Structure, StructureSpace
+from thtlaplace.estimation.inversion.structure import StructureSpace
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.geostat.data_errors import DataErrors
@@ -91,14 +91,14 @@ class WorkingModel:
         readings = self.data.joined(response.readings + self.state.offset, vector)
         return _Response(self.data.warp(readings) if self.state.broad else readings, response)
 
-    def linearize(self, iterate: Iterate, errors: DataErrors, structure: Structure | None = None) -> LinearModel:
-        """By the maps that the structure has, which is the present one by default."""
+    def linearize(self, iterate: Iterate, errors: DataErrors, probed: Iterable[str] = ()) -> LinearModel:
+        """The `probed` maps count at unit variance, so that the data can be asked about one that is flat or faint."""
+        now = self.state.structure
+        structure = replace(now, scales=now.scales | dict.fromkeys(probed, 1.0))
         response, warp = iterate.response or self.respond(iterate.estimate.values), self.data.warp
         iterate.response = None
         slopes = warp.slopes(warp.inverse(iterate.readings)) if self.state.broad else np.ones(len(iterate.readings))
-        return LinearModel(
-            self.problem, self.space, structure or self.state.structure, response.of_aquifer, errors.own_std, slopes
-        )
+        return LinearModel(self.problem, self.space, structure, response.of_aquifer, errors.own_std, slopes)
 
     def record(self, method: GaussNewton, iterate: Iterate, fraction: float) -> None:
         state = self.state
