@@ -16,7 +16,7 @@ from harness import BIN, ONE_THREAD, setting, timed
 
 from thtlaplace import Raster
 from thtlaplace.fem.mesh import tensor_mesh
-from thtlaplace.io.read.ascii_grid import raster_text
+from thtlaplace.io.read.spatial.ascii_grid import raster_text
 
 NODES, COARSE, ERROR = int(sys.argv[1]) if len(sys.argv) > 1 else 401, 51, 1e-3
 SOLVERS = {

@@ -3,6 +3,7 @@
 # The ranks must be a multiple of the study's [solver] group_size. docs/cluster.md says how to choose them.
 #SBATCH --job-name=thtlaplace
 #SBATCH --nodes=2
+#SBATCH --ntasks=64
 #SBATCH --ntasks-per-node=32
 #SBATCH --mem-per-cpu=4G
 #SBATCH --time=04:00:00

@@ -13,11 +13,11 @@ COPY scripts scripts
 COPY thtlaplace thtlaplace
 RUN PIP_NO_CACHE_DIR=1 sh scripts/install.sh \
     && rm -rf /var/lib/apt/lists/* \
-    && useradd --uid 1000 modeller \
+    && useradd --create-home --uid 1000 modeller \
     && install -d -o modeller /data
 
-# The caches go where any --user may write.
-ENV PATH=/opt/thtlaplace/.venv/bin:$PATH XDG_CACHE_HOME=/tmp/cache MPLCONFIGDIR=/tmp/matplotlib
+# No cache is named here, since Apptainer's users would share it. Each user's goes into a home, or a private folder.
+ENV PATH=/opt/thtlaplace/.venv/bin:$PATH
 USER 1000
 WORKDIR /data
 CMD ["thtlaplace", "--help"]

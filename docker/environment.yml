@@ -15,8 +15,9 @@ dependencies:
   - meshio
   - numpy
   - openpyxl
-  - pint
+  - pint>=0.24.4
   - pydantic>=2.7
+  - pyproj
   - rich
   - scipy>=1.13
   - threadpoolctl

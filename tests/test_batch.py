@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 
 import numpy as np
@@ -14,8 +15,11 @@ from mpi4py import MPI
 from test_mpi import BOX, KNOWN
 
 import thtlaplace as tht
+from thtlaplace.caches import cache_folder
 from thtlaplace.cli.main import main
-from thtlaplace.fem import assembly
+from thtlaplace.fem.compiling import clear_broken_entries
+from thtlaplace.io.read.study_file import StudyFile
+from thtlaplace.parallel.launcher import require_launched_alone
 
 PROGRAM = sys.executable, "-m", "thtlaplace"
 # The prior's variance and length are estimated on the way, so they must be saved too.
@@ -121,15 +125,53 @@ def test_ranks_compile_into_an_empty_cache_together_and_a_second_run_compiles_no
     monkeypatch.setitem(ENVIRONMENT, "CC", "false")
     assert mpiexec(1, *line).returncode == 0
     assert compiled == {path: path.stat().st_mtime for path in cache.rglob("*.so")} != {}
+    monkeypatch.delitem(ENVIRONMENT, "CC")
+    for path in compiled:
+        path.write_text("not a library")
+    files.add("[solver]", "group_size = 2")
+    run = mpiexec(2, *PROGRAM[1:], "simulate", files.study, "-o", files.output)
+    assert run.returncode == 0, run.stderr
 
 
-def test_the_claim_of_a_compilation_that_was_killed_is_cleared(tmp_path, monkeypatch):
-    from ffcx.codegeneration.jit import get_cached_module
+def test_only_whole_entries_and_live_claims_stay_in_the_cache_of_forms(tmp_path):
+    entries = {
+        "whole": ".c .so .c.cached",
+        "live": ".c",
+        "killed": ".c .o",
+        "gutted": ".c .c.cached",
+        "loose": ".so .c.cached",
+    }
+    for name, parts in entries.items():
+        for path in (tmp_path / f"libffcx_{name}{part}" for part in parts.split()):
+            path.write_text("x")
+            os.utime(path, (time.time() - 60 * (name == "killed"),) * 2)
+    clear_broken_entries(tmp_path)
+    assert {path.name.partition(".")[0] for path in tmp_path.iterdir()} == {"libffcx_whole", "libffcx_live"}
 
-    monkeypatch.setattr(assembly, "_LONGEST_COMPILATION", 1)
-    (tmp_path / "form.c").touch()
-    os.utime(tmp_path / "form.c", (time.time() - 60,) * 2)
-    assert assembly.cached(lambda **_: get_cached_module("form", [], tmp_path, 1)) == (None, None)
+
+def test_a_cache_that_cannot_be_written_gives_way_to_one_that_no_other_user_can(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file" / "cache"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    own = cache_folder("forms")
+    assert (own.parent.parent, own.parent.stat().st_mode & 0o777) == (tmp_path, 0o700)
+    own.parent.chmod(0o777)
+    assert cache_folder("forms") != own
+
+
+def test_a_shell_of_srun_is_no_foreign_launcher(monkeypatch):
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
+    with pytest.raises(tht.InputError, match="4 unconnected copies"):
+        require_launched_alone()
+    monkeypatch.setenv("SLURM_PTY_PORT", "40000")
+    require_launched_alone()
+
+
+@pytest.mark.parametrize(("name", "promise"), [("fit", False), ("check", False), ("invert", True)])
+def test_only_a_command_that_saves_promises_to_resume(files, command, monkeypatch, name, promise):
+    monkeypatch.setattr(StudyFile, "_parse", lambda _: os.kill(os.getpid(), signal.SIGTERM) or time.sleep(1))
+    status, _, messages = command(name, files.study, *(("-o", files.output) if name != "check" else ()))
+    assert (status, "Stopped" in messages, "--resume" in messages) == (1, True, promise)
 
 
 def test_an_aquifer_closed_on_all_sides_is_inverted(files):

@@ -64,3 +64,24 @@ def test_water_table(cases):
     aquifer = tht.fit(replace(study, aquifer=start)).aquifer
     assert aquifer.conductivity == pytest.approx(1e-4, rel=0.05)
     assert aquifer.specific_yield == pytest.approx(0.2, rel=0.1)
+
+
+def test_every_awkward_log_gives_its_expected_readings(cases):
+    expected = sorted((cases / "files").glob("*/expected.csv"))
+    for path in expected:
+        readings = tht.read_study(path.with_name("study.toml")).survey.readings
+        wanted = np.loadtxt(path, delimiter=",", skiprows=1)
+        assert np.column_stack([readings.time, readings.drawdown]) == pytest.approx(wanted, abs=2e-5), path
+    assert len(expected) >= 12
+
+
+def test_the_other_awkward_files(cases):
+    def read(name):
+        return tht.read_study(cases / "files" / name / "study.toml")
+
+    assert tht.simulate(read("gmsh-signed-tags")).drawdown == pytest.approx([0.152, 0.370], abs=5e-4)
+    study = read("raster-in-feet")
+    assert [study.aquifer.transmissivity(well.x, well.y) for well in study.survey.wells] == [1e-3] * 3
+    assert len(read("workbook-last-row").survey.readings) == 2
+    with pytest.raises(tht.InputError, match="lost their resolution"):
+        read("seconds-lost")

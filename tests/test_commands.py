@@ -10,9 +10,12 @@ import numpy as np
 import pytest
 import tifffile
 import xarray
+from references import theis
 
 import thtlaplace as tht
-from thtlaplace.io.read.ascii_grid import read_raster
+from thtlaplace.io.read.spatial.ascii_grid import read_raster
+from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.lettering import Lettering
 from thtlaplace.io.write import result_folder
 
 KNOWN = "[aquifer]", 'transmissivity = "172.8 m^2/day"', "storativity = 3e-4"
@@ -184,3 +187,46 @@ def test_a_name_like_a_formula_stays_text_and_reads_back(files, command):
     assert rows(files.output / "drawdown.csv")[0]["well"] == "'=1+1"
     files.edit("study.toml", "observations.csv", "out/drawdown.csv")
     assert tht.read_study(files.study).survey.readings.well[0] == "=1+1"
+
+
+def test_the_reports_units_reach_the_terminal_and_a_value_prints_inside_its_interval(files, command):
+    files.add("[report]", 'units = { transmissivity = "m2/d", time = "min" }')
+    assert "0.5 to 40 min" in command("check", files.study)[1]
+    line = command("fit", files.study, "-o", files.output)[1].splitlines()[0]
+    value, low, high = map(
+        float, re.fullmatch(r"transmissivity = (\S+) m2/d \(95 % interval (\S+) to (\S+)\)", line).groups()
+    )
+    assert 170 < low < value < high < 175
+    assert Display({}).interval("storativity", 1.00002e-4, 1.00001e-4, 1.00004e-4) == (
+        "0.000100002",
+        "0.000100001",
+        "0.000100004",
+    )
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_no_name_plots_as_boxes(files, command):
+    for name in ("wells.csv", "observations.csv"):
+        files.write(name, files.read(name).replace("A,", "观测井,"))
+    assert command("fit", files.study, "-o", files.output)[0] == 0
+    assert command("check", files.study, "--plot", files.folder / "look.png")[0] == 0
+    has_a_font = Lettering(["观测井"]).fonts != ["DejaVu Sans"]
+    assert has_a_font != ("[2] is 观测井" in (files.output / "report.html").read_text())
+
+
+def test_fit_estimates_a_skin_that_the_study_asks_for(files):
+    rows = [f"T1,P,{t},{theis(0.1 * np.exp(-2), np.array([t]), 2e-3, 3e-4, [(0, 0.006)])[0]}\n" for t in (100, 1000)]
+    files.write("observations.csv", files.read("observations.csv") + "".join(rows))
+    files.add("[estimate.skin]")
+    assert tht.fit(tht.read_study(files.study)).parameters["P.skin"].value == pytest.approx(2, abs=0.02)
+
+
+def test_the_check_of_a_mesh_keeps_the_field_of_a_nodal_array(files):
+    x, y = np.meshgrid(np.linspace(-60, 60, 25), np.linspace(-50, 50, 21))
+    domain, checks = tht.Domain(x=(-60, 60), y=(-50, 50), nodes=(25, 21), check=True), []
+    for field in (lambda x, y: 2e-3 * np.exp((x + y) / 20), 2e-3 * np.exp((x + y) / 20)):
+        aquifer = tht.Aquifer(transmissivity=field, storativity=3e-4)
+        checks.append(
+            tht.simulate(tht.Study(tht.read_study(files.study).survey, aquifer=aquifer, domain=domain)).mesh_check
+        )
+    assert checks[1].rms == pytest.approx(checks[0].rms, rel=1e-6)

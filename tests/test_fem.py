@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
+from thtlaplace.errors import InputError
 from thtlaplace.fem import forms
 from thtlaplace.fem.grading import graded
 from thtlaplace.fem.mesh import extruded, sample_points, tensor_mesh
 from thtlaplace.fem.polygon import filled, is_simple
+from thtlaplace.fem.sharing import _owners
 from thtlaplace.fem.space import Space
 from thtlaplace.matrices import to_scipy
 
@@ -104,3 +106,11 @@ def test_a_jagged_polygon_is_filled_exactly(corners, seed):
     mesh, sides = graded(filled(outline), lambda points: 30 + 0 * points[:, 0]), np.roll(outline, -1, axis=0) - outline
     assert volumes(mesh).sum() == pytest.approx(np.linalg.det(np.stack([outline, sides], axis=1)).sum() / 2)
     assert np.linalg.norm(np.diff(outer_facets(mesh), axis=1), axis=2).sum() == pytest.approx(np.hypot(*sides.T).sum())
+
+
+def test_every_rank_of_a_group_gets_a_cell_or_the_mesh_is_refused():
+    mesh = tensor_mesh(np.arange(3.0), np.arange(3.0))
+    for_leader = np.arange(8) > 1
+    assert sorted(_owners(mesh, 3, for_leader)) == [0] * 6 + [1, 2]
+    with pytest.raises(InputError, match="too few for a group of 4"):
+        _owners(mesh, 4, for_leader)

@@ -186,3 +186,10 @@ def test_readings_before_any_pumping_and_on_a_fixed_head_are_zero():
 def test_the_bessel_function_fades_to_zero():
     x = np.array([30, 650, 690, 700, 1e4, 1e10]) * (1 + 1j)
     assert bessel_k(0, x) == pytest.approx(np.sqrt(np.pi / (2 * x)) * np.exp(-x), rel=0.01, abs=1e-300)
+
+
+def test_a_time_that_is_zero_but_for_round_off_spoils_no_other_reading():
+    wells, times = [tht.Well("P", 0, 0), tht.Well("A", 10, 0)], np.array([1e-20, 30, 3000])
+    survey = tht.Survey(wells, [tht.Pumping("T", "P", 0, 0.006)], tht.Readings("T", "A", times))
+    result = tht.simulate(tht.Study(survey, aquifer=tht.Aquifer(transmissivity=2e-3, storativity=3e-4)))
+    assert result.drawdown == pytest.approx(theis(10, times, 2e-3, 3e-4, [(0, 0.006)]), abs=1e-3)

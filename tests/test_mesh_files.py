@@ -1,12 +1,19 @@
 """A user's own mesh, through the study file."""
 
+import struct
+
+import dolfinx.io
+import h5py
 import meshio
 import numpy as np
 import pytest
+from conftest import recent
+from mpi4py import MPI
 from references import error_of_peak, images
 
 import thtlaplace as tht
 from thtlaplace.fem.mesh import extruded, tensor_mesh
+from thtlaplace.io.read.study_file import StudyFile
 
 BOX, CORNER = (120, 100), np.array([-60, -50])
 
@@ -74,15 +81,57 @@ def test_mistakes(files, edit, message):
         tht.fit(tht.read_study(files.study))
 
 
-def test_a_mesh_that_gmsh_saved_with_ungrouped_elements_names_the_cure(files):
-    entities = "0 1 1 0", "1 0 0 0 1 0 0 0 0", "1 0 0 0 1 1 0 1 5 0"  # only the surface has a physical group
-    nodes = "1 3 1 3", "2 1 0 3", "1", "2", "3", "0 0 0", "1 0 0", "0 1 0"
-    elements = "2 2 1 2", "1 1 1 1", "1 1 2", "2 1 2 1", "2 1 2 3"
-    sections = {"MeshFormat": ["4.1 0 8"], "Entities": entities, "Nodes": nodes, "Elements": elements}
-    files.write("all.msh", "".join("\n".join([f"${key}", *lines, f"$End{key}\n"]) for key, lines in sections.items()))
-    files.add("[domain]", 'mesh = "all.msh"')
-    with pytest.raises(tht.InputError, match=r"all\.msh: .* without Mesh\.SaveAll"):
-        tht.read_study(files.study)
+@pytest.mark.parametrize("binary", [False, True])
+def test_gmsh_groups_keep_every_member_whatever_its_sign_or_its_other_groups(tmp_path, binary):
+    """A square whose south side is in the groups 7 and 8, its east side in 7 backwards, and its north in none."""
+    box = [("d", [0, 0, 0, 1, 1, 0])]
+    entities = [("Q", [0, 3, 1, 0])]
+    for tag, groups in ((1, [7, 8]), (2, [-7]), (3, []), (1, [5, 6])):
+        entities += [("i", [tag]), *box, ("Q", [len(groups)]), ("i", groups), ("Q", [0])]
+    corners = [0, 0, 0, 1, 0, 0, 1, 1, 0, 0, 1, 0]
+    nodes = [("Q", [1, 4, 1, 4]), ("i", [2, 1, 0]), ("Q", [4, 1, 2, 3, 4]), ("d", corners)]
+    elements = [("Q", [4, 5, 1, 5])]
+    for side in (1, 2, 3):
+        elements += [("i", [1, side, 1]), ("Q", [1, side, side, side + 1])]
+    elements += [("i", [2, 1, 2]), ("Q", [2, 4, 1, 2, 3, 5, 1, 3, 4])]
+
+    def section(name, rows):
+        packed = (
+            struct.pack(f"={len(v)}{k}", *v) if binary else f"{' '.join(map(str, v))}\n".encode() for k, v in rows
+        )
+        return f"${name}\n".encode() + b"".join(packed) + b"\n" * binary + f"$End{name}\n".encode()
+
+    head = b"$MeshFormat\n" + (b"4.1 1 8\n\x01\0\0\0\n" if binary else b"4.1 0 8\n") + b"$EndMeshFormat\n"
+    head += b'$PhysicalNames\n1\n1 7 "wall"\n$EndPhysicalNames\n'
+    body = section("Entities", entities) + section("Nodes", nodes) + section("Elements", elements)
+    (tmp_path / "a.msh").write_bytes(head + body)
+    mesh = tht.read_mesh(tmp_path / "a.msh")
+    sides = {name: facets.tolist() for name, facets in mesh.boundaries.items()}
+    assert sides == {"wall": [[0, 1], [1, 2]], "7": [[0, 1], [1, 2]], "8": [[0, 1]]}
+    assert {name: len(cells) for name, cells in mesh.regions.items()} == {"5": 2, "6": 2}
+
+
+@recent
+def test_xdmf_with_tags_as_dolfinx_writes_it_and_its_arrays_in_the_fingerprint(files):
+    mesh = dolfinx.mesh.create_rectangle(MPI.COMM_SELF, [CORNER, CORNER + BOX], [12, 10])
+    mesh.topology.create_connectivity(1, 2)
+    with dolfinx.io.XDMFFile(MPI.COMM_SELF, files.folder / "plan.xdmf", "w") as file:
+        file.write_mesh(mesh)
+        for dimension, tag, where in ((1, 7, lambda x: np.isclose(x[1], 50)), (2, 3, lambda x: x[0] > 29)):
+            found = dolfinx.mesh.locate_entities(mesh, dimension, where)
+            tags = dolfinx.mesh.meshtags(mesh, dimension, found, np.full(len(found), tag, dtype=np.int32))
+            tags.name = f"tags {dimension}"
+            file.write_meshtags(tags, mesh.geometry)
+    files.add("[domain]", 'mesh = "plan.xdmf"')
+    before = StudyFile(files.study)
+    read = before.study.domain.mesh
+    assert (len(read.cells), len(read.boundaries["7"]), len(read.regions["3"])) == (240, 12, 60)
+    assert read.nodes[read.boundaries["7"], 1] == pytest.approx(50)
+    assert read.nodes[read.cells[read.regions["3"]], 0].min() == pytest.approx(30)
+    fingerprint = before.fingerprint("fit")
+    with h5py.File(files.folder / "plan.h5", "r+") as arrays:
+        arrays["Mesh/mesh/geometry"][...] *= 2
+    assert StudyFile(files.study).fingerprint("fit").whole != fingerprint.whole
 
 
 def test_a_parser_that_fails_without_words_is_still_named(files):

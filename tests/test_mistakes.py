@@ -22,7 +22,7 @@ EDITS = [
     ("pumping.csv", "rate_m3_s", "rate (m/s)", ["pumping.csv, line 1", "wrong kind"]),
     ("observations.csv", "T1,B", "T1,b", ["observations.csv, line 8", "Did you mean 'B'"]),
     ("observations.csv", "T1,A,90", "T2,A,90", ["observations.csv, line 3", "'T2'"]),
-    ("observations.csv", "A,90", "A,-90", ["observations.csv, line 3", "time"]),
+    ("observations.csv", "A,90", "A,1e30", ["observations.csv, line 3", "time"]),
     ("observations.csv", "A,90", "A,inf", ["observations.csv, line 3", "time"]),
     ("observations.csv", "drawdown_m", "head_m", ["drawdown_m column"]),
     ("study.toml", "wells.csv", "well.csv", ["study.toml", "Did you mean 'wells.csv'"]),
@@ -66,6 +66,12 @@ ADDITIONS = [
     ("[solver]\ntolerance = 1e-20", ["[solver] tolerance"]),
     ("[solver]\ncontour_points = 15", ["[solver] contour_points", "multiple of 2"]),
     ('[fit]\nhold = ["storativity"]', ["hold", "no value"]),
+    ("[tests.T1]\nstart = 2024-05-03 10:00:00", ["[tests]", "no effect"]),
+    ("[tests.T1]\nstart = 2024-05-03 10:00:00\nend = 2024-05-03 09:00:00", ["[tests.T1] end", "after the start"]),
+    ("[estimate.skin]", ["No reading depends on a skin"]),
+    ('[[loggers]]\nfile = "logs/{well}.csv"', ["no file fits"]),
+    ('crs = "EPSG:4326"', ["crs", "WGS 84"]),
+    ('crs = "EPSG:2263"', ["crs", "survey foot", "x (ft)"]),
     ('earliest = "1 day"', ["No reading is left"]),
     ('earliest = "30"', ["[data] earliest", "no unit"]),
 ]
@@ -119,3 +125,15 @@ def test_a_wrong_property_in_python(files, value):
     survey = tht.read_study(files.study).survey
     with pytest.raises(tht.InputError, match="transmissivity"):
         tht.simulate(tht.Study(survey, aquifer=tht.Aquifer(transmissivity=value, storativity=1e-4)))
+
+
+@pytest.mark.parametrize("name", ["fit", "invert"])
+def test_a_drawdown_that_is_all_zero(files, command, name):
+    files.write("observations.csv", "well,time_s,drawdown_m\nA,10,0\nA,100,0\nB,10,0\nB,100,0\n")
+    assert_refused(files, command, ["Every drawdown is zero"], name)
+
+
+def test_tables_past_the_limit_are_refused_unread(files, command):
+    with (files.folder / "observations.csv").open("ab") as file:
+        file.truncate(1_600_000_000)  # a hole, which takes no room
+    assert_refused(files, command, ["1.6 GB", "limit of 1.5"])

@@ -1,11 +1,14 @@
+import io
 import re
+import zipfile
 
 import numpy as np
 import openpyxl
 import pytest
 
 import thtlaplace as tht
-from thtlaplace.io.read.ascii_grid import raster_text, read_raster
+from thtlaplace.io.read.spatial.ascii_grid import raster_text, read_raster
+from thtlaplace.io.read.tabular import delimited
 from thtlaplace.units import to_si
 
 
@@ -172,3 +175,112 @@ def test_a_wide_table_gives_the_long_ones_readings_and_counts_its_gaps(files, co
 def test_absurd_values_draw_a_warning(files, command, name, old, new, words):
     files.edit(name, old, new)
     assert words in command("check", files.study)[2]
+
+
+@pytest.mark.parametrize(
+    ("unit", "si_unit", "value"),
+    [
+        *((unit, "m^3/s", 1e3 / 86400) for unit in ("ML/DAY", "Ml/d", "MLD")),
+        ("mL/min", "m^3/s", 1e-6 / 60),
+        ("M3/H", "m^3/s", 1 / 3600),
+        ("m3/j", "m^3/s", 1 / 86400),
+        ("MGD", "m^3/s", 3785.411784 / 86400),
+        ("gph", "m^3/s", 3.785411784e-3 / 3600),
+        *((unit, "Pa", 1e6) for unit in ("MPA", "mpa")),
+        *((unit, "Pa", 6894.757293) for unit in ("psig", "PSIA")),
+        ("inHg", "Pa", 3386.38864),
+        *((unit, "m", 1200 / 3937) for unit in ("usft", "ftUS", "US survey feet")),
+        *((unit, "m", 1e-3) for unit in ("MM", "Mm")),
+        ("1/m", "1/m", 1),
+        ("1/ft", "1/m", 1 / 0.3048),
+    ],
+)
+def test_the_fields_units_in_any_case(unit, si_unit, value):
+    assert to_si(f"2 {unit}", si_unit) == pytest.approx(2 * value, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "test,well,start_time_s,end_time_s,rate_m3_s\nT1,P,0,1200,0.006",
+        "test,well,start (min),duration (min),rate (L/s)\nT1,P,0,20,6",
+        "Versuch;Brunnen;Beginn [min];Ende [min];Förderrate [m³/h]\nT1;P;0;20;21,6",
+        "essai;puits;début;fin;débit (L/s)\nT1;P;13/05/2024 23:50;14/05/2024 00:10;6",
+    ],
+)
+def test_an_end_time_stops_the_pump(files, text):
+    files.write("pumping.csv", text)
+    files.add(*(["[tests.T1]", "start = 2024-05-13 23:50:00"] if "2024" in text else []))
+    steps = [(row.start_time, row.rate) for row in tht.read_study(files.study).survey.pumping]
+    assert np.ravel(steps) == pytest.approx([0, 0.006, 1200, 0])
+
+
+def test_steps_that_overlap_are_refused_and_those_that_meet_need_no_stop(files):
+    files.write("pumping.csv", "test,well,start_s,stop_s,rate_m3_s\nT1,P,0,60,1e-3\nT1,P,60,,2e-3\n")
+    assert len(tht.read_study(files.study).survey.pumping) == 2
+    files.edit("pumping.csv", "0,60", "0,70")
+    with pytest.raises(tht.InputError, match="line 2: it ends at 70 s"):
+        tht.read_study(files.study)
+
+
+def test_a_table_of_slugs_needs_no_rate(files):
+    files.write("wells.csv", "well,x,y,radius,casing_radius\nP,0,0,0.1,0.1\nA,10,0\nB,-15,20\n")
+    files.write("pumping.csv", "test,well,slug (cm)\nT1,P,50\n")
+    assert tht.read_study(files.study).survey.pumping == (tht.Pumping("T1", "P", 0, slug=0.5),)
+
+
+@pytest.mark.parametrize(
+    ("headings", "times"),
+    [
+        ("time", ["20:00:00", "23:00:00", "26:00:00"]),
+        ("time", ["20:00:00", "23:00:00", "02:00:00"]),
+        ("time", ["20:00:00", "0 days 23:00:00", "01/01/1900 02:00:00"]),
+        ("date time", ["2024-05-14 06:00", "2024-05-14 09:00", "2024-05-14 12:00"]),
+        ("fecha,hora", ["14/05/24,06:00", "14/05/24,09:00", "14/05/24,12:00"]),
+    ],
+)
+def test_elapsed_times_past_a_day_and_dated_ones(files, headings, times):
+    files.write("observations.csv", f"well,{headings},s (m)\n" + "".join(f"A,{time},1\n" for time in times))
+    files.add(*(["[tests.T1]", "start = 2024-05-13 10:00:00"] if headings != "time" else []))
+    assert tht.read_study(files.study).survey.readings.time / 3600 == pytest.approx([20, 23, 26])
+
+
+def test_readings_before_time_zero_are_kept_and_no_estimate_uses_them(files):
+    plain = tht.fit(tht.read_study(files.study))
+    files.write("observations.csv", files.read("observations.csv") + "T1,A,-60,0.2\nT1,A,-30,0.2\n")
+    result = tht.fit(tht.read_study(files.study))
+    assert result.parameters == plain.parameters
+    assert "not zero before time zero in: A" in result.warnings[0]
+    assert tht.simulate(result.fitted).drawdown[-2:].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("strict", [False, True])
+def test_a_workbook_with_a_cell_in_its_last_row_and_a_time_past_a_day(files, strict):
+    book = openpyxl.Workbook()
+    for row in (["well", "time", "s (m)"], ["A", 0.5, 1], ["A", 1.25, 2]):
+        book.active.append(row)
+    for cell in ("B2", "B3", "XFD1048576"):
+        book.active[cell].number_format = "h:mm:ss"
+    book.save(saved := io.BytesIO())
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(files.folder / "a.xlsx", "w") as target:
+        usual = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/"
+        for name in source.namelist():
+            target.writestr(
+                name, re.sub(usual, rb"purl.oclc.org/ooxml/\1/", source.read(name)) if strict else source.read(name)
+            )
+    files.edit("study.toml", "observations.csv", "a.xlsx")
+    assert tht.read_study(files.study).survey.readings.time.tolist() == [43_200, 108_000]
+
+
+def test_a_table_of_many_blocks_keeps_every_row_and_its_line(files, monkeypatch):
+    clean = understood(files)
+    monkeypatch.setattr(delimited, "_BLOCK_LETTERS", 30)
+    files.edit("observations.csv", "T1,B,30", '# moved\n\n"T1",B,30')
+    files.write(
+        "observations.csv", files.read("observations.csv") + "Read by the second crew on the day\nand checked\n"
+    )
+    wells, names, numbers = understood(files)
+    assert (wells, names, numbers.expected) == clean
+    files.edit("observations.csv", "B,1500", "B,late")
+    with pytest.raises(tht.InputError, match="line 14: the time is 'late'"):
+        tht.read_study(files.study)

@@ -78,7 +78,7 @@ def test_the_report_speaks_the_units_of_the_tables(files, command):
     assert command("fit", files.study, "-o", files.output)[0] == 0
     report = (files.output / "report.html").read_text(encoding="utf-8")
     assert "Drawdown (ft) against time (min)" in report
-    assert "<td>173 m²/d</td>" in report
+    assert "<td>172.8 m²/d</td>" in report
 
 
 def test_predict_follows_a_fit_or_a_map_with_measurements_and_realizations(files, command):

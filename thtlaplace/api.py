@@ -8,7 +8,7 @@ from thtlaplace.general.shifted import contour, solve_shifted
 from thtlaplace.geostat.covariance.fields import franke, random_field
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
-from thtlaplace.io.read.mesh_file import read_mesh
+from thtlaplace.io.read.spatial.mesh_file import read_mesh
 from thtlaplace.io.read.study_file import read_study
 from thtlaplace.io.write.posterior_file import read_posterior
 from thtlaplace.io.write.result_folder import read_summary, write_results

@@ -20,6 +20,18 @@ def end_to_end(lengths: Iterable[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
 
 
+def numbered(names: Names) -> tuple[Names, Indices]:
+    """As np.unique with its inverse, but in linear time for millions of rows with few names."""
+    changes = np.flatnonzero(np.append(True, names[1:] != names[:-1])[: len(names)])
+    heads = names[changes]
+    distinct = np.unique(heads[:1000])
+    places = np.searchsorted(distinct, heads).clip(max=len(distinct) - 1)
+    if (unknown := distinct[places] != heads).any():
+        distinct = np.union1d(distinct, heads[unknown])
+        places = np.searchsorted(distinct, heads)
+    return distinct, np.repeat(places, np.diff(changes, append=len(names)))
+
+
 def root_mean_square(values: Floats) -> float | None:
     """Over the values that are not NaN, if there are any."""
     values = values[~np.isnan(values)]

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 
 log = logging.getLogger("thtlaplace")
 
+_MOST_NAMED = 6
 _collections: ContextVar[tuple[list[str], ...]] = ContextVar("warnings", default=())
 
 
@@ -18,6 +19,12 @@ def warn(message: str) -> None:
     for collection in collections:
         if message not in collection:
             collection.append(message)
+
+
+def listed(names: list[str]) -> str:
+    """The first few, for a message."""
+    rest = f", and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + rest
 
 
 @contextmanager

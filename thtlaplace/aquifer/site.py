@@ -5,11 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from thtlaplace.aquifer.wells.signals import signals, steady_oscillation
-from thtlaplace.arrays import Floats
+from thtlaplace.arrays import Floats, numbered
 from thtlaplace.laplace.signals import Periodic
-from thtlaplace.parabolic.schedule import Drive, Schedule
+from thtlaplace.parabolic.schedule import Drive, Samples, Schedule
 from thtlaplace.study.programmes import programmes
 from thtlaplace.study.survey import Survey
+
+_ROUND_OFF = 1e-12  # seconds; an earlier time is zero, and would only spoil the solver's accuracy for the others
 
 
 class Site:
@@ -20,10 +22,11 @@ class Site:
 
     def __init__(self, survey: Survey, span: tuple[float, float] | None) -> None:
         self.readings = readings = survey.readings
-        self.span, tests = span, set(readings.test.tolist())
+        self.span, tests = span, set(numbered(readings.test)[0].tolist())
         self.programmes = {key: rows for key, rows in programmes(survey.pumping).items() if key[0] in tests}
         self.initial = {test: function for test, function in survey.initial.items() if test in tests}
-        used = {well for _, well in self.programmes} | set(readings.well.tolist())
+        read, by_well = numbered(readings.well)
+        used = {well for _, well in self.programmes} | set(read.tolist())
         self.wells = [
             well for well in survey.wells if well.name in used or well.casing_radius or (span and well.radius)
         ]
@@ -34,8 +37,10 @@ class Site:
         base, top = span or (0.0, 0.0)
         ends = [(base, top) if not span or w.z_top is None else (w.z_bottom, w.z_top) for w in self.wells]
         self.screens: Floats = np.array(ends, dtype=float)  # their bottoms and tops
-        receivers = np.array([self.numbers[name] for name in readings.well.tolist()])
-        self.schedule = Schedule(receivers, readings.time, self._drives())
+        receivers = np.array([self.numbers[name] for name in read.tolist()])[by_well]
+        samples = Samples(readings.sample_times, readings.sample_shares) if readings.sample_shares.size else None
+        times = np.where(abs(readings.time) < _ROUND_OFF, 0.0, readings.time)
+        self.schedule = Schedule(receivers, times, self._drives(), samples)
         self.sources = sorted({drive.port for drive in self.schedule.drives})
         self.read_while_pumping = sorted({d.port for d in self.schedule.drives if d.port in receivers[d.readings]})
 

@@ -18,11 +18,19 @@ _FOLDER = "checkpoint"
 
 
 @dataclass(frozen=True)
+class Fingerprint:
+    """A hash of a run's inputs. Checkpoints of format 1 left out the files that others need, such as a mesh's .h5."""
+
+    whole: str
+    without_companions: str
+
+
+@dataclass(frozen=True)
 class Checkpoint:
     """One file of named arrays. `fingerprint` stands for the inputs. Nothing in it depends on the number of ranks."""
 
     path: Path
-    fingerprint: str
+    fingerprint: Fingerprint
     comm: Communicator
 
     def load(self) -> Mapping[str, Any] | None:
@@ -40,7 +48,7 @@ class Checkpoint:
             try:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 with partial.open("wb") as file:
-                    np.savez(file, format=CHECKPOINT_FORMAT, fingerprint=self.fingerprint, **arrays)
+                    np.savez(file, format=CHECKPOINT_FORMAT, fingerprint=self.fingerprint.whole, **arrays)
                     file.flush()
                     os.fsync(file.fileno())
                 partial.replace(self.path)
@@ -59,7 +67,7 @@ class Checkpoint:
             raise InputError(f"{self.path}: is damaged. Start again with --overwrite.") from None
         if number > CHECKPOINT_FORMAT:
             raise InputError(f"{self.path}: has format {number}, newer than this version reads. Upgrade thtlaplace.")
-        if fingerprint != self.fingerprint:
+        if fingerprint != (self.fingerprint.whole if number > 1 else self.fingerprint.without_companions):
             raise InputError(
                 f"{self.path}: the inputs have changed since it was saved. Restore them, or use --overwrite."
             )
@@ -69,7 +77,7 @@ class Checkpoint:
 class CheckpointStore:
     """The checkpoints of one run, in its folder of results."""
 
-    def __init__(self, results: Path, fingerprint: str) -> None:
+    def __init__(self, results: Path, fingerprint: Fingerprint) -> None:
         self._folder, self.fingerprint = results / _FOLDER, fingerprint
 
     def checkpoint(self, name: str, comm: Communicator) -> Checkpoint:

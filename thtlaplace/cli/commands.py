@@ -4,8 +4,9 @@ from argparse import Namespace
 from collections.abc import Callable
 
 from thtlaplace.batch.memory_limit import available_memory
-from thtlaplace.cli.wording import describe_study, naming, say
+from thtlaplace.cli.wording import describe_forecast, describe_study, naming, say
 from thtlaplace.io.read.study_file import StudyFile
+from thtlaplace.io.report.display import Display
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.workflows.check import forecast
 
@@ -27,10 +28,12 @@ def load(command: str) -> Callable[[Namespace, Communicator], None]:
 
 def _check(options: Namespace, comm: Communicator) -> None:
     with comm.failing_together():
-        study = StudyFile(options.study).study
+        file = StudyFile(options.study)
+    study, show = file.study, Display(file.report_units)
+    say(comm, describe_study(study, show))  # first, since it may explain why no forecast can be made
     with naming(options.study):
         expected = forecast(study, comm)
-        say(comm, describe_study(study, expected, comm.size, available_memory(comm)))
+        say(comm, describe_forecast(study, expected, comm.size, available_memory(comm)))
         expected.job.require_room(comm)
     if options.plot:
         from thtlaplace.io.report.preview import write_preview  # Matplotlib is slow to load

@@ -6,9 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from thtlaplace.batch.checkpoints import CheckpointStore
-from thtlaplace.cli.wording import naming, say, with_unit
+from thtlaplace.cli.wording import naming, say
 from thtlaplace.errors import ConvergenceError, InputError
 from thtlaplace.io.read.study_file import StudyFile
+from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.verdict import verdict
 from thtlaplace.io.write.example_files import EXAMPLE_FILES, write_example
 from thtlaplace.io.write.posterior_file import POSTERIOR, read_posterior
@@ -74,7 +75,7 @@ def _work(workflow: Workflow, options: Namespace, comm: Communicator) -> None:
     def write(result: Simulation) -> None:
         log.info("Writing the results")
         result.warnings[:0] = from_reading
-        store_results(comm, result, folder, fingerprint)
+        store_results(comm, result, folder, fingerprint.whole)
 
     try:
         with naming(options.study):
@@ -82,7 +83,7 @@ def _work(workflow: Workflow, options: Namespace, comm: Communicator) -> None:
     except ConvergenceError as error:
         if error.result is None:
             summary = summarize_failure(study, str(error), comm.size)
-            replace_results(comm, folder, {}, summary | {"inputs": fingerprint})
+            replace_results(comm, folder, {}, summary | {"inputs": fingerprint.whole})
         else:
             error.result.warnings.append(str(error))
             write(error.result)
@@ -106,19 +107,21 @@ def _prepare(folder: Path, options: Namespace, store: CheckpointStore, inputs: l
             summary = read_summary(folder) if comm.is_root and (folder / SUMMARY).exists() else None
         if (summary := comm.broadcast(summary)) is None:
             check_folder(comm, folder, overwrite=False)
-        elif summary.get("inputs") != store.fingerprint:
-            raise InputError(f"{folder}: holds results, and the inputs have changed since. Use --overwrite.")
+        elif summary.get("inputs") != store.fingerprint.whole:
+            raise InputError(f"{folder}: holds results that are not known to come from these inputs. Use --overwrite.")
         return not (summary and summary["converged"])
     return True
 
 
 def _describe_result(result: Simulation) -> Iterator[str]:
+    show = Display(result.study.units)
     if isinstance(result, Fit):
         for name, p in result.parameters.items():
-            yield f"{name} = {with_unit(name, p.value)} (95 % interval {p.low:.4g} to {p.high:.4g})"
+            value, low, high = show.interval(name, p.value, p.low, p.high)
+            yield f"{name} = {f'{value} {show.written_unit(name)}'.strip()} (95 % interval {low} to {high})"
     if isinstance(result, Tomogram):
         mapped = [name for name in result.maps if name not in result.findings.flat]
         yield f"Mapped {' and '.join(mapped)} in {result.iterations} iteration{'s' * (result.iterations != 1)}"
     yield from verdict(result)
     if type(result) in (Simulation, Prediction) and result.rmse is not None:
-        yield f"The observed drawdown differs by an RMSE of {result.rmse:.4g} m"
+        yield f"The observed drawdown differs by an RMSE of {show.plain('drawdown', result.rmse)}"

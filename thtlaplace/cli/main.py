@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import os
 import sys
 from collections.abc import Sequence
 
@@ -38,6 +39,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def program() -> None:
     """The whole process."""
+    if not os.access(os.path.expanduser("~"), os.W_OK):  # noqa: PTH111
+        from thtlaplace.caches import cache_folder  # or Matplotlib would list the fonts at every run
+
+        os.environ.setdefault("MPLCONFIGDIR", str(cache_folder("matplotlib")))
     gc.set_threshold(700, 10, 1000)  # full searches for cycles would take a fifth of the time to load the libraries
     status = main()
     gc.freeze()  # or Python would search millions of objects for cycles on its way out

@@ -7,32 +7,37 @@ from pathlib import Path
 
 import numpy as np
 
+from thtlaplace.arrays import Floats, Mask, numbered
 from thtlaplace.errors import InputError
-from thtlaplace.io.report.display import describe_value
+from thtlaplace.io.report.display import Display, describe_value
 from thtlaplace.parallel.communicator import Communicator
-from thtlaplace.physics.catalogue import PROPERTIES, name_of, property_of
+from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import labelled
 from thtlaplace.study.domain import Domain, bounds, conditions
 from thtlaplace.study.programmes import programmes
+from thtlaplace.study.readings import Readings
 from thtlaplace.study.study import Study
 from thtlaplace.study.survey import Survey
 from thtlaplace.study.wells import Pumping
 from thtlaplace.workflows.check import Forecast
 
 
-def describe_study(study: Study, forecast: Forecast, ranks: int, available: float) -> Iterator[str]:
-    yield from _describe_survey(study.survey)
+def describe_study(study: Study, show: Display) -> Iterator[str]:
+    yield from _describe_survey(study.survey, show)
     yield f"Domain: {_describe_domain(study.domain)}"
     for label, value in labelled(study.aquifer, study.zones).items():
         if name_of(label) != "outline":
             is_quantity = isinstance(value, float) and name_of(label) in PROPERTIES
-            yield f"Given {label}: {with_unit(label, value) if is_quantity else describe_value(value)}"
+            yield f"Given {label}: {show.plain(label, value) if is_quantity else describe_value(value)}"
     for name, prior in study.estimate.items():
         stated = (f"{key} {value}" for key, value in prior if value is not None and value is not False)
         yield f"Prior of {name}: {', '.join(stated)}"
     if study.noise:
         yield f"Noise: {', '.join(f'{key} {value}' for key, value in study.noise if value)}"
     yield f"Solver: {study.solver.method}, tolerance {study.solver.tolerance:g}"
+
+
+def describe_forecast(study: Study, forecast: Forecast, ranks: int, available: float) -> Iterator[str]:
     job = forecast.job
     maps = f" and maps of {' × '.join(map(str, forecast.map_shape))} nodes" if forecast.map_shape else ""
     yield f"To {forecast.command}: {forecast.readings:,} readings, about {job.size.unknowns:,} unknowns{maps}"
@@ -41,31 +46,41 @@ def describe_study(study: Study, forecast: Forecast, ranks: int, available: floa
     yield f"Expected memory: {sum(job.bytes(ranks).values()) / 1e9:.2f} GB on {where}, of {available / 1e9:.3g} GB"
 
 
-def _describe_survey(survey: Survey) -> Iterator[str]:
+def _describe_survey(survey: Survey, show: Display) -> Iterator[str]:
     x, y = np.transpose([(well.x, well.y) for well in survey.wells])
     yield f"Wells: {len(x)}, with {_box(x.min(), x.max(), y.min(), y.max())}"
     acting = programmes(survey.pumping)
     for test in dict.fromkeys(test for test, _ in acting):
         yield f"Test {test}"
         for well, own in ((well, own) for (name, well), own in acting.items() if name == test):
-            steps = [_describe_row(row) for row in own]
+            steps = [_describe_row(row, show) for row in own]
             shown = steps if len(steps) <= 4 else [*steps[:2], f"{len(steps) - 3} more steps", steps[-1]]
             yield f"  {well} pumps {', '.join(shown)}"
-        rows = survey.readings[survey.readings.test == test]
-        if not len(rows):
-            yield "  no readings"
-            continue
-        drawdown = rows.drawdown[~np.isnan(rows.drawdown)]
-        span = f", drawdown {drawdown.min():.4g} to {drawdown.max():.4g} m" if drawdown.size else ""
-        missing = f", {len(rows) - drawdown.size} missing" if 0 < drawdown.size < len(rows) else ""
-        times = f"{rows.time.min():.6g} to {rows.time.max():.6g} s"
-        yield f"  {len(rows)} readings in {len(set(rows.well))} wells, {times}{span}{missing}"
+        yield f"  {_describe_readings(survey.readings, survey.readings.test == test, show)}"
+        for each in (each for each in survey.logged if each.test == test):
+            yield f"  {each.well} from {each.file} ({each.format})"
+            yield from (f"    {key}: {each.account[key]}" for key in ("column", "sign", "unit", "clock", "drawdown"))
 
 
-def _describe_row(row: Pumping) -> str:
-    swing = f" ± {row.amplitude:.6g} every {row.period:.6g} s" if row.amplitude else ""
-    slug = f" after a slug of {row.slug:.4g} m" if row.slug else ""
-    return f"{row.rate:.6g} m^3/s{swing} from {row.start_time:.6g} s{slug}"
+def _describe_readings(readings: Readings, rows: Mask, show: Display) -> str:
+    if not rows.any():
+        return "no readings"
+
+    def span(label: str, values: Floats, digits: int) -> str:
+        return f"{show.values(label, values.min()):.{digits}g} to {show.plain(label, values.max(), digits)}"
+
+    times, drawdown = readings.time[rows], readings.drawdown[rows & ~np.isnan(readings.drawdown)]
+    parts = [f"{len(times)} readings in {len(numbered(readings.well[rows])[0])} wells", span("time", times, 6)]
+    parts += [f"drawdown {span('drawdown', drawdown, 4)}"] if drawdown.size else []
+    parts += [f"{len(times) - drawdown.size} missing"] if 0 < drawdown.size < len(times) else []
+    parts += [f"{early} before time zero, which no estimate uses"] if (early := np.sum(times < 0)) else []
+    return ", ".join(parts)
+
+
+def _describe_row(row: Pumping, show: Display) -> str:
+    swing = f" ± {row.amplitude:.6g} every {show.plain('time', row.period or 0, 6)}" if row.amplitude else ""
+    slug = f" after a slug of {show.plain('drawdown', row.slug)}" if row.slug else ""
+    return f"{row.rate:.6g} m^3/s{swing} from {show.plain('time', row.start_time, 6)}{slug}"
 
 
 def _describe_domain(domain: Domain) -> str:
@@ -85,10 +100,6 @@ def _describe_domain(domain: Domain) -> str:
 
 def _box(west: float, east: float, south: float, north: float) -> str:
     return f"x from {west:.10g} to {east:.10g} m and y from {south:.10g} to {north:.10g} m"
-
-
-def with_unit(name: str, value: float) -> str:
-    return f"{value:.4g} {property_of(name).unit}".strip()
 
 
 @contextmanager

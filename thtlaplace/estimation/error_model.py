@@ -9,8 +9,8 @@ from thtlaplace.geostat.blocks import BlockPattern
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.reml import CovarianceModel
 from thtlaplace.study.readings import magnitudes, series
-from thtlaplace.study.selection import rate_changes, stretches
 from thtlaplace.study.survey import Survey
+from thtlaplace.study.thinning import rate_changes, stretches
 
 _ACROSS_A_CHANGE = 0.5  # the decades that a change of rate counts for
 _INDEPENDENT = {"absolute", "relative"}
@@ -37,7 +37,12 @@ class ErrorModel:
             decades = np.append(0, np.cumsum(np.where(np.diff(stretch), _ACROSS_A_CHANGE, np.diff(log_lags))))
             labels[rows], self._decades[rows] = number, decades
             self.crowding[rows] = np.searchsorted(decades, decades + 1 / 6) - np.searchsorted(decades, decades - 1 / 6)
-        self.pattern = BlockPattern(labels if set(names) - _INDEPENDENT - {"rate"} else np.arange(count))
+        is_shared = set(names) - _INDEPENDENT - {"rate"} or readings.shared_errors.any()
+        self.pattern = BlockPattern(labels if is_shared else np.arange(count))
+        shared = np.pad(readings.shared_errors.astype(float), ((0, self._extra), (0, 0)))
+        self._known = self.pattern.from_diagonal(self.own) + (
+            self.pattern.products(shared, shared) if shared.any() else 0
+        )
 
     def covariance(self, names: Collection[str], simulated: Floats, decades: float, added: Floats) -> CovarianceModel:
         """`added` holds further variances. Shared fractions are of the simulated drawdown, since fractions of the
@@ -62,7 +67,8 @@ class ErrorModel:
         by_test = np.pad(self._tests[:, None] == np.arange(self._tests.max() + 1), ((0, self._extra), (0, 0)))
         return CovarianceModel(
             pattern,
-            {"": pattern.from_diagonal(self.own + added)} | {name: blocks[name]() for name in names if name in blocks},
+            {"": self._known + pattern.from_diagonal(added)}
+            | {name: blocks[name]() for name in names if name in blocks},
             [{"rate": by_test * simulated[:, None]}] if "rate" in names else [],
         )
 

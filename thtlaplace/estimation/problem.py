@@ -19,36 +19,20 @@ from thtlaplace.estimation.accuracy import (
     working_patch,
     works_exactly,
 )
+from thtlaplace.estimation.chosen_readings import chosen_survey
 from thtlaplace.estimation.theis import theis_guess
 from thtlaplace.geostat.covariance.kernels import Prior
-from thtlaplace.log import log
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import Value, Values
-from thtlaplace.study.noise import stated_sizes, stated_std
+from thtlaplace.study.noise import stated_std
 from thtlaplace.study.readings import series
-from thtlaplace.study.selection import Selection, rate_changes, select, stretches, thinned
 from thtlaplace.study.study import Study, is_mapped
+from thtlaplace.study.thinning import rate_changes, stretches
 
 _ROWS_A_DECADE = 3  # of time, that compression keeps of a well pair's readings as a rule
 _LARGE_JACOBIAN = 50_000_000  # entries
 _FULL_OVER_COARSE = 2.3  # the ratio of the two meshes' unknowns
-_MOST_UNTHINNED, _AIM = 600, 6000  # readings
-
-
-def thinned_if_dense(study: Study) -> Study:
-    """Loggers read far more often than a curve bends. Only a study that leaves its noise open is thinned for it."""
-    if study.selection.per_decade or stated_sizes(study.noise)["absolute"] is not None:
-        return study
-    survey = select(study.survey, study.selection)
-    if len(survey.readings) <= _MOST_UNTHINNED:
-        return study
-    for per_decade in (8, 5, 3, 2):
-        if len((fewer := thinned(survey, per_decade)).readings) <= _AIM:
-            break
-    if len(fewer.readings) < len(survey.readings):
-        log.info("Averaging %d readings into %d, %d a decade", len(survey.readings), len(fewer.readings), per_decade)
-    return replace(study, survey=fewer, selection=Selection())
 
 
 def priors_to_map(setup: Setup) -> dict[str, Prior]:
@@ -71,12 +55,12 @@ class InverseProblem(Setup):
     """
 
     def __init__(self, study: Study, comm: Communicator, maps: bool, fineness: Fineness = ESTIMATE_GRID) -> None:
-        study = thinned_if_dense(study) if maps else replace(study, estimate={})
-        super().__init__(replace(study, survey=select(study.survey, study.selection)), comm)
+        asked, study = list(study.estimate), study if maps else replace(study, estimate={})
+        super().__init__(replace(study, survey=chosen_survey(study, maps)), comm)
         self.readings = self.site.readings
         self.std = stated_std(study.noise, self.readings)
         self.priors = priors_to_map(self) if maps else {}
-        others = [*study.estimate, *self.missing()] if study.estimate else self._named()
+        others = [*study.estimate, *self.missing()] if study.estimate else [*self._named(), *asked]
         self.free = self.labels(dict.fromkeys([*self.priors, *others]))
         if maps and not (self.priors and all(self.labels([name]) for name in self.priors)):
             raise InputError("hold: what is to be mapped is held. Remove it from hold, or use fit.")

@@ -17,6 +17,7 @@ from thtlaplace.errors import InputError
 from thtlaplace.estimation.accuracy import follows_the_noise, rough_domain, rough_solver, working_solver
 from thtlaplace.estimation.diagnostics import Findings, asymmetries
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
+from thtlaplace.estimation.intervals import uncertainty
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.estimation.uniform_search import UniformSearch, weighing_std
@@ -138,8 +139,7 @@ def _described(problem: InverseProblem, parameterization: Parameterization, fit:
     if freedom:
         widening = special.stdtrit(freedom, 0.975) / 1.96 * np.sqrt(residuals @ residuals / freedom)
     std = std * max(widening, 1.0 if is_stated else 1e-12)
-    whitened = fit.jacobian / std[:, None]
-    _, singular, directions = np.linalg.svd(whitened, full_matrices=False)
+    found = uncertainty(problem.readings, fit.jacobian, std)
     settings = parameterization.model.problem.scheme.settings
     return EstimatedAquifer(
         study=replace(
@@ -147,11 +147,11 @@ def _described(problem: InverseProblem, parameterization: Parameterization, fit:
         ),
         parameterization=parameterization,
         vector=fit.vector,
-        half_widths=1.96 * np.linalg.norm(directions.T / np.maximum(singular, 1e-100), axis=1),
-        reduced_jacobian=np.linalg.qr(whitened, mode="r"),
+        half_widths=1.96 * found.std,
+        reduced_jacobian=found.reduced_jacobian,
         drawdown=fit.drawdown,
         std=std,
-        noise=problem.study.noise if is_stated else Noise(absolute=float(std[0])),
+        noise=problem.study.noise if is_stated else Noise(absolute=float(std.max())),
         findings=Findings(asymmetries=asymmetries(problem.study.survey, fit.drawdown)),
         effort=Effort.total([Effort(*fit.effort.tolist()), parameterization.model.problem.effort()]),
         failure=fit.failure or None,

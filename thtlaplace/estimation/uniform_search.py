@@ -22,9 +22,9 @@ _WANDERING = 10.0  # the deviation of a weak prior round the start, which stops 
 
 
 def weighing_std(problem: InverseProblem) -> Floats:
-    """With no stated noise, the readings weigh the same."""
-    data = problem.readings.drawdown
-    return np.full(len(data), np.sqrt(np.mean(data**2))) if problem.std is None else problem.std
+    """With no stated noise, the readings weigh the same, and a mean as much as all that it stands for."""
+    data, counts = problem.readings.drawdown, problem.readings.count if not problem.priors else 1.0
+    return np.full(len(data), np.sqrt(np.mean(data**2))) / np.sqrt(counts) if problem.std is None else problem.std
 
 
 class UniformSearch:

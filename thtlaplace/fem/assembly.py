@@ -1,10 +1,5 @@
 """Small steps of assembly that several spaces share."""
 
-import re
-import time
-from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI  # isort: skip  # noqa: F401  (must be loaded before DOLFINx)
@@ -19,28 +14,8 @@ from scipy.sparse.linalg import cg
 
 from thtlaplace.arrays import Floats, Indices
 from thtlaplace.errors import ConvergenceError
-from thtlaplace.fem.versions import JIT_OPTIONS
+from thtlaplace.fem.compiling import compiled
 from thtlaplace.matrices import to_petsc, to_scipy
-
-_LONGEST_COMPILATION = 30  # seconds
-
-
-def compiled(form: ufl.Form) -> Any:
-    return cached(dolfinx.fem.form, form)
-
-
-def cached(make: Callable[..., Any], *arguments: Any) -> Any:
-    """The first rank or job to come compiles, and others wait. One that was killed leaves a claim in the cache."""
-    options = {JIT_OPTIONS: {"timeout": _LONGEST_COMPILATION}}
-    try:
-        return make(*arguments, **options)
-    except (TimeoutError, RuntimeError) as error:
-        if (claim := re.search(r"remove (.*\.c)\) or increase timeout", str(error))) is None:
-            raise
-        with suppress(FileNotFoundError):
-            if time.time() - Path(claim[1]).stat().st_mtime > _LONGEST_COMPILATION - 2:
-                Path(claim[1]).unlink()
-        return make(*arguments, **options)
 
 
 def petsc_matrix(form: Any, free: Indices | None = None) -> PETSc.Mat:

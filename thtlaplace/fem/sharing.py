@@ -8,7 +8,8 @@ import dolfinx
 import numpy as np
 import ufl
 
-from thtlaplace.arrays import Indices, Mask
+from thtlaplace.arrays import Floats, Indices, Mask
+from thtlaplace.errors import InputError
 from thtlaplace.fem import versions
 from thtlaplace.fem.mesh import Mesh
 from thtlaplace.parallel.communicator import Communicator
@@ -17,7 +18,7 @@ from thtlaplace.parallel.communicator import Communicator
 def shared_mesh(mesh: Mesh, group: Communicator, for_leader: Mask) -> tuple[Any, Indices]:
     """With no ghost cells. Returns it, and the numbers of this rank's cells in its order."""
     versions.require_recent("A group_size above 1")
-    own = np.flatnonzero(np.where(for_leader, 0, _bisected(mesh, group.size)) == group.rank)
+    own = np.flatnonzero(_owners(mesh, group.size, for_leader) == group.rank)
     first = sum(group.gather(len(own))[: group.rank])
 
     def stay(*_: Any) -> Any:
@@ -29,9 +30,23 @@ def shared_mesh(mesh: Mesh, group: Communicator, for_leader: Mask) -> tuple[Any,
     return shared, own[shared.topology.original_cell_index - first]
 
 
-def _bisected(mesh: Mesh, parts: int) -> Indices:
+def _owners(mesh: Mesh, ranks: int, for_leader: Mask) -> Indices:
+    """Every rank needs a cell. Where the leader's would leave one with none, the others share all the rest."""
+    centres = mesh.nodes[mesh.cells[:, 0]]
+    owners = np.where(for_leader, 0, _bisected(centres, ranks))
+    if len(np.unique(owners)) < ranks:
+        if (spare := int(np.sum(~for_leader))) < ranks - 1:
+            raise InputError(
+                f"solver: the mesh has only {spare} cells away from the wells, too few for a group of {ranks} ranks. "
+                "Lower group_size, or use more nodes."
+            )
+        owners[~for_leader] = 1 + _bisected(centres[~for_leader], ranks - 1)
+    return owners
+
+
+def _bisected(centres: Floats, parts: int) -> Indices:
     """The part of each cell. MUMPS orders the unknowns for itself, so compact, equal parts are all that is needed."""
-    centres, owners = mesh.nodes[mesh.cells[:, 0]], np.zeros(len(mesh.cells), dtype=np.int32)
+    owners = np.zeros(len(centres), dtype=np.int32)
     pending = [(np.arange(len(centres)), 0, parts)]
     while pending:
         cells, first, count = pending.pop()

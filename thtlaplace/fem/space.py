@@ -17,7 +17,8 @@ from ufl.algorithms import expand_derivatives
 from thtlaplace.arrays import Floats, Indices, Mask
 from thtlaplace.errors import InputError
 from thtlaplace.fem import versions
-from thtlaplace.fem.assembly import compiled, petsc_matrix, projected, scipy_matrix
+from thtlaplace.fem.assembly import petsc_matrix, projected, scipy_matrix
+from thtlaplace.fem.compiling import compiled
 from thtlaplace.fem.forms import BUILT_IN, Form
 from thtlaplace.fem.mesh import Mesh
 from thtlaplace.fem.sharing import shared_mesh

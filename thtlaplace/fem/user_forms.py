@@ -13,7 +13,8 @@ from scipy import sparse
 
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
-from thtlaplace.fem.assembly import compiled, petsc_matrix, projected
+from thtlaplace.fem.assembly import petsc_matrix, projected
+from thtlaplace.fem.compiling import compiled
 from thtlaplace.fem.user_parameter import UserParameter
 from thtlaplace.fem.user_ports import PortMaker
 from thtlaplace.fem.versions import require_recent

@@ -13,7 +13,8 @@ from ufl.algorithms import expand_derivatives
 
 from thtlaplace.arrays import Floats, Indices
 from thtlaplace.errors import InputError
-from thtlaplace.fem.assembly import compiled, scipy_matrix
+from thtlaplace.fem.assembly import scipy_matrix
+from thtlaplace.fem.compiling import compiled
 
 
 class UserParameter:

@@ -16,7 +16,8 @@ from scipy import sparse
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
 from thtlaplace.fem import versions
-from thtlaplace.fem.assembly import cached, vector
+from thtlaplace.fem.assembly import vector
+from thtlaplace.fem.compiling import cached
 
 
 @dataclass(frozen=True)

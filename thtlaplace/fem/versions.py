@@ -4,6 +4,8 @@ from typing import Any
 
 from mpi4py import MPI  # isort: skip  (must be loaded before DOLFINx)
 
+from pathlib import Path
+
 import dolfinx
 import numpy as np
 import ufl
@@ -18,6 +20,10 @@ JIT_OPTIONS = "jit_options" if VERSION >= (0, 6) else "jit_params"
 
 def library_versions() -> dict[str, str]:
     return {"dolfinx": dolfinx.__version__, "petsc": ".".join(map(str, PETSc.Sys.getVersion()))}
+
+
+def configured_form_cache() -> Path:
+    return Path((dolfinx.jit.get_options if VERSION >= (0, 6) else dolfinx.jit.get_parameters)()["cache_dir"])
 
 
 def require_recent(feature: str) -> None:

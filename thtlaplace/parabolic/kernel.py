@@ -7,10 +7,12 @@ import platform
 import shlex
 import subprocess
 import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from thtlaplace.caches import cache_folder
 from thtlaplace.errors import Error
 
 WIDTH = 8  # the rows, and the pairs of fields, that the kernel takes at once
@@ -23,20 +25,20 @@ _SOURCE = Path(__file__).with_name("cells.c")
 def cell_kernel(cell_size: int) -> Any:
     flags = ["-O3", "-shared", "-fPIC", f"-DCELL_SIZE={cell_size}", f"-DWIDTH={WIDTH}", f"-DPATCH={PATCH}"]
     key = hashlib.sha256(repr((_SOURCE.read_bytes(), flags, _processor())).encode()).hexdigest()[:16]
-    library = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "thtlaplace" / f"cells-{key}.so"
+    library = cache_folder("thtlaplace") / f"cells-{key}.so"
     try:
-        if not library.exists():
-            _compile(flags, library)
+        with suppress(OSError):  # it is missing, or was cut short
+            return ctypes.CDLL(str(library)).contract
+        _compile(flags, library)
         return ctypes.CDLL(str(library)).contract
     except OSError as error:
         raise Error(
-            f"A kernel could not be compiled into {library.parent} ({error}). Set CC or XDG_CACHE_HOME."
+            f"A kernel could not be compiled into {library.parent} ({error}). Install a C compiler, or set CC."
         ) from None
 
 
 def _compile(flags: list[str], library: Path) -> None:
     """Ranks may do this at once: each renames a whole file into place."""
-    library.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=library.parent) as folder:
         built = Path(folder) / library.name
         for tuning in (["-march=native"], []):

@@ -59,6 +59,17 @@ class Coupling:
 
 
 @dataclass(frozen=True)
+class Samples:
+    """(readings, any): a reading that is a mean over time is the sum of its shares of the response at these times.
+
+    One with no shares is taken at its own time.
+    """
+
+    times: Floats
+    shares: Floats
+
+
+@dataclass(frozen=True)
 class Schedule:
     """Reading i is b_receivers[i]ᵀ u(times[i]).
 
@@ -68,11 +79,12 @@ class Schedule:
     receivers: Indices
     times: Floats
     drives: Sequence[Drive]
+    samples: Samples | None = None
 
     @cached_property
     def signal_lags(self) -> list[tuple[Signal, Floats]]:
         """Each drive's signal, with the distinct times from its changes to the readings that feel them."""
-        return [(drive.signal, distinct_lags(drive.signal, self.times[drive.readings])) for drive in self.drives]
+        return [(drive.signal, distinct_lags(drive.signal, self._sampled(drive.readings)[1])) for drive in self.drives]
 
     @cached_property
     def lags(self) -> Floats:
@@ -82,12 +94,23 @@ class Schedule:
         """(readings, columns) for each source that any reading feels."""
         by_source: dict[int, sparse.csr_array] = {}
         for drive in self.drives:
-            count = len(drive.readings)
-            spread = sparse.csr_array((np.ones(count), (drive.readings, np.arange(count))), (len(self.times), count))
-            weights = spread @ weigh(drive.signal, self.times[drive.readings])
+            rows, times, shares = self._sampled(drive.readings)
+            times, columns = np.unique(times, return_inverse=True)
+            spread = sparse.csr_array((shares, (rows, columns)), (len(self.times), len(times)))
+            weights = spread @ weigh(drive.signal, times)
             if weights.nnz:
                 by_source[drive.port] = by_source[drive.port] + weights if drive.port in by_source else weights
         return by_source
+
+    def _sampled(self, readings: Indices) -> tuple[Indices, Floats, Floats]:
+        """The reading, the time and the share of each sample."""
+        if self.samples is None:
+            return readings, self.times[readings], np.ones(len(readings))
+        shares = self.samples.shares[readings]
+        times = np.column_stack([self.times[readings], self.samples.times[readings]])
+        shares = np.column_stack([~shares.any(axis=1), shares])
+        rows, columns = np.nonzero(shares)
+        return readings[rows], times[rows, columns], shares[rows, columns]
 
 
 def by_receiver(by_source: Mapping[int, sparse.csr_array], receivers: Indices) -> dict[int, list[Coupling]]:

@@ -30,8 +30,13 @@ def start_mpi() -> None:
 
 
 def require_launched_alone() -> None:
+    """A shell from `srun --pty` is one task alone, though it inherits the size of its whole step."""
+    of_shell = (
+        os.environ.get("SLURM_STEP_NUM_TASKS") if any(name.startswith("SLURM_PTY_") for name in os.environ) else None
+    )
     for variable in _SIZES:
-        if (count := os.environ.get(variable, "1")) not in ("", "1"):
+        inherited = of_shell if variable in ("SLURM_STEP_NUM_TASKS", "PMI_SIZE") else None
+        if (count := os.environ.get(variable, "1")) not in ("", "1", inherited):
             raise InputError(
                 f"The launcher started {count} unconnected copies, so it belongs to another MPI. {_REMEDY} "
                 f"To run copies apart on purpose, unset {variable}."

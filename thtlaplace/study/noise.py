@@ -103,4 +103,6 @@ def typical_noise(noise: Noise | None, readings: Readings, drawdown: Floats) -> 
 
 def _variances(noise: Noise | None, readings: Readings, drawdown: Floats) -> Floats:
     absolute, relative = (stated_sizes(noise)[name] or 0.0 for name in ("absolute", "relative"))
-    return absolute**2 + (relative * magnitudes(readings, drawdown)) ** 2 + np.nan_to_num(readings.error) ** 2
+    return (absolute**2 + (relative * magnitudes(readings, drawdown)) ** 2) / readings.count + np.nan_to_num(
+        readings.error
+    ) ** 2

@@ -2,7 +2,14 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from thtlaplace.study.wells import Pumping
+
+_FEW_ROWS = 20  # up to which each row was typed for a reason
+_JITTER_SHARES = np.array(
+    [0.03, 0.2]
+)  # of the largest rate: a smaller change never counts, and a larger one always does
 
 
 def programmes(pumping: Iterable[Pumping]) -> dict[tuple[str, str], list[Pumping]]:
@@ -14,11 +21,13 @@ def programmes(pumping: Iterable[Pumping]) -> dict[tuple[str, str], list[Pumping
 
 
 def changes(rows: list[Pumping]) -> list[float]:
-    """The times at which the well starts something new. A logged rate's jitter does not count."""
+    """The times at which the well starts something new. The jitter of a rate that was logged does not count."""
     times: list[float] = []
-    largest, level = max(abs(row.rate) for row in rows), 0.0
+    rates, level, jitter = np.array([row.rate for row in rows]), 0.0, 0.0
+    if len(rows) > _FEW_ROWS:
+        jitter = float(np.clip(4 * np.quantile(abs(np.diff(rates)), 0.75), *(abs(rates).max() * _JITTER_SHARES)))
     for row, before in zip(rows, [None, *rows], strict=False):
-        jump = abs(row.rate - level) > (0.2 * largest if len(rows) > 20 and times else 0)
+        jump = abs(row.rate - level) > (jitter if times else 0)
         if jump or row.slug or row.amplitude or (before and before.amplitude):
             times.append(row.start_time)
         level = row.rate

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thtlaplace.arrays import Floats, Indices, Mask, Names, Numbers
+from thtlaplace.arrays import Floats, Indices, Mask, Names, Numbers, numbered
 from thtlaplace.errors import InputError
 from thtlaplace.study.wells import Oscillation
 
@@ -32,6 +32,10 @@ class Readings:
     # An Oscillation is two rows a quarter of its period apart. Any other row has the period zero.
     period: Floats
     count: Floats  # how many logged readings a row is the mean of, where they were thinned automatically
+    # These have a row for each reading and any number of columns, by default none.
+    shared_errors: Numbers  # metres: each column is one deviation of an error that its series shares, as from a trend
+    sample_times: Floats  # a row that is a mean over time is simulated at these, and weighed by `sample_shares`
+    sample_shares: Floats
 
     def __init__(
         self,
@@ -53,9 +57,11 @@ class Readings:
         self.drawdown: Floats = columns[3]
         self.error: Floats = columns[4]
         self.period, self.count = np.zeros(len(self.time)), np.ones(len(self.time))
+        self.shared_errors = np.empty((len(self.time), 0), dtype=np.float32)
+        self.sample_times = self.sample_shares = np.empty((len(self.time), 0))
 
     def __repr__(self) -> str:
-        return f"<Readings: {len(self):,} rows from {len(set(self.well.tolist()))} wells>"
+        return f"<Readings: {len(self):,} rows from {len(numbered(self.well)[0])} wells>"
 
     def __len__(self) -> int:
         return len(self.time)
@@ -72,7 +78,17 @@ def _made_of(columns: Mapping[str, Numbers]) -> Readings:
 
 def joined(parts: Sequence[Readings]) -> Readings:
     parts = [Readings([], [], []), *parts]
-    return _made_of({name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
+    return _made_of({name: _stacked([vars(part)[name] for part in parts]) for name in vars(parts[0])})
+
+
+def _stacked(parts: list[Numbers]) -> Numbers:
+    """Tables of fewer columns are filled up with zeros."""
+    if parts[0].ndim == 2:
+        width = max(part.shape[1] for part in parts)
+        parts = [
+            np.pad(part, ((0, 0), (0, width - part.shape[1]))) if part.shape[1] < width else part for part in parts
+        ]
+    return np.concatenate(parts)
 
 
 def magnitudes(readings: Readings, drawdown: Floats) -> Floats:
@@ -99,9 +115,12 @@ def as_oscillations(readings: Readings, drawdown: Floats) -> list[Oscillation]:
 
 def series(readings: Readings) -> Iterator[tuple[str, str, Indices]]:
     """Each test and well that has readings in time, in order of appearance, with its rows in order of time."""
-    rows: dict[tuple[str, str], list[int]] = {}
-    for row, key in enumerate(zip(readings.test.tolist(), readings.well.tolist(), strict=True)):
-        if not readings.period[row]:
-            rows.setdefault(key, []).append(row)
-    for (test, well), members in rows.items():
-        yield test, well, np.array(members)[np.argsort(readings.time[members], kind="stable")]
+    if not len(readings):
+        return
+    (tests, by_test), (wells, by_well) = numbered(readings.test), numbered(readings.well)
+    keys = np.where(readings.period == 0, by_test * len(wells) + by_well, -1)
+    order = np.argsort(keys, kind="stable")
+    for rows in sorted(np.split(order, np.flatnonzero(np.diff(keys[order])) + 1), key=lambda rows: rows[0]):
+        if keys[rows[0]] >= 0:
+            test, well = divmod(int(keys[rows[0]]), len(wells))
+            yield str(tests[test]), str(wells[well]), rows[np.argsort(readings.time[rows], kind="stable")]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 
@@ -13,6 +12,7 @@ from thtlaplace.parabolic.settings import Solver
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.settings import Count, Settings
 from thtlaplace.study.aquifer import Aquifer, Values, Zone, labelled
+from thtlaplace.study.coordinates import coordinate_system
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.measurements import Measurement
 from thtlaplace.study.noise import Noise
@@ -71,7 +71,7 @@ class Study:
     units : mapping of str to str
         The units in which a report shows "length", "time", "drawdown" and each property; SI by default.
     crs : str
-        The wells' projected coordinate system, such as "EPSG:25832". Its unit must be that of "length".
+        The wells' projected coordinate system, such as "EPSG:25832".
     """
 
     survey: Survey
@@ -98,9 +98,8 @@ class Study:
                 raise InputError(f"estimate: '{name}' is not a property. {suggest(name, PROPERTIES)}")
             if not is_mapped(name, prior) and (unused := prior.model_fields_set - {"uniform"}):
                 raise InputError(f"estimate: {name} is estimated as a number, so it has no {min(unused)}. Remove it.")
-        code = re.fullmatch(r"EPSG:(\d{4,5})", self.crs or "", re.IGNORECASE)
-        if self.crs is not None and (not code or 4000 <= int(code[1]) < 5000 or int(code[1]) > 32766):
-            raise InputError(f'crs: must be a projected system, like "EPSG:25832", not {self.crs!r}.')
+        if self.crs is not None:
+            coordinate_system(self.crs)
         for key, unit in self.units.items():
             if key not in SHOWN_UNITS:
                 raise InputError(f"units: '{key}' is nothing that a report shows. {suggest(key, SHOWN_UNITS)}")

@@ -8,10 +8,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from thtlaplace.arrays import Floats
+from thtlaplace.arrays import Floats, numbered
 from thtlaplace.errors import InputError, RowError, suggest
+from thtlaplace.study.logged import LoggedSeries
 from thtlaplace.study.readings import Readings, joined, series
 from thtlaplace.study.wells import Oscillation, Pumping, Well
+
+_LATEST_TIME = 1e18  # seconds; beyond it one mesh cannot serve the other readings too
 
 
 class Survey:
@@ -42,6 +45,7 @@ class Survey:
         initial: Mapping[str, Callable[..., Floats]] | None = None,
     ) -> None:
         self.wells, self.pumping, self.initial = tuple(wells), tuple(pumping), dict(initial or {})
+        self.logged: tuple[LoggedSeries, ...] = ()  # how any series came from loggers' files
         self._names = {well.name: well for well in self.wells}
         self._check_wells()
         self._check_pumping()
@@ -94,7 +98,9 @@ class Survey:
 
     def _check_readings(self) -> None:
         readings, tests = self.readings, {step.test: None for step in self.pumping if step.acts} | self.initial
-        for test in self.initial.keys() - set(readings.test.tolist()) - {step.test for step in self.pumping}:
+        for test in (
+            self.initial.keys() - set(numbered(readings.test)[0].tolist()) - {step.test for step in self.pumping}
+        ):
             raise InputError(f"initial: there is no test '{test}'. {suggest(test, readings.test)}")
         for test, well, rows in series(readings):
             self._check_known("readings", int(rows.min()), well)
@@ -103,7 +109,8 @@ class Survey:
                 problem = f"no well pumps in test '{test}'. Give it a rate in the pumping table. {remedy}"
                 raise RowError("readings", int(rows.min()), problem.strip())
         for wrong, problem in (
-            (~np.isfinite(readings.time) | (readings.time < 0), "the time must be a number, zero or more."),
+            (~np.isfinite(readings.time), "the time must be a number."),
+            (readings.time > _LATEST_TIME, f"the time is over {_LATEST_TIME:g} s, which no test lasts. Correct it."),
             (np.isinf(readings.drawdown), "the drawdown must be finite."),
             (np.isinf(readings.error) | (readings.error < 0), "the error must be finite, and zero or more."),
         ):

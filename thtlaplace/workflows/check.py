@@ -12,6 +12,7 @@ from thtlaplace.batch.memory_forecast import Job
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study
 
 
@@ -26,6 +27,7 @@ class Forecast:
 
 def forecast(study: Study, comm: Communicator) -> Forecast:
     """For `invert` if the readings have drawdowns and something is unknown, and otherwise for `simulate`."""
+    screen(study.survey)
     setup = Setup(study, comm)
     measured = not np.isnan(study.survey.readings.drawdown).all()
     if measured and (study.estimate or setup.missing()):

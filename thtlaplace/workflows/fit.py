@@ -17,6 +17,7 @@ from thtlaplace.estimation.uniform import best_uniform
 from thtlaplace.log import warn
 from thtlaplace.physics.catalogue import property_of
 from thtlaplace.study.noise import is_independent
+from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study, with_values
 from thtlaplace.workflows.mesh_check import check_mesh
 from thtlaplace.workflows.results import Fit
@@ -55,6 +56,7 @@ def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
     0.002
     """
     with workflow_call(comm, study) as (ranks, warnings):
+        screen(study.survey)
         problem = InverseProblem(study, ranks, maps=False)
         estimate, _ = best_uniform(problem)
         if not estimate.failure and (study.measurements or (study.noise and not is_independent(study.noise))):

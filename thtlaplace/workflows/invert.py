@@ -14,6 +14,7 @@ from thtlaplace.estimation.inversion.state import State, saved_uniform, to_array
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.estimation.uniform import best_uniform
 from thtlaplace.log import log, warn
+from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study
 from thtlaplace.workflows.fit import as_fit, checked_fit
 from thtlaplace.workflows.results import Tomogram
@@ -65,6 +66,7 @@ def invert_resumably(
         checkpoint = store.checkpoint(name, comm) if store else None
         saved = (checkpoint.load() if checkpoint else None) or {}
         on_fine_grid = uses_fine_grid(saved)
+        screen(study.survey)
         problem = InverseProblem(study, comm, True, FINE_GRID if on_fine_grid else ESTIMATE_GRID)
         uniform, uniform_fit = best_uniform(problem, saved_uniform(saved))
         if uniform.failure:

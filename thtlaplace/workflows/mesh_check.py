@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from thtlaplace.aquifer.cells import Cells
-from thtlaplace.aquifer.medium import vertical_span
+from thtlaplace.aquifer.medium import Medium
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, root_mean_square
 from thtlaplace.log import log, warn
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.domain import Domain
-from thtlaplace.study.study import Study
+from thtlaplace.study.study import Study, with_values
 from thtlaplace.workflows.results import MeshCheck
 
 
@@ -18,8 +18,9 @@ def check_mesh(study: Study, comm: Communicator, drawdown: Floats, noise: float 
     if not study.domain.check:
         return None
     log.info("Checking the mesh")
-    solid = vertical_span(study.aquifer, study.domain) is not None
-    setup = Setup(replace(study, domain=_finer(study.domain, 1.5 if solid else 2), estimate={}), comm)
+    medium = Medium(study.aquifer, study.zones, study.domain)
+    study = with_values(study, medium.given)  # an array of the nodes' values would mean another field on other nodes
+    setup = Setup(replace(study, domain=_finer(study.domain, 1.5 if medium.span else 2), estimate={}), comm)
     model = setup.model(setup.mesh(setup.given, headroom=4), setup.given, adjoint=False)
     change = model.solve(Cells(model).all_log_parameters(setup.given)).readings - drawdown
     check = MeshCheck(root_mean_square(change) or 0.0, float(abs(change).max()), model.size, noise)

@@ -14,12 +14,12 @@ from scipy.sparse.csgraph import connected_components
 from thtlaplace.arrays import Floats
 from thtlaplace.batch.checkpoints import CheckpointStore
 from thtlaplace.errors import ConvergenceError, InputError
-from thtlaplace.estimation.problem import thinned_if_dense
+from thtlaplace.estimation.chosen_readings import chosen_survey
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.log import log, warn
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.programmes import programmes
-from thtlaplace.study.selection import Selection, select
+from thtlaplace.study.selection import Selection
 from thtlaplace.study.study import Study
 from thtlaplace.study.survey import Survey
 from thtlaplace.workflows.invert import invert_resumably
@@ -85,10 +85,9 @@ def validate(study: Study, *, by: Literal["test", "well"] = "test", comm: MPI.In
 def validate_resumably(study: Study, by: str, mpi: MPI.Intracomm | None, store: CheckpointStore | None) -> Validation:
     """As `validate`, with a checkpoint in the store for each fold. The folds share nothing that has seen a reading."""
     with workflow_call(mpi, study, by) as (comm, warnings):
-        chosen = thinned_if_dense(study)
         chosen = replace(
-            chosen,
-            survey=select(chosen.survey, chosen.selection),
+            study,
+            survey=chosen_survey(study, maps=True),
             selection=Selection(),
             inversion=study.inversion.model_copy(update={"realizations": 0}),
             domain=study.domain.model_copy(update={"check": False}),

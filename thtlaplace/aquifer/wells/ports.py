@@ -1,5 +1,7 @@
 """Each well's port: the vector b by which it pumps from the model's unknowns, and reads them."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -52,7 +54,7 @@ def _schedule(site: Site, reading_port: Indices, ports: int) -> Schedule:
         Drive(ports + i, Impulse(), np.flatnonzero((site.readings.test == test) & (site.readings.period == 0)))
         for i, test in enumerate(site.initial)
     ]
-    return Schedule(receivers, site.schedule.times, [*site.schedule.drives, *starts])
+    return replace(site.schedule, receivers=receivers, drives=[*site.schedule.drives, *starts])
 
 
 def instant_drawdown(site: Site, ports: Ports, states: list[Floats]) -> Floats:

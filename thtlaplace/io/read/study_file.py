@@ -5,32 +5,39 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
+from thtlaplace.batch.checkpoints import Fingerprint
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
-from thtlaplace.io.read.ascii_grid import read_raster
-from thtlaplace.io.read.loggers import Logger, Timing, logged_readings
-from thtlaplace.io.read.mesh_file import read_mesh
-from thtlaplace.io.read.sheets import Sheet, sheets
+from thtlaplace.io.read.loggers.entries import Logger
+from thtlaplace.io.read.spatial.ascii_grid import read_raster
+from thtlaplace.io.read.spatial.frames import Frame
+from thtlaplace.io.read.spatial.mesh_file import as_mesh, open_mesh
+from thtlaplace.io.read.study_folder import StudyFolder
 from thtlaplace.io.read.study_sections import SECTIONS, Data, FitSection, ReportSection
-from thtlaplace.io.read.survey_tables import SurveyTables, read_measurements
-from thtlaplace.io.read.text import read_bytes, read_text
+from thtlaplace.io.read.survey_files import read_survey
+from thtlaplace.io.read.survey_tables import read_measurements
+from thtlaplace.io.read.text import read_text
+from thtlaplace.io.read.timing import Timing
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.settings import Settings
 from thtlaplace.study.aquifer import Aquifer, Zone
+from thtlaplace.study.coordinates import coordinate_system, metres_in_unit
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.noise import Noise
-from thtlaplace.study.readings import Readings
 from thtlaplace.study.selection import Selection
 from thtlaplace.study.study import Design, Study
+from thtlaplace.study.survey import Survey
 from thtlaplace.units import QUANTITY
 from thtlaplace.version import STUDY_FORMAT
 
@@ -57,12 +64,17 @@ def read_study(path: str | os.PathLike[str]) -> Study:
 
 class StudyFile:
     def __init__(self, path: Path, *other_inputs: Path) -> None:
-        self._path = path
-        self.inputs = [path, *other_inputs]  # every file that was read
+        self._path, self._folder = path, StudyFolder(path, other_inputs)
         self._document = self._parse()
+        self.report_units = self._section("report", ReportSection).units
         self.study = self._assemble()
 
-    def fingerprint(self, command: str) -> str:
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file that was read."""
+        return [*self._folder.inputs, *self._folder.companions]
+
+    def fingerprint(self, command: str) -> Fingerprint:
         """Of all that decides a command's answer. The limit on iterations may be raised, and the ranks regrouped."""
         free = {"inversion": "max_iterations", "solver": "group_size", "report": "units"}
         settings = {
@@ -72,9 +84,13 @@ class StudyFile:
         digest = hashlib.sha256(
             json.dumps([command, {k: v for k, v in settings.items() if v}], sort_keys=True, default=str).encode()
         )
-        for path in self.inputs[1:]:
-            digest.update(hashlib.sha256(read_bytes(path)).digest())
-        return digest.hexdigest()
+        texts = []
+        for paths in (self._folder.inputs[1:], self._folder.companions):
+            for path in paths:
+                with path.open("rb") as file:
+                    digest.update(hashlib.file_digest(file, "sha256").digest())
+            texts.append(digest.hexdigest())
+        return Fingerprint(whole=texts[1], without_companions=texts[0])
 
     def _parse(self) -> dict[str, Any]:
         try:
@@ -95,81 +111,74 @@ class StudyFile:
         data = self._section("data", Data)
         for name in self._table("estimate", document.get("estimate", {})).keys() - PROPERTIES.keys():
             raise InputError(f"{self._path}: [estimate] {name}: not a property. {suggest(name, PROPERTIES)}")
+        if data.observations is None and data.oscillations is None and "loggers" not in document:
+            raise InputError(f"{self._path}: [data] observations: a value is missing.")
         parts: dict[str, Any] = {
             "selection": Selection(**data.model_dump(include=set(Selection.model_fields))),
-            "aquifer": self._with_rasters("aquifer", Aquifer, document.get("aquifer", {})),
-            "zones": {
-                name: self._with_rasters(f"zones.{name}", Zone, table)
-                for name, table in self._table("zones", document.get("zones", {})).items()
-            },
-            "domain": self._domain(),
-            "estimate": {
-                name: self._section(f"estimate.{name}", Prior, table)
-                for name, table in document.get("estimate", {}).items()
-            },
+            "estimate": self._named_sections("estimate", partial(self._section, kind=Prior)),
             "noise": self._section("noise", Noise) if document.get("noise", {}) != {} else None,
             "solver": self._section("solver", Solver),
             "inversion": self._section("inversion", Inversion),
             "design": self._section("design", Design),
             "hold": self._section("fit", FitSection).hold,
         }
-        if data.observations is None and data.oscillations is None and "loggers" not in document:
-            raise InputError(f"{self._path}: [data] observations: a value is missing.")
-        names = data.model_dump(include={"wells", "pumping", "observations", "oscillations"}, exclude_none=True)
-        tables = SurveyTables(
-            {key: self._sheets(f"[data] {key}", name) for key, name in names.items()}, data.model_dump()
-        )
-        survey, units = tables.survey(self._logged(tables)), tables.units
+        timings = self._named_sections("tests", partial(self._section, kind=Timing))
+        survey, units = read_survey(self._folder, data, timings, self._loggers())
+        frame = self._frame(survey, data, units.get("length"))
+        parts["aquifer"] = self._with_rasters("aquifer", Aquifer, frame, document.get("aquifer", {}))
+        parts["zones"] = self._named_sections("zones", partial(self._with_rasters, kind=Zone, frame=frame))
+        parts["domain"] = self._domain(frame)
         if data.measurements is not None:
-            parts["measurements"] = read_measurements(self._sheets("[data] measurements", data.measurements))
+            source = self._folder.source("[data] measurements", data.measurements)
+            parts["measurements"] = read_measurements(source.sheets)
         for name, value in document.get("aquifer", {}).items():
             if name in PROPERTIES and isinstance(value, str) and not self._is_path(value) and PROPERTIES[name].unit:
                 units[name] = _unit_of(value)
-        units |= self._section("report", ReportSection).units
         with self._blaming(""):
-            return Study(survey, **parts, units=units, crs=data.crs)
+            return Study(survey, **parts, units=units | self.report_units, crs=data.crs)
 
-    def _logged(self, tables: SurveyTables) -> list[Readings]:
-        listed, wells = self._document.get("loggers", []), [well.name for well in tables.wells]
+    def _loggers(self) -> list[Logger]:
+        listed = self._document.get("loggers", [])
         if not isinstance(listed, list):
             raise InputError(f"{self._path}: loggers: each must be a section of its own, headed [[loggers]].")
-        timings = self._table("tests", self._document.get("tests", {}))
-        tests, pumped = (
-            {n: self._section(f"tests.{n}", Timing, t) for n, t in timings.items()},
-            [r.test for r in tables.pumping if r.acts],
-        )
-        for name in tests.keys() - pumped:
-            raise InputError(f"{self._path}: [tests.{name}]: no well pumps in that test. {suggest(name, pumped)}")
-        readings = []
-        for logger in (self._section("loggers", Logger, table) for table in listed):
-            if logger.well not in wells:
+        return [self._section("loggers", Logger, table) for table in listed]
+
+    def _frame(self, survey: Survey, data: Data, unit: str | None) -> Frame:
+        with self._blaming("[data] "):
+            system = coordinate_system(data.crs) if data.crs else None
+            if system and unit is None and metres_in_unit(system) != 1:
                 raise InputError(
-                    f"{self._path}: [loggers] '{logger.well}' is not a well. {suggest(logger.well, wells)}"
+                    f"crs: its unit is the {system.axis_info[0].unit_name}, but the wells' coordinates have none, "
+                    "which means metres. Give it in their headings, as in 'x (ft)' or 'x (m)'."
                 )
-            readings += logged_readings(logger, tests, lambda name: self._sheets("[loggers]", name))
-        return readings
+        return Frame(np.array([(well.x, well.y) for well in survey.wells]), unit or "m", data.crs, data.grid_unit)
 
-    def _sheets(self, key: str, name: str) -> list[Sheet]:
-        """A workbook's sheet may follow its name, after a #."""
-        book = re.fullmatch(r"(.*\.xls[xm])#(.+)", name, re.IGNORECASE)
-        return sheets(self._locate(key, book[1]), book[2]) if book else sheets(self._locate(key, name))
-
-    def _with_rasters(self, section: str, kind: type[S], table: Any) -> S:
+    def _with_rasters(self, section: str, kind: type[S], frame: Frame, table: Any) -> S:
         values = dict(self._table(section, table))
         for name, value in values.items():
             may_vary = name in PROPERTIES and PROPERTIES[name].scale is None
             if may_vary and isinstance(value, str) and value.strip() and self._is_path(value):
-                values[name] = read_raster(self._locate(f"[{section}] {name}", value))
+                path = self._folder.locate(f"[{section}] {name}", value)
+                projections = [each for suffix in (".prj", ".PRJ") if (each := path.with_suffix(suffix)).is_file()][:1]
+                self._folder.companions += projections
+                values[name] = frame.raster(read_raster(path), path, next(iter(projections), None))
         return self._section(section, kind, values)
 
-    def _domain(self) -> Domain:
+    def _domain(self, frame: Frame) -> Domain:
         values = dict(self._table("domain", self._document.get("domain", {})))
         if "mesh" in values:
-            values["mesh"] = read_mesh(self._locate("[domain] mesh", str(values["mesh"])))
+            source = open_mesh(path := self._folder.locate("[domain] mesh", str(values["mesh"])))
+            self._folder.companions += source.companions
+            values["mesh"] = frame.mesh(as_mesh(source, path), path)
         return self._section("domain", Domain, values)
 
     def _is_path(self, text: str) -> bool:
         return text.lower().endswith(".asc") or not QUANTITY.fullmatch(text) or (self._path.parent / text).is_file()
+
+    def _named_sections(self, group: str, read: Callable[..., S]) -> dict[str, S]:
+        """Such as [zones.clay]."""
+        tables = self._table(group, self._document.get(group, {}))
+        return {name: read(f"{group}.{name}", table=table) for name, table in tables.items()}
 
     def _section(self, name: str, kind: type[S], table: Any = None) -> S:
         table = self._table(name, self._document.get(name, {}) if table is None else table)
@@ -180,19 +189,6 @@ class StudyFile:
         if not isinstance(table, dict):
             raise InputError(f"{self._path}: {name}: must be a section, headed [{name}].")
         return table
-
-    def _locate(self, key: str, name: str) -> Path:
-        path = self._path.parent / os.path.expanduser(name.strip().replace("\\", "/"))  # noqa: PTH111
-        if not name.strip():
-            raise InputError(f"{self._path}: {key}: is blank. Give the path of a file.")
-        if not path.is_file():
-            neighbours = [other.name for other in path.parent.glob("*")]
-            remedy = suggest(path.name, neighbours) if neighbours else ""
-            raise InputError(
-                f"{self._path}: {key}: there is no file {path}. Paths start at the study's folder. {remedy}"
-            )
-        self.inputs.append(path)
-        return path
 
     @contextmanager
     def _blaming(self, place: str) -> Iterator[None]:

@@ -5,7 +5,8 @@ from pydantic import Field, ValidationInfo, field_validator
 from thtlaplace.errors import InputError
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
-from thtlaplace.io.read.loggers import Logger, Timing
+from thtlaplace.io.read.loggers.entries import Logger
+from thtlaplace.io.read.timing import Timing
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.settings import Settings
 from thtlaplace.study.aquifer import Aquifer, Zone
@@ -28,8 +29,9 @@ class Data(Selection):
     time_unit: str | None = None
     rate_unit: str | None = None
     drawdown_unit: str | None = None
+    grid_unit: str | None = None
 
-    @field_validator("time_unit", "rate_unit", "drawdown_unit")
+    @field_validator("time_unit", "rate_unit", "drawdown_unit", "grid_unit")
     @classmethod
     def _is_unit(cls, unit: str, context: ValidationInfo) -> str:
         unit_factor(unit, {"time_unit": "s", "rate_unit": "m^3/s"}.get(str(context.field_name), "m"))

@@ -1,134 +1,110 @@
 """The tables of wells, pumping, observations, oscillations and measurements."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from thtlaplace.arrays import Indices
+from thtlaplace.arrays import Floats, Indices, Mask
 from thtlaplace.errors import InputError, RowError
-from thtlaplace.io.read.columns import Column, recognize
-from thtlaplace.io.read.sheets import Sheet
-from thtlaplace.io.read.tables import NoHeaderError, Table
-from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.io.read.survey_columns import DRAWDOWN, MEASUREMENTS, OBSERVATIONS, OSCILLATIONS, PUMPING, TIME, WELLS
+from thtlaplace.io.read.tabular.columns import Column, recognize
+from thtlaplace.io.read.tabular.durations import unwrapped
+from thtlaplace.io.read.tabular.header import NoHeaderError, find_header
+from thtlaplace.io.read.tabular.sheet import Sheet
+from thtlaplace.io.read.tabular.table import Table
+from thtlaplace.io.read.timing import Timetable
+from thtlaplace.log import warn
 from thtlaplace.study.measurements import MEASURABLE, Measurement
-from thtlaplace.study.readings import Readings, joined
+from thtlaplace.study.readings import Readings, joined, series
 from thtlaplace.study.survey import Survey
 from thtlaplace.study.wells import Oscillation, Pumping, Well
 
 T = TypeVar("T")
 Units = Mapping[str, str | None]
 
-_TEST = Column("test", synonyms=("test_id", "test_name", "test_no", "pumping_test", "experiment"))
-_WELL = Column("well", synonyms=("well_id", "well_name", "well_no", "name", "borehole", "piezometer"))
-_TIME = Column("time", "s", synonyms=("t", "elapsed_time", "elapsed", "time_elapsed"), unit_key="time_unit")
-_DRAWDOWN = Column("drawdown", "m", required=False, synonyms=("s", "dd", "draw_down"), unit_key="drawdown_unit")
-_ERROR = Column("error", "m", required=False, synonyms=("std", "sigma", "uncertainty"), unit_key="drawdown_unit")
-_PERIOD = Column("period", "s", required=False, unit_key="time_unit")
-
-WELLS = (
-    replace(_WELL, synonyms=(*_WELL.synonyms, "id")),
-    Column("x", "m", synonyms=("easting", "east", "x_coordinate", "x_coord")),
-    Column("y", "m", synonyms=("northing", "north", "y_coordinate", "y_coord")),
-    Column("radius", "m", required=False, synonyms=("well_radius", "rw", "r_w", "r", "screen_radius")),
-    Column("casing_radius", "m", required=False, synonyms=("rc", "r_c")),
-    Column("skin", "", required=False, synonyms=("skin_factor",)),
-    Column("z_top", "m", required=False, synonyms=("screen_top", "ztop")),
-    Column("z_bottom", "m", required=False, synonyms=("screen_bottom", "zbottom", "z_bot")),
-)
-PUMPING = (
-    _TEST,
-    replace(_WELL, synonyms=(*_WELL.synonyms, "pumping_well", "pumped_well")),
-    Column("start_time", "s", synonyms=("start", "time", "t", "from"), unit_key="time_unit"),
-    Column("rate", "m^3/s", synonyms=("q", "discharge", "pumping_rate", "flow_rate", "flow"), unit_key="rate_unit"),
-    Column("amplitude", "m^3/s", required=False, unit_key="rate_unit"),
-    _PERIOD,
-    Column("slug", "m", required=False, synonyms=("displacement",), unit_key="drawdown_unit"),
-)
-OBSERVATIONS = (
-    _TEST,
-    replace(_WELL, synonyms=(*_WELL.synonyms, "observation_well", "obs_well")),
-    _TIME,
-    _DRAWDOWN,
-    _ERROR,
-)
-OSCILLATIONS = (
-    _TEST,
-    _WELL,
-    _PERIOD,
-    Column("amplitude", "m", required=False, unit_key="drawdown_unit"),
-    Column("lag", "deg", required=False, synonyms=("phase_lag", "phase"), unit_key="angle_unit"),
-    _ERROR,
-)
-MEASUREMENTS = (
-    *WELLS[1:3],
-    Column("z", "m", required=False, synonyms=("elevation",)),
-    Column("log_error", "", required=False),
-    *(Column(name, PROPERTIES[name].unit, required=False) for name in MEASURABLE),
-)
-
 
 class SurveyTables:
     """`units` are those of its lengths, times and drawdowns, where the tables name them."""
 
-    def __init__(self, files: Mapping[str, Sequence[Sheet]], stated_units: Units) -> None:
-        kinds = {"wells": WELLS, "pumping": PUMPING, "oscillations": OSCILLATIONS}
-        self._tables = tables = {
-            key: Table(files[key], columns, stated_units) for key, columns in kinds.items() if key in files
-        }
-        self.wells, self.pumping = _each_row(tables["wells"], Well, well="name"), _each_row(tables["pumping"], Pumping)
-        self._swings = _each_row(tables["oscillations"], Oscillation) if "oscillations" in tables else []
-        self._readings, self._origins = Readings([], [], []), np.empty(0, dtype=int)
-        units = {"length": tables["wells"].unit("x")}
+    def __init__(self, files: Mapping[str, Sequence[Sheet]], stated_units: Units, timetable: Timetable) -> None:
+        self._stated_units, self._timetable = stated_units, timetable
+        self._tables: dict[str, Table] = {"wells": Table(files["wells"], WELLS, stated_units)}
+        self._origins: dict[str, Indices] = {}  # the table's row of each entry, where they differ
+        self.wells = _each_row(self._tables["wells"], lambda well, **rest: Well(name=well, **rest))
+        self.pumping = self._pumping(files["pumping"])
+        self._swings: list[Oscillation] = []
+        if "oscillations" in files:
+            self._tables["oscillations"] = Table(files["oscillations"], OSCILLATIONS, stated_units)
+            self._swings = _each_row(self._tables["oscillations"], Oscillation)
+        self._readings, units = Readings([], [], []), {"length": self._tables["wells"].header.unit("x")}
         if "observations" in files:
-            self._readings, self._origins = self._observations(files["observations"], stated_units)
-            columns = [column.name for column in tables["readings"].columns if column.name in tables["readings"]]
-            drawdowns = [
-                tables["readings"].unit(name) for name in columns if name not in ("test", "well", "time", "error")
-            ]
-            units |= {"time": tables["readings"].unit("time"), "drawdown": next(iter(drawdowns), None)}
+            self._readings = self._observations(files["observations"])
+            header = self._tables["readings"].header
+            drawdowns = [header.unit(name) for name in header.places if name.startswith("drawdown")]
+            time = None if self._tables["readings"].stamped else header.unit("time")
+            units |= {"time": time, "drawdown": next(iter(drawdowns), None)}
         self.units = {key: unit.lower() for key, unit in units.items() if unit}
 
     def survey(self, logged: Sequence[Readings]) -> Survey:
         try:
             return Survey(self.wells, self.pumping, [self._readings, *logged], oscillations=self._swings)
         except RowError as error:
-            row = self._origins[error.row] if error.table == "readings" else error.row
+            row = self._origins[error.table][error.row] if error.table in self._origins else error.row
             raise self._tables[error.table].error(int(row), error.problem) from None
 
-    def _observations(self, sheets: Sequence[Sheet], units: Units) -> tuple[Readings, Indices]:
+    def _pumping(self, sheets: Sequence[Sheet]) -> list[Pumping]:
+        self._tables["pumping"] = table = Table(sheets, _pumping_columns(sheets), self._stated_units)
+        if "end_time" in table and "duration" in table:
+            raise InputError(f"{table.name}: gives both an end time and a duration. Keep one.")
+        starts, ends = (self._timetable.times(table, name, table.names("test")) for name in ("start_time", "end_time"))
+        if "start_time" not in table:
+            starts = np.zeros(len(table))
+        ends = starts + table.numbers("duration") if "duration" in table else ends
+        steps = _each_row(table, _step, start_time=starts, end_time=None, duration=None)
+        stops = _stops(table, steps, ends)
+        self._origins["pumping"] = np.array([*range(len(steps)), *stops])
+        return [*steps, *stops.values()]
+
+    def _observations(self, sheets: Sequence[Sheet]) -> Readings:
         """A row for each reading, or else a column for each well. With one test, no column need name it."""
         tests = list(dict.fromkeys(row.test for row in self.pumping))
-        test = replace(_TEST, required=len(tests) > 1)
-        by_well = [replace(_DRAWDOWN, name=f"drawdown in {well.name}", literal=well.name) for well in self.wells]
+        test = replace(OBSERVATIONS[0], required=len(tests) > 1)
+        by_well = [replace(DRAWDOWN, name=f"drawdown in {well.name}", literal=well.name) for well in self.wells]
         try:
-            table, by_well = Table(sheets, (test, *OBSERVATIONS[1:]), units), []
+            table, by_well = Table(sheets, (test, *OBSERVATIONS[1:]), self._stated_units), []
         except NoHeaderError:
-            headers = (
-                cells for sheet in sheets for _, cells in sheet.head if any(recognize(c, [_TIME]) for c in cells)
-            )
+            headers = (cells for sheet in sheets for _, cells in sheet.head if any(recognize(c, [TIME]) for c in cells))
             if not any(recognize(cell, by_well) for cells in headers for cell in cells):
                 raise
-            table = Table(sheets, (test, _TIME, *by_well), units)
-        self._tables["readings"], rows = table, np.arange(len(table))
-        names, times = table.names("test") if "test" in table else tests[0], table.numbers("time")
+            table = Table(sheets, (test, TIME, *by_well), self._stated_units)
+        self._tables["readings"] = table
+        names = table.names("test") if "test" in table else np.full(len(table), tests[0])
+        times = self._timetable.times(table, "time", names)
         if not by_well:
-            return Readings(names, table.names("well"), times, table.numbers("drawdown"), table.numbers("error")), rows
-        parts = [
-            Readings(names, column.literal or "", times, table.numbers(column.name))
-            for column in by_well
-            if column.name in table
-        ]
-        readings, origins = joined(parts), np.tile(rows, len(parts))
-        # A well that has no value at all in a test was not read in it, unless the table is a plan with none.
-        read = {
-            key
-            for key, value in zip(zip(readings.test, readings.well, strict=True), readings.drawdown, strict=True)
-            if value == value
-        }
-        kept = np.array([not read or key in read for key in zip(readings.test, readings.well, strict=True)])
-        return readings[kept], origins[kept]
+            readings = Readings(names, table.names("well"), times, table.numbers("drawdown"), table.numbers("error"))
+        else:
+            read = [column for column in by_well if column.name in table]
+            readings = joined([Readings(names, each.literal or "", times, table.numbers(each.name)) for each in read])
+        if "time" in table.clocked:
+            _restore_days(table, readings)
+        kept = self._before_the_ends(table, readings) & (_were_read(readings) if by_well else True)
+        if kept.all() and not by_well:
+            return readings
+        self._origins["readings"] = np.flatnonzero(kept) % len(table)
+        return readings[kept]
+
+    def _before_the_ends(self, table: Table, readings: Readings) -> Mask:
+        kept = np.ones(len(readings), dtype=bool)
+        for test, timing in self._timetable.tests.items():
+            if timing.end:
+                self._timetable.is_used = True
+                kept &= (readings.test != test) | (readings.time <= (timing.end - timing.start).total_seconds())
+        if not kept.all():
+            warn(f"{table.name}: {np.sum(~kept):,} readings come after their test's end, and are left out.")
+        return kept
 
 
 def read_measurements(sheets: Sequence[Sheet]) -> list[Measurement]:
@@ -143,12 +119,58 @@ def _measured(**row: Any) -> list[Measurement]:
     return [Measurement(property=name, value=value, **row) for name, value in values.items()]
 
 
-def _each_row(table: Table, make: Callable[..., T], **renamed: str) -> list[T]:
-    """An object for each row, from the cells that are not blank."""
-    columns: dict[str, list[Any]] = {
-        renamed.get(c.name, c.name): table.names(c.name) if c.si_unit is None else table.numbers(c.name).tolist()
-        for c in table.columns
-    }
+def _pumping_columns(sheets: Sequence[Sheet]) -> list[Column]:
+    """A table of slugs or of oscillations needs no rate, and one of slugs no start either."""
+    for other, spared in (("slug", ("rate", "start_time")), ("amplitude", ("rate",))):
+        columns = [replace(column, required=False) if column.name in spared else column for column in PUMPING]
+        with suppress(NoHeaderError):
+            find_header(sheets, [replace(c, required=True) if c.name == other else c for c in columns])
+            return columns
+    return list(PUMPING)
+
+
+def _step(**row: Any) -> Pumping:
+    if not row.keys() & {"rate", "amplitude", "slug"}:
+        raise InputError("the rate is blank. Write a number, which is 0 for a pump that is off.")
+    return Pumping(**row)
+
+
+def _stops(table: Table, steps: list[Pumping], ends: Floats) -> dict[int, Pumping]:
+    """By row, the step that turns the pump off at its end, unless the well's next step starts just then."""
+    stops, next_starts = {}, dict[tuple[str, str], float]()
+    for row in sorted(range(len(steps)), key=lambda row: -steps[row].start_time):
+        step, end = steps[row], ends[row]
+        following = next_starts.get((step.test, step.well), np.inf)
+        next_starts[step.test, step.well] = step.start_time
+        if end <= step.start_time:
+            raise table.error(row, "the end must come after the start. Leave it blank for a rate that goes on.")
+        if end > following * (1 + 1e-9):
+            raise table.error(row, f"it ends at {end:g} s, after the well's next row starts at {following:g} s.")
+        if end < following * (1 - 1e-9):
+            stops[row] = Pumping(test=step.test, well=step.well, start_time=end)
+    return stops
+
+
+def _were_read(readings: Readings) -> Mask:
+    """A well whose column has no value in a test was not read in it, unless the table is a plan with none."""
+    kept, missing = np.ones(len(readings), dtype=bool), np.isnan(readings.drawdown)
+    for _, _, rows in series(readings) if not missing.all() else ():
+        kept[rows] = not missing[rows].all()
+    return kept
+
+
+def _restore_days(table: Table, readings: Readings) -> None:
+    """A spreadsheet's format h:mm:ss drops the whole days."""
+    for test, well, rows in list(series(readings)):
+        if (times := unwrapped(readings.time[np.sort(rows)])) is not None:
+            readings.time[np.sort(rows)] = times
+            warn(f"{table.name}: the times of '{well}' in test '{test}' start again at 24 h, so their days were added.")
+
+
+def _each_row(table: Table, make: Callable[..., T], **replaced: Floats | None) -> list[T]:
+    """An object for each row, from the cells that are not blank. A column that is replaced by None is left out."""
+    found = {c.name: table.numbers(c.name) if c.si_unit is not None else table.names(c.name) for c in table.columns}
+    columns = {name: values.tolist() for name, values in {**found, **replaced}.items() if values is not None}
     made = []
     for row, values in enumerate(zip(*columns.values(), strict=True)):
         try:

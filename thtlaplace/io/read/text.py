@@ -22,8 +22,11 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
+    return decoded(path, read_bytes(path))
+
+
+def decoded(path: Path, content: bytes) -> str:
     """The file's text, with plain line ends."""
-    content = read_bytes(path)
     for encoding in _likely_encodings(content):
         try:
             text = content.decode(encoding)

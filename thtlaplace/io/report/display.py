@@ -20,6 +20,21 @@ class Display:
         text = self._units[name_of(label)].replace("^", "").replace("**", "")
         return text.replace("2", "²").replace("3", "³").replace("degree", "°")
 
+    def written_unit(self, label: str) -> str:
+        """In plain letters, for a terminal."""
+        return self._units[name_of(label)]
+
+    def plain(self, label: str, si_value: float, digits: int = 4) -> str:
+        return f"{self.values(label, si_value):.{digits}g} {self.written_unit(label)}".strip()
+
+    def interval(self, label: str, value: float, low: float, high: float) -> tuple[str, str, str]:
+        """A value and its interval's ends, all to the same digits: four, or as many as keep the three apart."""
+        for digits in range(4, 10):
+            texts = [f"{self.values(label, each):.{digits}g}" for each in (value, low, high)]
+            if len(set(texts)) == 3:
+                break
+        return texts[0], texts[1], texts[2]
+
     def values(self, label: str, si_values: Any) -> Any:
         key = name_of(label)
         return si_values / unit_factor(self._units[key], SHOWN_UNITS[key])

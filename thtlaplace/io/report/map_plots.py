@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from thtlaplace.arrays import Floats
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.lettering import Lettering
 from thtlaplace.io.report.plots import label_log_axis
 from thtlaplace.study.grids import Map
 from thtlaplace.study.survey import Survey
@@ -79,11 +80,6 @@ def wells_figure(survey: Survey, show: Display) -> Figure:
     return figure
 
 
-def literal(name: str) -> str:
-    """Matplotlib would read the text between dollar signs as a formula."""
-    return name.replace("$", r"\$")
-
-
 def _section(axes: Axes, field: Map, values: Floats, survey: Survey, show: Display, style: dict[str, Any]) -> None:
     """From west to east through the middle of the wells, with all their screens projected on it."""
     row = int(np.argmin(abs(field.y - np.median([well.y for well in survey.wells]))))
@@ -128,6 +124,11 @@ def draw_wells(axes: Axes, survey: Survey, show: Display, labelled: bool) -> Non
         some = np.reshape([place for name, place in places.items() if (name in pumped) == pumps], (-1, 2))
         axes.plot(*some.T, marker, markerfacecolor=face, markeredgecolor="black", markersize=6 if pumps else 4)
     labels = {tuple(place): name for name, place in reversed(places.items())}  # one for each borehole
-    outline = [withStroke(linewidth=2, foreground="white")]
+    lettering = Lettering([well.name for well in survey.wells])
+    style: dict[str, Any] = {
+        "size": 7,
+        "family": lettering.fonts,
+        "path_effects": [withStroke(linewidth=2, foreground="white")],
+    }
     for place, name in labels.items() if labelled and len(labels) <= _MOST_LABELS else ():
-        axes.annotate(literal(name), place, (4, 3), textcoords="offset points", size=7, path_effects=outline)
+        axes.annotate(lettering(name), place, (4, 3), textcoords="offset points", **style)

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,12 +13,14 @@ from matplotlib.figure import Figure
 
 from thtlaplace.arrays import Floats, root_mean_square
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.lettering import Lettering
 from thtlaplace.io.report.map_plots import map_figure, wells_figure
 from thtlaplace.io.report.plots import learning_figure, residual_figure
-from thtlaplace.io.report.series_panels import log_derivative, panel
+from thtlaplace.io.report.series_panels import Panel, log_derivative, panel, record_panel
 from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.study.logged import LoggedSeries
 from thtlaplace.study.readings import as_oscillations, series
-from thtlaplace.study.selection import rate_changes, stretches
+from thtlaplace.study.thinning import rate_changes, stretches
 from thtlaplace.workflows.results import Fit, Plan, Simulation, Tomogram, Validation
 
 _TITLES = {
@@ -70,6 +71,8 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
         residuals=pictures.get("residuals"),
         learning=pictures.get("learning"),
         tests=tests,
+        records=[(each.account, _record_panel(each, show)) for each in survey.logged if std is not None],
+        stand_ins=Lettering([well.name for well in survey.wells]).stand_ins,
         oscillations=list(zip(observed, result.oscillations, strict=False)),
         choices=result.choices if isinstance(result, Plan) else None,
     )
@@ -77,12 +80,15 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
 
 def embedded(figure: Figure) -> str:
     png = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        figure.set_dpi(110)
-        # savefig would draw it twice.
-        FigureCanvasAgg(figure).print_png(png, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+    figure.set_dpi(110)
+    # savefig would draw it twice.
+    FigureCanvasAgg(figure).print_png(png, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+
+
+def _record_panel(logged: LoggedSeries, show: Display) -> Panel | None:
+    raw, corrected = (show.values("drawdown", values) for values in (logged.raw, logged.corrected))
+    return record_panel(show.values("time", logged.times), raw, corrected)
 
 
 def _curves(result: Simulation) -> dict[str, Floats]:

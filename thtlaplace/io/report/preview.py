@@ -8,12 +8,14 @@ from matplotlib.figure import Figure
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.errors import InputError
 from thtlaplace.io.report.display import Display
-from thtlaplace.io.report.map_plots import draw_wells, literal
+from thtlaplace.io.report.lettering import Lettering
+from thtlaplace.io.report.map_plots import draw_wells
 from thtlaplace.io.report.plots import label_log_time
+from thtlaplace.log import warn
 from thtlaplace.study.readings import series
 from thtlaplace.study.study import Study
 
-_MOST_TESTS, _MOST_NAMED = 46, 30
+_MOST_TESTS, _MOST_NAMED, _MOST_POINTS = 46, 30, 2000
 
 
 def write_preview(study: Study, mesh: SiteMesh, path: Path) -> None:
@@ -32,19 +34,34 @@ def write_preview(study: Study, mesh: SiteMesh, path: Path) -> None:
     reach = 0.7 * np.ptp(places, axis=0).max() or 1.0
     (west, east), (south, north) = (places.min(axis=0) + places.max(axis=0))[:, None] / 2 + [-reach, reach]
     near.set(xlim=(west, east), ylim=(south, north))
+    well_names, test_names = Lettering([well.name for well in study.survey.wells]), Lettering(tests)
     panels = dict(zip(tests, others, strict=False))
     for test, well, own in series(readings):
         if test in panels:
+            own = own[readings.time[own] > 0]
+            own = (
+                own[np.unique(np.geomspace(1, len(own), _MOST_POINTS).round().astype(int)) - 1]
+                if len(own) > _MOST_POINTS
+                else own
+            )
             values = show.values("time", readings.time[own]), show.values("drawdown", readings.drawdown[own])
             style = (".-", ".--", ".:")[len(panels[test].lines) // 10 % 3]  # the colours repeat after ten
-            panels[test].semilogx(*values, style, markersize=3, linewidth=0.9, label=literal(well))
+            panels[test].semilogx(*values, style, markersize=3, linewidth=0.9, label=well_names(well))
     for test, axes in panels.items():
-        axes.set(title=f"Test {literal(test)}", xlabel=show.titled("time"), ylabel=show.titled("drawdown"))
+        axes.set_title(f"Test {test_names(test)}", family=test_names.fonts)
+        axes.set(xlabel=show.titled("time"), ylabel=show.titled("drawdown"))
         label_log_time(axes)
         if len(axes.lines) <= _MOST_NAMED:
-            axes.legend(axes.lines, [str(line.get_label()) for line in axes.lines], fontsize=7, ncols=2)
+            axes.legend(
+                axes.lines,
+                [str(line.get_label()) for line in axes.lines],
+                prop={"size": 7, "family": well_names.fonts},
+                ncols=2,
+            )
     for axes in others[len(tests) :]:
         axes.remove()
+    if well_names.stand_ins or test_names.stand_ins:
+        warn("No installed font can draw some names, so the plot gives their numbers, in the order of the tables.")
     try:
         figure.savefig(path, dpi=100)
     except (OSError, ValueError) as error:

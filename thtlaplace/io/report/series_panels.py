@@ -77,6 +77,20 @@ def panel(times: Floats, curves: dict[str, Floats], logarithmic: bool = False) -
     return Panel(x.ticks(), y.ticks(), paths)
 
 
+def record_panel(times: Floats, raw: Floats, corrected: Floats) -> Panel | None:
+    """On plain time, with gaps. A logger in the air would dwarf the test, so the raw line may leave the frame."""
+    if np.isnan(corrected).all():
+        return None
+    shown = np.append(corrected, raw[~np.isnan(corrected)])
+    x, y = _Axis(times, (_LEFT, _RIGHT), False), _Axis(shown[~np.isnan(shown)], (_BOTTOM, _TOP), False)
+    paths = {}
+    for name, values in (("raw", raw), ("corrected", corrected)):
+        moves = np.where(np.append(True, np.isnan(values[:-1])), "M", "L")
+        points = zip(moves, x(times), y(values), strict=True)
+        paths[name] = "".join(f"{move}{a:.1f} {b:.1f}" for move, a, b in points if not np.isnan(b))
+    return Panel(x.ticks(), y.ticks(), paths)
+
+
 def log_derivative(times: Floats, values: Floats) -> Floats:
     """ds/d ln t, between the readings that lie at least a sixth of a decade to each side."""
     logs = np.log(times)

@@ -6,10 +6,9 @@ import numpy as np
 
 from thtlaplace.estimation.diagnostics import Findings
 from thtlaplace.io.report.display import Display
+from thtlaplace.log import listed
 from thtlaplace.study.noise import is_independent
 from thtlaplace.workflows.results import Fit, Plan, Prediction, Simulation, Tomogram, Validation
-
-_MOST_NAMED = 6
 
 
 def verdict(result: Simulation) -> list[str]:
@@ -34,7 +33,9 @@ def verdict(result: Simulation) -> list[str]:
 
 def _fit_sentence(result: Fit, show: Display) -> str:
     subject = "The maps fit" if isinstance(result, Tomogram) else f"The best {_plain_aquifer(result)} fits"
-    return f"{subject} {len(result.readings):,} readings with an RMSE of {show.text('drawdown', result.rmse or 0.0)}."
+    total = round(result.readings.count.sum())
+    means = f", averaged into {len(result.readings):,}," if total > len(result.readings) else ""
+    return f"{subject} {total:,} readings{means} with an RMSE of {show.text('drawdown', result.rmse or 0.0)}."
 
 
 def _plain_aquifer(result: Fit) -> str:
@@ -87,11 +88,11 @@ def _of_readings(result: Fit) -> Iterator[str]:
         yield f"Readings given almost no weight, because the others contradict them: {len(findings.outliers)}."
         yield "The RMSE counts those readings too."
     if names := [f"{each.well} in test {each.test}" for each in findings.suspects]:
-        yield f"Check these series, which disagree with all the others: {_listed(names)}."
+        yield f"Check these series, which disagree with all the others: {listed(names)}."
         if isinstance(result, Tomogram) and not (result.study.noise and result.study.noise.robust):
             yield "If single readings in them are wild, set robust = true under [noise]."
     if names := [f"{each.first} and {each.second} ({100 * each.difference:.0f} %)" for each in findings.asymmetries]:
-        yield f"These wells break reciprocity, as no aquifer can. Check their rates and loggers: {_listed(names)}."
+        yield f"These wells break reciprocity, as no aquifer can. Check their rates and loggers: {listed(names)}."
 
 
 def _of_validation(result: Validation, show: Display) -> Iterator[str]:
@@ -119,8 +120,3 @@ def _of_plan(result: Plan, show: Display) -> Iterator[str]:
         names = [each.name for each in result.choices if each.chosen and each.kind == kind]
         texts = [show.text("time", time) for time in sorted(map(float, names))] if kind == "time" else map(str, names)
         yield f"{lead} {', '.join(texts)}."
-
-
-def _listed(names: list[str]) -> str:
-    rest = f", and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + rest

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from thtlaplace.errors import InputError
-from thtlaplace.io.read.ascii_grid import raster_text
+from thtlaplace.io.read.spatial.ascii_grid import raster_text
 from thtlaplace.io.write.result_folder import Writer, write_csv, write_files
 from thtlaplace.io.write.result_tables import columns_of
 from thtlaplace.parallel.communicator import Communicator

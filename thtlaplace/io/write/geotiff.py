@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from thtlaplace.arrays import Floats
+from thtlaplace.study.coordinates import coordinate_system
 from thtlaplace.version import RESULT_FORMAT
 
 _PIXEL_SCALE, _TIE_POINT, _GEO_KEYS = 33550, 33922, 34735  # TIFF tags
@@ -22,7 +23,8 @@ def write_geotiff(values: Floats, axes: Sequence[Floats], crs: str | None, conve
     corner = 0, 0, 0, x[0] - width / 2, y[-1] + height / 2, 0
     tags: list[Any] = [(_PIXEL_SCALE, "d", 3, (width, height, 0), True), (_TIE_POINT, "d", 6, corner, True)]
     if crs:
-        keys = [(1, 1, 0, 3), (_MODEL_TYPE, 0, 1, 1), (_RASTER_TYPE, 0, 1, 1), (_PROJECTED_SYSTEM, 0, 1, int(crs[5:]))]
+        code = coordinate_system(crs).to_epsg()
+        keys = [(1, 1, 0, 3), (_MODEL_TYPE, 0, 1, 1), (_RASTER_TYPE, 0, 1, 1), (_PROJECTED_SYSTEM, 0, 1, code)]
         tags.append((_GEO_KEYS, "H", 16, np.ravel(keys).tolist(), True))
     tifffile.imwrite(
         path,

@@ -19,7 +19,6 @@ from thtlaplace.arrays import Numbers
 from thtlaplace.digest import digest
 from thtlaplace.errors import InputError, OutputError
 from thtlaplace.io.read.text import read_text
-from thtlaplace.io.report.display import Display
 from thtlaplace.io.write.fields import write_netcdf, write_vtu
 from thtlaplace.io.write.geotiff import write_geotiff
 from thtlaplace.io.write.posterior_file import POSTERIOR, write_posterior
@@ -28,6 +27,9 @@ from thtlaplace.io.write.summary import summarize
 from thtlaplace.parallel.collective import collective_call, require_same
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.study.coordinates import coordinate_system, metres_in_unit, nearest_unit
+from thtlaplace.study.study import Study
+from thtlaplace.units import unit_factor
 from thtlaplace.version import RESULT_FORMAT
 from thtlaplace.workflows.results import Fit, Plan, Simulation, Tomogram, Validation
 
@@ -83,10 +85,16 @@ def store_results(comm: Communicator, result: Simulation, folder: Path, fingerpr
     if isinstance(result, Tomogram):
         writers |= {"fields.nc": partial(write_netcdf, result), "fields.vtu": partial(write_vtu, result)}
         for name, field in result.maps.items():
-            axes = [Display(result.study.units).values("length", axis) for axis in field.axes]
+            axes = [axis / _metres_in_map_unit(result.study) for axis in field.axes]
             for pattern, values in zip(_RASTERS, (np.exp(field.log_value), field.log_std), strict=True):
                 writers[pattern.format(name)] = partial(write_geotiff, values, axes, result.study.crs, result.converged)
     replace_results(comm, folder, writers, summary | {"inputs": fingerprint})
+
+
+def _metres_in_map_unit(study: Study) -> float:
+    """That of the coordinate system, or else of the wells' table."""
+    shown = unit_factor(study.units.get("length", "m"), "m")
+    return nearest_unit(metres_in_unit(coordinate_system(study.crs)), shown) if study.crs else shown
 
 
 def read_summary(folder: str | os.PathLike[str]) -> dict[str, Any]:

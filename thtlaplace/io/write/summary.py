@@ -25,6 +25,8 @@ def summarize(result: Simulation) -> dict[str, Any]:
         "rmse_m": result.rmse,
         "solver": asdict(result.effort),
     }
+    if logged := result.study.survey.logged:
+        summary["loggers"] = [each.account for each in logged]
     if check := result.mesh_check:
         summary["mesh_check"] = {
             "rms_m": check.rms,

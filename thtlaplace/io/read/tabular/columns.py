@@ -1,11 +1,14 @@
 """What a table's header says: which column is which, and in what unit."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from thtlaplace.units import is_unit
 
+_ELAPSED = re.compile(r"elaps|since|^et\b|durat|dauer|duur|duree|duracion|seit|vergangen|verstreken|ecoule|transcurr")
+_LETTER = re.compile(r"[^\W\d]")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 
 
@@ -17,6 +20,7 @@ class Column:
     synonyms: tuple[str, ...] = ()
     unit_key: str | None = None  # the study key that can state its unit; without one, the default is SI
     literal: str | None = None  # a heading that must match as it is, such as a well's name
+    may_be_dated: bool = False  # whether it may hold clock times in place of elapsed ones
 
     @property
     def heading(self) -> str:
@@ -31,6 +35,8 @@ class Column:
 
 def recognize(heading: str, columns: Sequence[Column]) -> tuple[Column, str | None] | None:
     """The column that a heading names, and the unit in it, as in 'Time (min)' or 'rate_m3_s'."""
+    if not _LETTER.search(heading) and not any(column.literal for column in columns):
+        return None
     bracketed = _BRACKETED.fullmatch(heading)
     label, unit = bracketed.groups() if bracketed else (heading, None)
     for column in sorted((column for column in columns if column.literal), key=lambda column: -len(column.heading)):
@@ -42,7 +48,7 @@ def recognize(heading: str, columns: Sequence[Column]) -> tuple[Column, str | No
     label = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)|(?<=\w) in (?=\w)", " ", label)  # StartTime, time in s
     words = re.split(r"[\s_/,-]+", label.strip(" *#:."))
     for length in range(len(words), 0, -1):
-        name, suffix = "_".join(words[:length]).lower(), "/".join(words[length:])
+        name, suffix = folded("_".join(words[:length])), "/".join(words[length:])
         for column in columns:
             if not column.literal and name in (column.name, *column.synonyms):
                 if not suffix:
@@ -50,3 +56,14 @@ def recognize(heading: str, columns: Sequence[Column]) -> tuple[Column, str | No
                 if unit is None and column.si_unit is not None and is_unit(suffix, column.si_unit):
                     return column, suffix
     return None
+
+
+def folded(text: str) -> str:
+    """In lower case, and without accents."""
+    plain = text if text.isascii() else re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
+    return plain.casefold()
+
+
+def is_elapsed(heading: str) -> bool:
+    """Whether a heading says that its times count from some start."""
+    return bool(_ELAPSED.search(folded(heading)))

@@ -1,0 +1,143 @@
+"""Raw records with a trend, weather and mishaps, made from the Theis solution."""
+
+import re
+
+import numpy as np
+import pytest
+from references import theis
+
+import thtlaplace as tht
+
+DAY, START = 86_400, np.datetime64("2024-05-13T10:00:00")
+STEPS, PLACES = [(0, 0.006), (DAY, 0)], {"A": 10, "B": 25}
+SECONDS = np.arange(-2 * DAY, 1.5 * DAY, 60)
+
+
+def weather(seconds):
+    """In metres of water."""
+    return 10.3 + 0.12 * np.sin(seconds / 41_000 + 1) + 0.05 * np.sin(seconds / 9000)
+
+
+def truth(well, seconds=SECONDS):
+    return theis(PLACES[well], seconds, 2e-3, 3e-4, STEPS)
+
+
+def write_log(files, name, heading, values, seconds=SECONDS):
+    stamps = (START + seconds.astype(int)).astype(str)
+    files.write(
+        name, f"Date Time,{heading}\n" + "".join(f"{at},{v:.4f}\n" for at, v in zip(stamps, values, strict=True))
+    )
+
+
+def campaign(files, *keys, trend=0.1, efficiency=0.6, spoil=lambda column: column, seed=0):
+    """Absolute loggers, and a barometer that reads every ten minutes. `spoil` changes the column of water in A."""
+    random = np.random.default_rng(seed)
+    for well in PLACES:
+        column = 8 - truth(well) - trend * SECONDS / DAY - efficiency * (weather(SECONDS) - 10.3)
+        column = (spoil(column) if well == "A" else column) + random.normal(0, 0.001, len(SECONDS))
+        write_log(files, f"log {well}.csv", "Pressure (kPa)", 9.80665 * (column + weather(SECONDS)))
+    write_log(files, "log air.csv", "Pressure (hPa)", 98.0665 * weather(SECONDS[::10]), SECONDS[::10])
+    files.write("pumping.csv", "test,well,start (h),end (h),rate (L/s)\nT1,P,0,24,6\n")
+    files.write("study.toml", f'[data]\nwells = "wells.csv"\npumping = "pumping.csv"\n[tests.T1]\nstart = {START}\n')
+    files.add("[[loggers]]", 'file = "log *.csv"', 'barometer = "log air.csv"', *keys)
+
+
+def largest_error(files, well="A"):
+    readings = tht.read_study(files.study).survey.readings
+    own = readings[readings.well == well]
+    return abs(own.drawdown - truth(well, own.time)).max(), own
+
+
+def pulled(column):
+    """Out for half an hour, and hung back 7 cm higher."""
+    return np.where(SECONDS < 30_000, column, np.where(SECONDS < 31_800, 0, column - 0.07))
+
+
+CORRECTED = "trend = true", 'barometric_efficiency = "estimate"'
+
+
+def test_fit_finds_the_aquifer_within_its_intervals_and_the_report_shows_the_records(files, command):
+    campaign(files, *CORRECTED, spoil=pulled)
+    status, _, messages = command("fit", files.study, "-o", files.output)
+    summary = tht.read_summary(files.output)
+    for name, true, tolerance in (("transmissivity", 2e-3, 0.01), ("storativity", 3e-4, 0.03)):
+        found = summary["parameters"][name]
+        assert (1 - tolerance) * true < found["low"] < true < found["high"] < (1 + tolerance) * true
+    assert (status, len(summary["warnings"])) == (0, 2)
+    assert "out of the water from 30000 to 31740 s" in messages
+    assert float(re.search(r"step of (\S+) m at 31800 s", messages)[1]) == pytest.approx(0.07, abs=0.003)
+    assert re.search(r"falling trend of 0.1 .* efficiency of 0.(6|599|601) ", summary["loggers"][1]["drawdown"])
+    assert (files.output / "report.html").read_text().count('class="corrected"') == 2
+
+
+def test_a_trend_and_weather_that_were_not_asked_for_are_named_and_a_calm_record_draws_no_word(files, caplog):
+    campaign(files, trend=0, efficiency=0)
+    assert largest_error(files)[0] < 0.005
+    assert caplog.text == ""
+    campaign(files, trend=-0.1)
+    assert largest_error(files)[0] > 0.1
+    assert all(words in caplog.text for words in ("rising trend of 0.1 ", "set trend = true", "efficiency of 0.6 "))
+
+
+def test_a_stated_efficiency_with_a_vented_logger(files):
+    campaign(files, "vented = true", "barometric_efficiency = 0.4", trend=0, efficiency=1.4)
+    assert largest_error(files)[0] < 0.005
+
+
+MISHAPS = {
+    "spike": (lambda c: c - 0.3 * (SECONDS == 6000), "jump", 1),
+    "slipped": (lambda c: c + 0.04 * (SECONDS > 50_000), "step of -0.04|step of -0.039", 0),
+    "lowered after the stop": (lambda c: c + 2 * (SECONDS > 1.2 * DAY), "step of -2 m", 0),
+    "retrieved": (lambda c: np.where(SECONDS > 1.25 * DAY, 0, c), "out of the water from 108060", 359),
+    "out as the pump stops": (lambda c: np.where(abs(SECONDS - DAY) < 600, 0, c), "no telling how deep", 729),
+    "falls below the sensor": (lambda c: np.maximum(c - 5.9, 0), "out of the water", None),
+}
+
+
+@pytest.mark.parametrize("mishap", MISHAPS)
+def test_each_mishap_is_named_and_leaves_no_wrong_reading(files, caplog, mishap):
+    spoil, words, lost = MISHAPS[mishap]
+    campaign(files, *CORRECTED, spoil=spoil)
+    error, readings = largest_error(files)
+    assert error < 0.006
+    assert lost is None or len(readings) == np.sum(SECONDS > 0) - lost
+    assert re.search(f"'A' in test 'T1': .*({words})", caplog.text)
+    assert "'B'" not in caplog.text
+
+
+def test_a_logger_that_went_in_late_or_was_moved_before_the_test_loses_nothing(files):
+    campaign(files, *CORRECTED, spoil=lambda c: np.where(SECONDS < -1.8 * DAY, 0, c + 0.5 * (SECONDS < -DAY)))
+    error, readings = largest_error(files)
+    assert (error < 0.006, len(readings)) == (True, np.sum(SECONDS > 0))
+
+
+def test_a_gap_in_the_barometer_is_named_and_left_out(files, caplog):
+    campaign(files, *CORRECTED)
+    known = SECONDS[::10][(SECONDS[::10] <= 12_000) | (SECONDS[::10] >= 48_000)]
+    write_log(files, "log air.csv", "Baro (hPa)", 98.0665 * weather(known), known)
+    assert largest_error(files)[0] < 0.006
+    assert "the barometer has a gap from 12360 to 47640 s" in caplog.text
+
+
+def test_a_short_rest_makes_the_trend_uncertain_and_the_intervals_wide_enough(files):
+    scores, widths = [], []
+    for seed in range(6):
+        campaign(files, "trend = true", efficiency=0, seed=seed)
+        for name in ("log A.csv", "log B.csv"):
+            header, *lines = files.read(name).splitlines(keepends=True)
+            files.write(name, header + "".join(lines[2880 - 40 :: 2]))
+        found = tht.fit(tht.read_study(files.study)).parameters["storativity"]
+        widths.append(np.log(found.high / found.value))
+        scores.append(1.96 * np.log(found.value / 3e-4) / widths[-1])
+    assert min(widths) > 0.01
+    assert 0.4 < np.sqrt(np.mean(np.square(scores))) < 1.7
+
+
+def test_a_series_that_rises_or_does_not_respond_is_named(files):
+    files.write("wells.csv", files.read("wells.csv") + "C,0,30,\nD,0,-30,\n")
+    noise = np.random.default_rng(0).normal(0, 0.002, 20)
+    rows = [f"T1,C,{t},{-0.001 * t**0.5}\nT1,D,{t},{s}\n" for t, s in zip(range(50, 1050, 50), noise, strict=True)]
+    files.write("observations.csv", files.read("observations.csv") + "".join(rows))
+    warnings = " ".join(tht.fit(tht.read_study(files.study)).warnings)
+    assert "rising while it extracts: C in test T1." in warnings
+    assert "no response to the pumping: D in test T1." in warnings

@@ -1,0 +1,35 @@
+"""The readings that an estimate works on. Loggers read far more often than a curve bends, so dense ones are thinned."""
+
+from thtlaplace.log import log
+from thtlaplace.study.noise import is_independent, stated_sizes
+from thtlaplace.study.readings import Readings, series
+from thtlaplace.study.selection import select
+from thtlaplace.study.study import Study
+from thtlaplace.study.survey import Survey
+from thtlaplace.study.thinning import thinned
+
+_MOST_READINGS, _MOST_WITH_OPEN_NOISE = 25_000, 600
+_LONGEST_SERIES = 1500  # whose shared errors are a dense block
+_AIM = 6000  # readings
+
+
+def chosen_survey(study: Study, maps: bool) -> Survey:
+    survey = select(study.survey, study.selection)
+    if study.selection.per_decade or not _is_dense(study, survey.readings, maps):
+        return survey
+    for per_decade in (8, 5, 3, 2) if maps else (20, 8, 3):
+        if len((fewer := thinned(survey, per_decade)).readings) <= _AIM:
+            break
+    if len(fewer.readings) < len(survey.readings):
+        log.info("Averaging %d readings into %d, %d a decade", len(survey.readings), len(fewer.readings), per_decade)
+    return fewer
+
+
+def _is_dense(study: Study, readings: Readings, maps: bool) -> bool:
+    if readings.count.max() > 1 or readings.sample_shares.size:  # they are thinned already
+        return False
+    is_open = maps and stated_sizes(study.noise)["absolute"] is None
+    if len(readings) > (_MOST_WITH_OPEN_NOISE if is_open else _MOST_READINGS):
+        return True
+    has_blocks = (study.noise and not is_independent(study.noise)) or (maps and readings.shared_errors.any())
+    return bool(has_blocks) and any(len(rows) > _LONGEST_SERIES for _, _, rows in series(readings))

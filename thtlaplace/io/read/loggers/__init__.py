@@ -1,0 +1,1 @@
+"""From the files of loggers to the readings of a survey."""

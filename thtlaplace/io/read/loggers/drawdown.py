@@ -1,0 +1,152 @@
+"""From loggers' records to the survey's readings, by each test's start and each well's static level."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from thtlaplace.arrays import Floats, Indices
+from thtlaplace.errors import InputError
+from thtlaplace.io.read.loggers.entries import Logger
+from thtlaplace.io.read.loggers.files import WellRecord
+from thtlaplace.io.read.loggers.tracing import air_at, rows_of_test
+from thtlaplace.io.read.tabular.clock import DAY, Clock, as_moment
+from thtlaplace.io.read.timing import Timetable
+from thtlaplace.log import warn
+from thtlaplace.records.background import Background
+from thtlaplace.records.reduction import Reduction, Request
+from thtlaplace.records.trace import Trace
+from thtlaplace.study.logged import LoggedSeries
+from thtlaplace.study.programmes import changes, programmes
+from thtlaplace.study.readings import Readings
+from thtlaplace.study.wells import Pumping
+
+_LONGEST_REST = 3 * DAY  # that a background is fitted to, or twice the test's length if that is more
+_RECOVERY = 3.0  # times the length of its pumping, after which an earlier test counts as over
+_MOST_SHOWN = 300  # of a series' readings, on each side of its start
+_SIGNS = {
+    "level": "a level, which falls with the water",
+    "pressure": "a pressure, which falls with the water",
+    "depth": "a depth to the water, which grows as it falls",
+    "drawdown": "a drawdown, which grows as the water falls",
+}
+
+
+class LoggedDrawdown:
+    """`readings` and `series` grow with each record that is added."""
+
+    def __init__(self, timetable: Timetable, pumping: Sequence[Pumping]) -> None:
+        self._timetable, self._programmes = timetable, programmes(pumping)
+        self._tests = list(dict.fromkeys(test for test, _ in self._programmes))
+        self.readings: list[Readings] = []
+        self.series: list[LoggedSeries] = []
+
+    def add(self, logger: Logger, record: WellRecord) -> None:
+        water, background, count = record.water, None, len(self.readings)
+        for test, start, rest_from, length in self._windows(record):
+            times = (water.clock.instants - (water.clock.instant(start) if start else 0.0)).round(6)
+            if ((times > 0) & (times < length)).any():
+                longest = max(_LONGEST_REST, 2 * min(length, times.max()))
+                rows = rows_of_test(water, times, max(rest_from, -longest), length)
+                trace = self._trace(record, test, start, times[rows], rows)
+                background = self._reduce(logger, record, test, trace, rest_from, background)
+        if len(self.readings) == count and water.is_dated:
+            first, last = (as_moment(pick(water.clock.shown)) for pick in (np.min, np.max))
+            raise InputError(f"{water.name}: runs from {first} to {last}, which no test does. Check the tests' start.")
+        if len(self.readings) == count:
+            raise InputError(f"{water.name}: has no reading after time zero.")
+
+    def _windows(self, record: WellRecord) -> Iterator[tuple[str, datetime | None, float, float]]:
+        """Each test that the record may cover, its start, the time from which the aquifer rests, and its length."""
+        clock, name, timetable = record.water.clock, record.water.name, self._timetable
+        if not record.water.is_dated:
+            if record.test is None and len(self._tests) != 1:
+                raise InputError(
+                    f"{name}: has no dates to tell which test it is of. Give its test, or {{test}} in a pattern."
+                )
+            yield record.test or self._tests[0], None, -np.inf, np.inf
+            return
+        tests: list[str | None] = [record.test] if record.test or not timetable.tests else [*timetable.tests]
+        starts = {str(test): timetable.start(test, clock, name) for test in tests}
+        for test in sorted(starts, key=lambda test: clock.instant(starts[test])):
+            yield test, starts[test], self._rest_from(test, clock), timetable.length(test, clock)
+
+    def _rest_from(self, test: str, clock: Clock) -> float:
+        """When the aquifer has recovered from the earlier tests, in seconds since this one's start."""
+        timings, ends = self._timetable.tests, [-np.inf]
+        for other, timing in timings.items():
+            if (began := clock.instant(timing.start) - clock.instant(timings[test].start)) < 0:
+                last = [rows[-1] for (name, _), rows in self._programmes.items() if name == other]
+                length = self._timetable.length(other, clock)
+                stop = max(length if row.rate or row.amplitude else row.start_time for row in last)
+                ends.append(began + max((1 + _RECOVERY) * stop, length if timing.end else 0.0))
+        return min(max(ends), 0.0)
+
+    def _trace(self, record: WellRecord, test: str, start: datetime | None, times: Floats, rows: Indices) -> Trace:
+        water, acting = record.water, {well: rows for (name, well), rows in self._programmes.items() if name == test}
+        air = air_at(record.air, start, times) if record.air else np.full(len(times), np.nan)
+        if record.air and record.needs_air and np.isnan(air[times > 0]).all():
+            raise InputError(f"{record.air.name}: does not cover the test '{test}' in {water.name}. Check its dates.")
+        return Trace(
+            times=times,
+            logged=water.sign * water.metres[rows],
+            air=air if record.air else None,
+            holds_air=record.holds_air,
+            is_submergence=water.sign < 0,
+            changes=np.unique([time for own in acting.values() for time in changes(own)]),
+            is_pumped=record.well in acting,
+            oscillates=any(row.amplitude for own in acting.values() for row in own),
+        )
+
+    def _reduce(
+        self, logger: Logger, record: WellRecord, test: str, trace: Trace, rest_from: float, earlier: Background | None
+    ) -> Background | None:
+        water, is_reduced = record.water, record.water.kind == "drawdown"
+        static = logger.static if logger.static is not None or not is_reduced else 0.0
+        request = Request(
+            static=static and water.sign * static,
+            trend=logger.trend,
+            efficiency=logger.barometric_efficiency,
+            finds_faults=not is_reduced if logger.find_faults is None else logger.find_faults,
+        )
+        subject = f"{water.name}, '{record.well}' in test '{test}'"
+        try:
+            reduction = Reduction(trace, request, rest_from, earlier)
+        except InputError as error:
+            raise InputError(f"{subject}: {error}") from None
+        for warning in reduction.warnings:
+            warn(f"{subject}: {warning}")
+        used = reduction.kept & (trace.times > 0)
+        readings = Readings(test, record.well, trace.times[used], reduction.drawdown[used])
+        readings.shared_errors = reduction.shared_errors[used]
+        self.readings.append(readings)
+        self.series.append(_described(record, test, trace, reduction, is_reduced and logger.static is None))
+        return reduction.background
+
+
+def _described(record: WellRecord, test: str, trace: Trace, reduction: Reduction, as_read: bool) -> LoggedSeries:
+    water, air, first = record.water, record.air, int(np.searchsorted(trace.times, 0, side="right"))
+    sides = (
+        np.linspace(low, high - 1, min(_MOST_SHOWN, high - low))
+        for low, high in ((0, first), (first, len(trace.times)))
+    )
+    edges = np.flatnonzero(np.diff(reduction.kept))[:_MOST_SHOWN]
+    shown = np.unique(np.concatenate([*sides, edges, edges + 1]).astype(int))
+    corrections = ["as read" if as_read and "static" in text else text for text in reduction.corrections]
+    if air and record.holds_air:
+        corrections.append(f"less the air's pressure in '{air.heading}' of {Path(air.name).name}, in {air.unit}")
+    return LoggedSeries(
+        test=test,
+        well=record.well,
+        file=Path(water.name).name,
+        format=water.format,
+        column=water.heading,
+        sign=_SIGNS[water.kind],
+        unit=water.unit,
+        clock=water.clock_account,
+        corrections=tuple(corrections),
+        times=trace.times[shown],
+        raw=reduction.raw[shown],
+        corrected=np.where(reduction.kept, reduction.drawdown, np.nan)[shown],
+    )

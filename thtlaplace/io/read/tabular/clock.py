@@ -1,0 +1,231 @@
+"""Dates and times of day as loggers and spreadsheets write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+
+from thtlaplace.arrays import Floats, Indices
+from thtlaplace.errors import InputError
+from thtlaplace.io.read.tabular.columns import folded
+
+EPOCH, DAY = datetime(2000, 1, 1), 86_400.0
+SERIAL_DAYS = 20_000, 80_000  # a spreadsheet's numbers for the dates from 1954 to 2119
+
+Blame = Callable[[int, str], InputError]  # from a row and its problem
+
+_DATE = r"(?P<a>\d{1,4}|[^\W\d_]{3,10})\.?[-/._ ](?P<b>\d{1,2}|[^\W\d_]{3,10})[.,]?[-/._ ](?P<c>\d{1,4})\.?"
+_TIME = (
+    r"(?:(?P<early>[ap])m )?(?P<hour>\d{1,2})(?P<mark>[:.h])(?P<minute>\d\d)"
+    r"(?:(?P=mark)(?P<second>\d\d)(?:[.,](?P<part>\d{1,9}))?)? ?(?:(?P<late>[ap])\.? ?m\.?|uhr)?"
+)
+ZONE = r"(?P<zone>Z|UTC|GMT|CES?T|MES?Z)? ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
+_STAMP = re.compile(rf"{_DATE}(?:[ T,_]+(?:00:00:00 )?{_TIME} ?{ZONE})?", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(rf"{_TIME} ?{ZONE}", re.IGNORECASE)
+_ZONE_HOURS = {"cet": 1, "mez": 1, "cest": 2, "mesz": 2}
+_MONTH_NAMES = (
+    "jan ene, feb fev, mar mrt mrz maa, apr avr abr, may mai mei, jun juin, jul juil, aug aou ago, sep, oct okt, nov, "
+    "dec dez dic"
+)
+_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
+_LONGEST_STAMP = 60
+# Where the year, the month and the day stand among a date's three numbers.
+_ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}
+_NEAR_A_TEST = DAY / 2
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The times of some rows."""
+
+    shown: Floats  # seconds since EPOCH, as the clock showed them
+    offsets: Floats | None = None  # the seconds by which it was ahead of UTC, if the file says
+    order: str = ""  # of the dates' parts, in words
+
+    def __getitem__(self, rows: Indices | slice) -> Clock:
+        return Clock(self.shown[rows], None if self.offsets is None else self.offsets[rows], self.order)
+
+    @property
+    def instants(self) -> Floats:
+        """On a scale that no change of offset disturbs."""
+        return self.shown if self.offsets is None else self.shown - self.offsets
+
+    def instant(self, moment: datetime) -> float:
+        moment = self.localized(moment)
+        return _since_epoch(moment) - (moment.utcoffset() or timedelta()).total_seconds()
+
+    def localized(self, moment: datetime) -> datetime:
+        """As this clock would show it. A moment with no offset is on this clock already."""
+        if self.offsets is None:
+            return moment.replace(tzinfo=None)
+        ahead = moment.utcoffset()
+        times = self.shown if ahead is None else self.instants + ahead.total_seconds()
+        zone = timezone(timedelta(seconds=self.offsets[np.argmin(abs(times - _since_epoch(moment)))]))
+        return moment.replace(tzinfo=zone) if ahead is None else moment.astimezone(zone)
+
+
+def looks_like_a_date(text: str) -> bool:
+    match = _STAMP.fullmatch(text)
+    return bool(match and all(part.isdigit() or _month(part) for part in match.group("a", "b")))
+
+
+def looks_like_a_time_of_day(text: str) -> bool:
+    match = _TIME_OF_DAY.fullmatch(text)
+    return bool(match and (match["mark"] != "." or match["second"]))
+
+
+def lacks_a_time(stamp: str) -> bool:
+    """A workbook gives a bare date the time of midnight."""
+    match = _STAMP.fullmatch(stamp)
+    return not (match and match["hour"]) or stamp.endswith(" 00:00:00")
+
+
+def as_moment(seconds: float) -> datetime:
+    return EPOCH + timedelta(seconds=round(seconds))
+
+
+def parse_moment(text: str) -> datetime | None:
+    """None unless it is a date and a time that can mean only one thing."""
+    try:
+        stamps = Stamps()
+        stamps.add([text.strip()], lambda _, problem: InputError(problem))
+        clock = stamps.clock(None, (), lambda _, problem: InputError(problem))
+    except InputError:
+        return None
+    return clock.localized(EPOCH + timedelta(seconds=round(clock.shown[0], 6)))
+
+
+def offset_in(text: str) -> float | None:
+    """That of a heading such as 'Date Time, GMT-05:00', in seconds."""
+    match = re.search(rf"\b(?=UTC|GMT|CES?T|MES?Z){ZONE}\b", text, re.IGNORECASE)
+    return None if match is None else float(_offsets(match, lambda name: np.array(int(match[name] or 0))))
+
+
+def serial_clock(days: Floats, decimals: int) -> Clock:
+    """From a spreadsheet's day numbers. They are rounded, so they go to the coarsest tick that their digits allow."""
+    seconds, slack = (days - 36_526) * DAY, max(0.51 * DAY * 10.0**-decimals, 1e-4)
+    tick = next((t for t in (60, 10, 1, 0.1) if abs(seconds - t * np.round(seconds / t)).max() <= slack), 1e-3)
+    return Clock(tick * np.round(seconds / tick), order="a spreadsheet's day numbers")
+
+
+class Stamps:
+    """Takes dates and times block by block, and decides the order of day and month once it has them all."""
+
+    def __init__(self) -> None:
+        self._dates: list[Indices] = []  # each row's three numbers, packed into one
+        self._times: list[Floats] = []
+        self._offsets: list[Floats] = []
+        self._orders, self._first, self._has_times = set(_ORDERS), "", False
+
+    def add(self, cells: list[str], blame: Blame) -> None:
+        """Cells that differ in their digits only are parsed together."""
+        self._first = self._first or cells[0]
+        letters = np.array(cells, dtype=f"U{min(max(map(len, cells)), _LONGEST_STAMP) + 1}")
+        codes = letters.view(np.uint32).reshape(len(cells), -1)
+        shapes = np.where(codes - 48 < 10, np.uint32(48), codes).view(letters.dtype)[:, 0]
+        dates, times, offsets = np.zeros(len(cells), dtype=np.int64), np.zeros(len(cells)), np.zeros(len(cells))
+        left = np.arange(len(cells))
+        while len(left):
+            same = shapes[left] == shapes[left[0]]
+            rows, left = left[same], left[~same]
+            match = _STAMP.fullmatch(str(letters[rows[0]]))
+            if match and looks_like_a_date(match.string):
+                dates[rows], times[rows], offsets[rows] = self._fields(match, codes[rows])
+            if (wrong := rows[(dates[rows] == 0) | np.isnan(times[rows])]).size:
+                raise blame(
+                    int(wrong[0]), f"'{cells[wrong[0]]}' is not a date and time. Correct the row, or remove it."
+                )
+        self._dates.append(dates)
+        self._times.append(times)
+        self._offsets.append(offsets)
+
+    def clock(self, day_first: bool | None, starts: Sequence[datetime], blame: Blame) -> Clock:
+        """`starts` are those of the tests, which can tell the day from the month where the dates cannot."""
+        if not self._has_times:
+            raise blame(0, f"'{self._first}' has no time of day, and no column gives one like 10:05:30.")
+        offsets = np.concatenate(self._offsets)
+        if (mixed := np.isnan(offsets) != np.isnan(offsets[0])).any():
+            raise blame(
+                int(np.argmax(mixed)), "some times have an offset from UTC and some have none. Write them alike."
+            )
+        ways = self._ways(day_first, blame)
+        order = _likeliest(ways, starts)
+        if order is None:
+            raise blame(0, f"'{self._first}' could have the day or the month first. Set day_first.")
+        return Clock(ways[order], None if np.isnan(offsets[0]) else offsets, order)
+
+    def _fields(self, match: re.Match[str], codes: Indices) -> tuple[Indices, Floats, Floats]:
+        def number(name: str) -> Indices:
+            if match[name] and not match[name].isdigit():
+                return np.full(len(codes), _month(match[name]))
+            digits = codes[:, slice(*match.span(name))].astype(np.int64) - 48
+            return digits @ 10 ** np.arange(digits.shape[1])[::-1]
+
+        self._orders &= _possible_orders(*match.group("a", "b", "c"))
+        self._has_times |= bool(match["hour"])
+        hour, minute, second = map(number, ("hour", "minute", "second"))
+        if half := match["early"] or match["late"]:
+            hour = hour % 12 + 12 * (half.lower() == "p")
+        times = 3600 * hour + 60 * minute + second + number("part") / 10 ** len(match["part"] or "")
+        dates = (number("a") * 10**4 + number("b")) * 10**4 + number("c")
+        return dates, np.where((hour > 24) | (minute > 59) | (second > 60), np.nan, times), _offsets(match, number)
+
+    def _ways(self, day_first: bool | None, blame: Blame) -> dict[str, Floats]:
+        """The seconds since EPOCH, for each order in which all the dates exist."""
+        orders = [order for order in _ORDERS if order in self._orders]
+        if day_first is not None:
+            orders = [order for order in orders if (order == "day first") == day_first] or orders
+        distinct, rows = np.unique(np.concatenate(self._dates), return_inverse=True)
+        days = {order: np.array([_midnight(date, order) for date in distinct.tolist()])[rows] for order in orders}
+        if ways := {order: way + np.concatenate(self._times) for order, way in days.items() if not np.isnan(way).any()}:
+            return ways
+        row = max((int(np.argmax(np.isnan(way))) for way in days.values()), default=0)
+        raise blame(row, "this is not a date, or it is not in the order of the others.")
+
+
+def _likeliest(ways: dict[str, Floats], starts: Sequence[datetime]) -> str | None:
+    """Of the orders that put a reading near a test, the one in which the record does not leap by months."""
+    fitting = [o for o, way in ways.items() if any(abs(way - _since_epoch(at)).min() < _NEAR_A_TEST for at in starts)]
+    if fitting:
+        shortest = min(np.ptp(ways[order]) for order in fitting)
+        orders = [order for order in fitting if np.ptp(ways[order]) == shortest]
+    else:  # a year of two digits seldom comes first
+        orders = [order for order in ways if order != "year first"] or list(ways)
+    return orders[0] if all(np.array_equal(ways[order], ways[orders[0]]) for order in orders) else None
+
+
+def _possible_orders(first: str, second: str, third: str) -> set[str]:
+    if not first.isdigit():
+        return {"month first"}
+    if len(first) > 2:
+        return {"year first"}
+    return (
+        {"day first"} | ({"month first"} if second.isdigit() else set()) | ({"year first"} if len(third) < 3 else set())
+    )
+
+
+def _offsets(match: re.Match[str], number: Callable[[str], Indices]) -> Floats:
+    if not (match["zone"] or match["sign"]):
+        return np.array(np.nan)
+    ahead = (-1.0 if match["sign"] == "-" else 1.0) * (3600 * number("hours") + 60 * number("minutes"))
+    return np.clip(ahead + 3600 * _ZONE_HOURS.get((match["zone"] or "").lower(), 0), -DAY + 60, DAY - 60)
+
+
+def _month(name: str) -> int:
+    return _MONTHS.get(folded(name)[:4], _MONTHS.get(folded(name)[:3], 0))
+
+
+def _midnight(date: int, order: str) -> float:
+    year, month, day = ((date // 10**8, date // 10**4 % 10**4, date % 10**4)[place] for place in _ORDERS[order])
+    try:
+        return _since_epoch(datetime(year + 2000 * (year < 100), month, day))
+    except ValueError:
+        return np.nan
+
+
+def _since_epoch(moment: datetime) -> float:
+    return (moment.replace(tzinfo=None) - EPOCH).total_seconds()

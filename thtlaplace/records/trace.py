@@ -1,0 +1,42 @@
+"""One logger's record of one test, with the rest before it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from thtlaplace.arrays import Floats, Indices, Mask
+
+STATIC_SPAN = 600.0  # the seconds before a test whose median is the static level
+
+
+@dataclass(frozen=True)
+class Trace:
+    """In order of time."""
+
+    times: Floats  # since the test's start
+    logged: Floats  # in metres that grow as the water falls, from any datum; or NaN
+    air: Floats | None  # its pressure in metres of water, or NaN in a gap of the barometer
+    holds_air: bool  # whether the logger feels the air's weight too
+    is_submergence: bool  # whether -fall may be the column of water over the sensor
+    changes: Floats  # the times at which the test's pumping changes
+    is_pumped: bool = False  # whether its own well pumps, where a jump may be the pump's doing
+    oscillates: bool = False
+
+    @cached_property
+    def fall(self) -> Floats:
+        """Of the water alone."""
+        return self.logged + self.air if self.holds_air and self.air is not None else self.logged
+
+    def lags(self, rows: Indices | Mask) -> tuple[Indices, Floats]:
+        """The stretch of pumping that each row is in, with 0 for the rest, and the time since that began."""
+        stretch = np.searchsorted(self.changes, self.times[rows])
+        return stretch, self.times[rows] - np.append(0.0, self.changes)[stretch]
+
+
+def runs(marked: Mask) -> list[tuple[int, int]]:
+    """The first and the last row of each run of marked ones."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))

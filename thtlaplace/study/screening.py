@@ -1,0 +1,55 @@
+"""Series that cannot be right, whatever the aquifer is like."""
+
+import numpy as np
+
+from thtlaplace.arrays import Floats
+from thtlaplace.log import listed, warn
+from thtlaplace.study.programmes import programmes
+from thtlaplace.study.readings import series
+from thtlaplace.study.survey import Survey
+
+_FEWEST_FOR_NOISE = 8
+_WARNINGS = {
+    "reversed": "These series move against the pumping, as by rising while it extracts: {}. Check their sign.",
+    "flat": "These series show no response to the pumping: {}. If they should, check the column and the test's start.",
+    "restless": "The drawdown is not zero before time zero in: {}. Check the static level and the test's start.",
+}
+
+
+def screen(survey: Survey) -> None:
+    """Warn of each series that moves against its pumping, that shows no response, or that was not at rest before it."""
+    readings, signs = survey.readings, _signs(survey)
+    found: dict[str, list[str]] = {problem: [] for problem in _WARNINGS}
+    for test, well, rows in series(readings):
+        rows = rows[~np.isnan(readings.drawdown[rows])]
+        times, values, sign = readings.time[rows], readings.drawdown[rows], signs.get(test, 0)
+        before, during, name = values[times < 0], values[times > 0], f"{well} in test {test}"
+        if len(during) < 2:
+            continue
+        noise, peak = scatter(during) if len(during) >= _FEWEST_FOR_NOISE else 0.0, abs(during).max()
+        size, mean = np.sqrt(np.mean(during**2)), during.mean()
+        is_stuck = not np.ptp(during) and (not peak or len(during) > 2)
+        if is_stuck or (size < 2 * noise and abs(mean) < 3 * noise / np.sqrt(len(during))):
+            found["flat"].append(name)
+        elif sign * mean < -max(0.6 * size, 4 * noise / np.sqrt(len(during))):
+            found["reversed"].append(name)
+        elif len(before) and abs(before.mean()) > max(0.02 * peak, 4 * noise / np.sqrt(len(before))):
+            found["restless"].append(name)
+    for problem, names in found.items():
+        if names:
+            warn(_WARNINGS[problem].format(listed(names)))
+
+
+def scatter(values: Floats) -> float:
+    """The deviation of a smooth curve's noise, from its second differences. A few jumps do not disturb it."""
+    bends = abs(np.diff(values, 2))
+    return float(np.quantile(bends, 0.68) / np.sqrt(6)) if len(bends) else 0.0
+
+
+def _signs(survey: Survey) -> dict[str, float]:
+    """Of the drawdown, in each test that only extracts water or only injects it."""
+    signs: dict[str, set[float]] = {test: {-1, 1} for test in survey.initial}
+    for (test, _), rows in programmes(survey.pumping).items():
+        acts = [act for row in rows for act in (row.rate, row.slug, row.amplitude, -(row.amplitude or 0)) if act]
+        signs.setdefault(test, set()).update(np.sign(acts).tolist())
+    return {test: own.pop() for test, own in signs.items() if len(own) == 1}

@@ -1,0 +1,90 @@
+"""Averaging dense readings into bins of log time. The model is averaged over the same bins, so a fit has no bias."""
+
+import math
+
+import numpy as np
+
+from thtlaplace.arrays import Floats, Indices
+from thtlaplace.study.programmes import changes, programmes
+from thtlaplace.study.readings import Readings, series
+from thtlaplace.study.survey import Survey
+
+_SAMPLES_A_DECADE = 20  # at which a curve's bend within one sample is under 0.02 % of Q/4πT
+_MOST_MINOR_CHANGES = 100  # of a logged rate, at which samples are parted
+
+
+def thinned(survey: Survey, per_decade: int) -> Survey:
+    """An oscillating test is sampled instead, since a mean over its swings belongs to no one time."""
+    readings, starts, minor = survey.readings, rate_changes(survey), _largest_changes(survey)
+    oscillating = {row.test for row in survey.pumping if row.amplitude}
+    parts = [
+        readings[_sampled(rows, 8 * per_decade)]
+        if test in oscillating
+        else _binned(readings[rows], starts[test], minor.get(test, np.empty(0)), per_decade)
+        for test, _, rows in series(readings)
+    ]
+    return survey.with_readings([*parts, readings[readings.period > 0]])
+
+
+def rate_changes(survey: Survey) -> dict[str, Floats]:
+    """The times in each test from which a new stretch of its curves begins."""
+    times: dict[str, list[float]] = {test: [0.0] for test in survey.initial}
+    for (test, _), rows in programmes(survey.pumping).items():
+        times.setdefault(test, []).extend(changes(rows))
+    return {test: np.unique(own) for test, own in times.items()}
+
+
+def stretches(times: Floats, starts: Floats) -> tuple[Indices, Floats]:
+    """The stretch that each time is in, where 0 is before any pumping, and log10 of its lag within that."""
+    stretch = np.searchsorted(starts, times * (1 - 1e-12))
+    return stretch, np.log10(np.where(stretch > 0, times - np.append(0.0, starts)[stretch], 1.0))
+
+
+def _largest_changes(survey: Survey) -> dict[str, Floats]:
+    """The times of each test's largest changes of rate, whether or not they begin a stretch."""
+    found: dict[str, list[tuple[float, float]]] = {}
+    for (test, _), rows in programmes(survey.pumping).items():
+        sizes = abs(np.diff([row.rate for row in rows], prepend=0.0))
+        found.setdefault(test, []).extend((size, row.start_time) for size, row in zip(sizes, rows, strict=True) if size)
+    return {test: np.unique([time for _, time in sorted(own)[-_MOST_MINOR_CHANGES:]]) for test, own in found.items()}
+
+
+def _sampled(rows: Indices, count: int) -> Indices:
+    """By the golden ratio, which falls in step with no period."""
+    places = np.arange(count) * (5**0.5 - 1) / 2 % 1
+    return rows if len(rows) <= count else rows[np.unique((places * len(rows)).astype(int))]
+
+
+def _binned(one_series: Readings, starts: Floats, minor_changes: Floats, per_decade: int) -> Readings:
+    """Drawdown is nearly linear in log time, so a bin or a sample stands at the geometric mean of its lags."""
+    times, parts = one_series.time, math.ceil(_SAMPLES_A_DECADE / per_decade)
+    stretch, log_lag = stretches(times, starts)
+    fine = np.floor(parts * (per_decade * log_lag + 1e-9))
+    bins = _runs(stretch, fine // parts)
+    samples = _runs(bins, fine, stretches(times, minor_changes)[0])
+
+    def mean(groups: Indices, values: Floats) -> Floats:
+        return np.bincount(groups, values) / np.bincount(groups)
+
+    def times_of(groups: Indices) -> Floats:
+        first, counts = np.flatnonzero(np.diff(groups, prepend=-1)), np.bincount(groups)
+        middles = np.append(0.0, starts)[stretch[first]] + 10 ** mean(groups, log_lag)
+        return np.where((counts == 1) | (stretch[first] == 0), times[first], middles)
+
+    counts = np.bincount(bins)
+    error = np.sqrt(mean(bins, one_series.error**2) / counts)
+    binned = Readings(one_series.test[0], one_series.well[0], times_of(bins), mean(bins, one_series.drawdown), error)
+    binned.count[:] = counts
+    binned.shared_errors = np.reshape([mean(bins, each) for each in one_series.shared_errors.T], (-1, len(counts))).T
+    if samples[-1] > bins[-1]:
+        owners = bins[np.flatnonzero(np.diff(samples, prepend=-1))]
+        places = np.arange(len(owners)) - np.searchsorted(owners, owners)
+        binned.sample_times, binned.sample_shares = np.zeros((2, len(counts), places.max() + 1))
+        binned.sample_times[owners, places] = times_of(samples)
+        binned.sample_shares[owners, places] = np.bincount(samples) / counts[owners]
+    return binned
+
+
+def _runs(*keys: Floats | Indices) -> Indices:
+    """Numbers the runs of rows in which no key changes."""
+    return np.append(0, np.cumsum(np.any([np.diff(key) != 0 for key in keys], axis=0)))
