@@ -1,5 +1,6 @@
 """The classic solutions of well hydraulics, most of them inverted by Stehfest's method, which the package lacks."""
 
+from itertools import pairwise
 from math import comb, factorial
 
 import numpy as np
@@ -47,15 +48,19 @@ def papadopulos_cooper(distance, times, T, S, radius, casing, skin, slug=False):
     return inverse(transform, times)
 
 
-def layer(distance, screen, port, times, thickness, K, ratio, Ss, Sy=0.0):
-    """Neuman's solution, or with no yield Hantush's. The screen and the port are elevations under a top at zero."""
+def layer(distance, screen, port, times, thickness, K, ratio, Ss, Sy=0.0, drainage=(0.0,)):
+    """Neuman's solution; with no yield Hantush's, and with drainage times Moench's.
+
+    The screen and the port are elevations under a top at zero.
+    """
 
     def transform(p):
+        drained = Sy * np.mean(1 / (1 + p * np.array(drainage)))
         first = np.pi * np.arange(400)
         low, high = first, first + np.pi / 2
         for _ in range(60):  # the roots of ε tan ε = Sy p b / Kz
             middle = (low + high) / 2
-            past = middle * np.tan(middle) > Sy * p * thickness / (K * ratio)
+            past = middle * np.tan(middle) > drained * p * thickness / (K * ratio)
             low, high = np.where(past, low, middle), np.where(past, middle, high)
         waves = high / thickness
         means = [
@@ -81,3 +86,29 @@ def beside_a_river(point, source_x, times, T, S, conductance):
         return image(source_x) + image(-source_x) - 2 * weights @ image(-source_x - depths * T / conductance)
 
     return inverse(transform, times)
+
+
+def with_sink(distance, times, T, sink):
+    """A line source in an aquifer that takes up sink(p) times the drawdown's transform."""
+    return inverse(lambda p: special.k0(distance * np.sqrt(sink(p) / T)) / (2 * np.pi * T * p), times)
+
+
+BLOCKS = {  # the share of their storage that blocks give, by p times their mean delay
+    "lumped": lambda x: 1 / (1 + x),
+    "slab": lambda x: np.tanh(np.sqrt(3 * x)) / np.sqrt(3 * x),
+    "sphere": lambda x: 3 * (np.sqrt(15 * x) / np.tanh(np.sqrt(15 * x)) - 1) / (15 * x),
+}
+
+
+def boulton(distance, times, T, S, Sy, delay):
+    """Boulton's (1963) own integral over Bessel functions, which needs no Laplace transform."""
+    eta, reach = 1 + Sy / S, distance / np.sqrt(T * delay / Sy * (1 + S / Sy))
+
+    def integrand(x, time):
+        middle, gap = eta * (1 + x**2) / 2, np.sqrt(eta**2 * (1 + x**2) ** 2 - 4 * eta * x**2) / 2
+        slow, fast = np.exp(-time * (middle - gap)), np.exp(-time * (middle + gap))
+        return 2 * special.j0(reach * x) / x * (1 - (slow + fast) / 2 - eta * (1 - x**2) / (4 * gap) * (slow - fast))
+
+    zeros = np.append(0, special.jn_zeros(0, 200)) / reach
+    parts = [[integrate.quad(integrand, *ends, args=(t / delay,))[0] for ends in pairwise(zeros)] for t in times]
+    return np.cumsum(parts, axis=1)[:, -2:].mean(axis=1) / (4 * np.pi * T)

@@ -12,7 +12,7 @@ from released_interface import arguments, describe
 import thtlaplace as tht
 from thtlaplace.io.read.study_sections import SECTIONS
 
-WORKFLOWS = "simulate", "sensitivity", "fit", "invert", "predict", "validate", "design"
+WORKFLOWS = "simulate", "sensitivity", "diagnose", "fit", "invert", "predict", "validate", "design"
 
 
 @pytest.mark.parametrize("release", sorted((ROOT / "tests" / "stored").glob("interface-*.jsonl")), ids=lambda p: p.stem)
@@ -52,7 +52,7 @@ def test_each_workflow_takes_a_communicator_and_its_example_runs(name):
 
 
 def test_signatures_and_results_read_cleanly(files):
-    signature = "(name, x, y, *, radius=None, casing_radius=None, skin=None, z_top=None, z_bottom=None)"
+    signature = "(name, x, y, *, radius=None, casing_radius=None, skin=None, z_top=None, z_bottom=None, well_loss=None)"
     assert str(inspect.signature(tht.Well)) == signature
     result = tht.fit(tht.read_study(files.study))
     assert re.fullmatch(

@@ -63,7 +63,7 @@ def test_a_singular_matrix_raises():
 
 def test_the_basis_stays_orthonormal_for_nearly_dependent_vectors():
     K, M = chain(60)
-    basis, vector = OrthonormalBasis(60, as_pencil(K, M)), np.ones(60)
+    basis, vector = OrthonormalBasis(60, sparse.csr_array(M)), np.ones(60)
     for _ in range(25):
         vector = np.linalg.solve(K + M, vector)
         column, _ = basis.append(vector)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 import thtlaplace as tht
 from thtlaplace.aquifer.cells import Cells
-from thtlaplace.aquifer.medium import skins_of
+from thtlaplace.aquifer.medium import of_wells
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.parallel.communicator import alone
 
@@ -43,12 +43,33 @@ STUDIES = {
         domain=RIVER.model_copy(update={"nodes": (10, 8, 4)}),
     ),
 }
+STILL = tht.Survey(SURVEY.wells, SURVEY.pumping, [SURVEY.readings, tht.Readings("1", "C", "steady")])
+LATE = {"delay": 40.0, "leakage_resistance": 3e5, "aquitard_storativity": 1e-3}
+STUDIES |= {
+    "blocky": tht.Study(
+        STILL,
+        aquifer=tht.Aquifer(**PROPERTIES, **LATE, delayed_storativity=2e-3, well_loss=1e4),
+        domain=tht.Domain(x=(0, 60), y=(0, 40), nodes=(10, 8)),
+    ),
+    "draining": tht.Study(
+        tht.Survey(STUDIES["solid"].survey.wells, SURVEY.pumping, SURVEY.readings),
+        aquifer=tht.Aquifer(
+            **SOLID,
+            thickness=10,
+            delayed_specific_storage=2e-4,
+            delay=40,
+            delay_shape="sphere",
+            drainage_times=[10, 100],
+        ),
+        domain=tht.Domain(x=(0, 60), y=(0, 40), nodes=(7, 5, 3)),
+    ),
+}
+CHANGED = {kind: [*Setup(study, alone()).medium.names, "skin"] for kind, study in STUDIES.items()}
+CHANGED["blocky"][-1] = "well_loss"
+CHANGED["draining"] = ["specific_yield", "drainage_times[1]", "delayed_specific_storage", "delay"]
 
 
-@pytest.mark.parametrize(
-    ("kind", "name"),
-    [(kind, name) for kind, study in STUDIES.items() for name in [*Setup(study, alone()).medium.names, "skin"]],
-)
+@pytest.mark.parametrize(("kind", "name"), [(kind, name) for kind, names in CHANGED.items() for name in names])
 @pytest.mark.parametrize("columns", [1, 5])
 def test_taylor(kind, name, columns):
     setup, random = Setup(replace(STUDIES[kind], solver=tht.Solver(tolerance=1e-10)), alone()), np.random.default_rng(1)
@@ -57,7 +78,7 @@ def test_taylor(kind, name, columns):
         key: Cells(model).log_parameters(key, setup.given) + 0.3 * random.normal(size=model.cell_count)
         for key in setup.medium.names
     }
-    log_parameters["skin"] = skins_of(setup.site, setup.given) + 0.5
+    log_parameters |= {key: values + 0.5 for key, values in of_wells(setup.site, setup.given).items()}
     spread, direction = random.uniform(-1, 1.5, (len(log_parameters[name]), columns)), random.uniform(0.1, 0.3, columns)
     slope = model.solve(log_parameters).jacobian([(name, sparse.csr_array(spread))]).whole() @ direction
 
@@ -84,6 +105,19 @@ def test_the_public_sensitivity_is_the_derivative_of_simulate(name):
 
     slope = np.tensordot(tht.sensitivity(study).jacobian[name], direction)
     assert taylor_orders(drawdown, slope, steps=(0.02, 0.01, 0.005)) == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize("name", ["delay", "delayed_storativity", "aquitard_storativity"])
+def test_the_sensitivity_at_a_uniform_delay_is_the_derivative_of_simulate(name):
+    study = replace(STUDIES["blocky"], solver=tht.Solver(tolerance=1e-10))
+    direction = np.random.default_rng(2).normal(size=(8, 10))
+
+    def drawdown(step):
+        field = getattr(study.aquifer, name) * np.exp(step * direction)
+        return tht.simulate(replace(study, aquifer=study.aquifer.model_copy(update={name: field}))).drawdown
+
+    slope = np.tensordot(tht.sensitivity(study).jacobian[name], direction)
+    assert taylor_orders(drawdown, slope, steps=(0.04, 0.02, 0.01)) == pytest.approx(2, abs=0.1)
 
 
 def test_the_jacobian_from_the_bases_matches_that_from_direct_solves():

@@ -26,6 +26,7 @@ from thtlaplace.study.study import Design, Study
 from thtlaplace.study.survey import Survey
 from thtlaplace.study.wells import Oscillation, Pumping, Well
 from thtlaplace.workflows.design import design
+from thtlaplace.workflows.diagnose import diagnose
 from thtlaplace.workflows.fit import fit
 from thtlaplace.workflows.invert import invert
 from thtlaplace.workflows.predict import predict
@@ -62,6 +63,7 @@ __all__ = [
     "Zone",
     "contour",
     "design",
+    "diagnose",
     "fit",
     "fit_exponentials",
     "franke",

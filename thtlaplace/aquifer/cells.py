@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from thtlaplace.aquifer.map_grid import Axes
-from thtlaplace.aquifer.medium import skins_of
+from thtlaplace.aquifer.medium import of_wells
 from thtlaplace.aquifer.model import AquiferModel
 from thtlaplace.arrays import Floats, Indices, Numbers
 from thtlaplace.digest import digest
@@ -25,12 +25,12 @@ class Cells:
         self._model, self._medium = model, model.medium
 
     def all_log_parameters(self, values: Values) -> dict[str, Floats]:
-        """Those of every property in each cell, and each well's skin."""
+        """Those of every property in each cell, and of each well."""
         found = {name: self.log_parameters(name, values) for name in self._medium.names}
         comm = self._model.comm
         if comm.size > 1 and self._model.space.group.size == 1 and any(map(callable, values.values())):
             require_same(comm, digest(found), "studies")  # Python functions can differ where no probe saw it
-        return found | {"skin": skins_of(self._model.site, values)}
+        return found | of_wells(self._model.site, values)
 
     def log_parameters(self, name: str, values: Values) -> Floats:
         """The mean log-parameter in each cell: for a conductivity, the logarithm of its geometric mean."""

@@ -12,7 +12,7 @@ from thtlaplace.fem import forms
 from thtlaplace.fem.forms import Form
 from thtlaplace.fem.polygon import contains
 from thtlaplace.log import warn
-from thtlaplace.physics.catalogue import PROPERTIES, TERMS, name_of, property_of
+from thtlaplace.physics.catalogue import PROPERTIES, TERMS, list_of, name_of, property_of
 from thtlaplace.physics.term import AquiferKind, LogParameters, Term, WeightedForm
 from thtlaplace.study.aquifer import Aquifer, Function, Value, Values, Zone, labelled, require_positive
 from thtlaplace.study.domain import Domain, bounds, has_river
@@ -37,14 +37,35 @@ class Medium:
         self.given: dict[str, Value] = {
             label: self._placed(label, value)
             for label, value in labelled(aquifer, zones).items()
-            if name_of(label) in PROPERTIES and label != "skin"
+            if name_of(label) in PROPERTIES and not property_of(label).of_wells
         }
         named = {name_of(label) for label in self.given} | ({"bed_conductance"} if has_river(domain) else set())
         named |= {name for name, each in PROPERTIES.items() if each.required and self.dimensions in each.dimensions}
-        self._check(named)
+        entries, named = sorted(named, key=lambda name: (len(name), name)), {list_of(name) for name in named}
+        self._check(named, aquifer)
         self.terms = [term for term in TERMS if term.properties[0].name in named]
-        self.names = [each.name for term in self.terms for each in term.properties]
-        self.kind = AquiferKind(self.span[1] - self.span[0] if self.span else None, "specific_yield" in named)
+        self.names = [
+            name
+            for each in (each for term in self.terms for each in term.properties)
+            for name in ([entry for entry in entries if list_of(entry) == each.name] if each.optional else [each.name])
+        ]
+        thickness = self.span[1] - self.span[0] if self.span else None
+        self.kind = AquiferKind(thickness, "specific_yield" in named, aquifer.delay_shape or "lumped")
+
+    @property
+    def has_inflow(self) -> bool:
+        """Whether water leaks in, through an aquitard or a river's bed."""
+        return "leakage_resistance" in self.names or "bed_conductance" in self.names
+
+    @property
+    def storages(self) -> list[str]:
+        """The properties that no steady state depends on."""
+        names = {each.name for term in self.terms if term.z_power for each in term.properties}
+        return [name for name in self.names if list_of(name) in names]
+
+    @property
+    def is_delayed(self) -> bool:
+        return any(part.delay for _, part in self.weighted_forms(dict.fromkeys(self.names, np.zeros(1))))
 
     @property
     def dimensions(self) -> int:
@@ -64,7 +85,7 @@ class Medium:
     def form_of(self, name: str) -> Form:
         """A form that acts wherever the property does."""
         parts = self.weighted_forms(dict.fromkeys(self.names, np.zeros(1)))
-        return next(part.form for _, part in parts if name in part.slopes)
+        return next(part.form for _, part in parts if part.depends_on(name))
 
     def labels(self, name: str) -> list[str]:
         own = [f"{zone}.{name}" for zone in self.zones]
@@ -114,14 +135,21 @@ class Medium:
             raise InputError(f"{label}: a plane aquifer's function takes x and y only.")
         return value
 
-    def _check(self, named: set[str]) -> None:
+    def _check(self, named: set[str], aquifer: Aquifer) -> None:
         for name, declared in PROPERTIES.items():
             if name in named and self.dimensions not in declared.dimensions:
-                remedy = "Give conductivity and specific_storage" if self.span else "Give the aquifer a thickness"
+                in_3d = (
+                    "delayed_specific_storage" if name.startswith("delayed") else "conductivity and specific_storage"
+                )
+                remedy = f"Give {in_3d}" if self.span else "Give the aquifer a thickness"
                 raise InputError(f"aquifer: a {self.dimensions}D aquifer has no {name}. {remedy}, or remove it.")
-        for first, *others in ([each.name for each in term.properties] for term in TERMS):
-            if first not in named and (idle := named.intersection(others)):
-                raise InputError(f"aquifer: {min(idle)} has no effect without a {first}.")
+        for name in sorted(named):
+            owners = [term for term in TERMS if PROPERTIES[name] in term.properties]
+            term = next((each for each in owners if self.dimensions in each.properties[0].dimensions), owners[0])
+            for needed in {term.properties[0].name, *term.needs} - named:
+                raise InputError(f"aquifer: {name} has no effect without a {needed}.")
+        if aquifer.delay_shape and not named & {"delayed_storativity", "delayed_specific_storage"}:
+            raise InputError("aquifer: delay_shape has no effect without a delayed storage.")
         if "bed_conductance" in named and not has_river(self.domain):
             raise InputError("aquifer: bed_conductance has no effect, because no edge of the domain is a river.")
         if len(self.domain.nodes or ()) > self.dimensions:
@@ -182,3 +210,9 @@ def vertical_span(aquifer: Aquifer, domain: Domain) -> tuple[float, float] | Non
 
 def skins_of(site: Site, values: Values) -> Floats:
     return np.array([values.get(f"{well.name}.skin", 0.0) for well in site.wells], dtype=float)
+
+
+def of_wells(site: Site, values: Values) -> dict[str, Floats]:
+    """The log-parameters that each well has. Those of the well loss are left out if no well has any."""
+    losses = np.array([values.get(f"{well.name}.well_loss", 0.0) for well in site.wells], dtype=float)
+    return {"skin": skins_of(site, values)} | ({"well_loss": np.log(losses.clip(1e-300))} if losses.any() else {})

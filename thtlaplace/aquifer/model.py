@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
+from thtlaplace.aquifer.delays import with_single_delays
 from thtlaplace.aquifer.medium import Medium, sample
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.aquifer.site import Site
 from thtlaplace.aquifer.wells.ports import Ports, instant_drawdown
+from thtlaplace.aquifer.wells.well_loss import squared_rates
 from thtlaplace.aquifer.wells.wellbores import Wellbores, ring_radii
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
 from thtlaplace.fem import forms
 from thtlaplace.fem.forms import Form
 from thtlaplace.fem.space import OutsideError, Space
-from thtlaplace.krylov.pencil import Pencil
+from thtlaplace.krylov.pencil import DelayedTerm, Pencil
+from thtlaplace.krylov.solver import ZFactor
+from thtlaplace.laplace.relaxation import Relaxation
 from thtlaplace.matrices import to_petsc, to_scipy
 from thtlaplace.parabolic.cell_derivative import CellDerivative
 from thtlaplace.parabolic.derivatives import Derivative, ScalarDerivative
@@ -31,12 +35,11 @@ from thtlaplace.physics.term import LogParameters, WeightedForm
 from thtlaplace.study.aquifer import Function
 
 # A property's name, and the matrix (cells, parameters) from some estimated parameters to its log-parameter in each
-# cell. For the skin the rows are the wells.
+# cell. For the skin and the well loss, the rows are the wells.
 ParameterMap = tuple[str, sparse.csr_array]
 
-_DROPPED = (
-    0.5  # of the least signal that a compression keeps: smaller parts of a combination's sensitivity are left out
-)
+_DROPPED = 0.5  # of the least signal that a compression keeps: smaller parts of a sensitivity are left out
+_MOST_DELAYS = 8  # that a compression looks at
 
 
 class AquiferModel:
@@ -69,6 +72,12 @@ class AquiferModel:
                 raise InputError(
                     f"The well '{site.wells[error.args[0]].name}' is not wholly inside the mesh."
                 ) from None
+        if site.is_steady.any() and not (
+            medium.has_inflow or any(group.gather(len(self.space.free) < self.space.dof_count))
+        ):
+            raise InputError(
+                "An aquifer that is closed on all sides has no steady state. Give it a fixed edge, or leakage."
+            )
         self._subdomain = self.space.subdomain(len(site.wellbores))
         self.cell_count, self.local_size = len(self.space.corners), self.ports.vectors.shape[1]
         self.size = self._subdomain.total if self._subdomain else self.local_size
@@ -77,30 +86,43 @@ class AquiferModel:
         self._instant_drawdown = instant_drawdown(site, self.ports, self._states)
         self.problem = Problem(self.ports.vectors, self.ports.schedule, solver, self.comm, adjoint, self._states)
 
-    def weighted_forms(self, log_parameters: LogParameters) -> list[tuple[int, WeightedForm]]:
-        """Each form with its power of z. No storage lies in the part of a cell that a borehole takes."""
-        found = []
+    def weighted_forms(self, log_parameters: LogParameters) -> list[tuple[ZFactor, WeightedForm]]:
+        """Each form with its factor in z. No storage lies in the part of a cell that a borehole takes."""
+        found: list[tuple[ZFactor, WeightedForm]] = []
         for term, part in self.medium.weighted_forms(log_parameters):
             if term.z_power and part.form == forms.capacity:
                 part = part.scaled(self._share_outside_boreholes, part.form)
-            found.append((term.z_power, part))
+            if part.delay is None:
+                found.append((term.z_power, part))
+            else:
+                found += with_single_delays(part, self.space.support(part.form), self.space.group)
         return found
 
     def pencil(self, log_parameters: LogParameters) -> Pencil:
-        """K and M of the paper's equation (4)."""
+        """K and M of the paper's equation (4), and any delayed terms."""
         parts = self.weighted_forms(log_parameters)
         K, M = (
-            self.space.assemble(_summed((part.form, part.coefficient) for power, part in parts if power == z_power))
+            self.space.assemble(_summed((part.form, part.coefficient) for factor, part in parts if factor == z_power))
             for z_power in (0, 1)
         )
+        delayed = [
+            DelayedTerm(factor, self.matrix_of(part.form, part.coefficient))
+            for factor, part in parts
+            if isinstance(factor, Relaxation)
+        ]
         with self.comm.failing_together():
             links = self.wellbores and self.wellbores.stiffness(
                 log_parameters[self.medium.conduction], log_parameters["skin"]
             )
-        if self.wellbores is None:
-            return Pencil(K, M, self._subdomain)
-        mass = sparse.block_diag([to_scipy(M), sparse.diags_array(self.wellbores.storage)])
-        return Pencil(to_petsc(self.padded_for_wellbores(to_scipy(K)) + links), to_petsc(mass), self._subdomain)
+        if self.wellbores is not None:
+            K = to_petsc(self.padded_for_wellbores(to_scipy(K)) + links)
+            M = to_petsc(sparse.block_diag([to_scipy(M), sparse.diags_array(self.wellbores.storage)]))
+        return Pencil(K, M, self._subdomain, delayed)
+
+    def matrix_of(self, form: Form, coefficient: Floats) -> sparse.csr_array:
+        matrix = self.padded_for_wellbores(to_scipy(self.space.assemble({form: coefficient})))
+        matrix.eliminate_zeros()
+        return matrix
 
     def solve(self, log_parameters: LogParameters, accuracy: Accuracy | None = None) -> Response:
         return Response(self, log_parameters, accuracy)
@@ -109,7 +131,14 @@ class AquiferModel:
         """What the readings show beside the finite-element solution, and on the group's root its derivatives."""
         correction = self.ports.pumped_well_correction
         extra, slopes = correction.correction(self.medium, log_parameters) if correction else (np.zeros(1), {})
+        if "well_loss" in log_parameters:
+            slopes["well_loss"] = self._squared_rates @ sparse.diags_array(np.exp(log_parameters["well_loss"]))
+            extra = extra + slopes["well_loss"].sum(axis=1)
         return self.space.group.broadcast(extra) + self._instant_drawdown, slopes
+
+    @cached_property
+    def _squared_rates(self) -> sparse.csr_array:
+        return squared_rates(self.site)
 
     def padded_for_wellbores(self, matrix: sparse.csr_array) -> sparse.csr_array:
         matrix.resize((self.local_size, self.local_size))
@@ -139,7 +168,9 @@ class Response:
     def compression(self, std: Floats, least_signal: float) -> Compression:
         """Combinations of the readings that keep every sensitivity above `least_signal` times the noise `std`."""
         slopes = [np.zeros(len(std)), *(slope.sum(axis=1) for slope in self._extra_slopes.values())]
-        return self.solution.compression(std, least_signal, np.column_stack(slopes))
+        delayed = [factor for factor, _ in self._model.weighted_forms(self._log_parameters) if callable(factor)]
+        some = delayed[:: -(-len(delayed) // _MOST_DELAYS)] if delayed else []  # neighbouring delays act alike
+        return self.solution.compression(std, least_signal, np.column_stack(slopes), [0, 1, *some])
 
     def jacobian(
         self, parameter_maps: Sequence[ParameterMap], compression: Compression | None = None, dtype: type = float
@@ -158,16 +189,16 @@ class Response:
         return jacobian
 
     def _derivatives(
-        self, parts: list[tuple[int, WeightedForm]], name: str, parameter_map: sparse.csr_array, floor: float
+        self, parts: list[tuple[ZFactor, WeightedForm]], name: str, parameter_map: sparse.csr_array, floor: float
     ) -> list[Derivative]:
         model, log_parameters = self._model, self._log_parameters
         if parameter_map.shape[1] > 1 and not parameter_map.nnz:
             return []
-        moved: dict[tuple[int, str | None], list[tuple[Form, Floats]]] = {}  # by the power of z, and the support
-        for power, part in parts:
+        moved: dict[tuple[ZFactor, str | None], list[tuple[Form, Floats]]] = {}  # by the factor in z, and the support
+        for factor, part in parts:
             if name in part.slopes:
-                moved.setdefault((power, part.form.boundary), []).append((part.form, part.slopes[name]))
-        found = [self._of_cells(power, _summed(slopes), parameter_map, floor) for (power, _), slopes in moved.items()]
+                moved.setdefault((factor, part.form.boundary), []).append((part.form, part.slopes[name]))
+        found = [self._of_cells(factor, _summed(slopes), parameter_map, floor) for (factor, _), slopes in moved.items()]
         if model.wellbores and name in ("skin", model.medium.conduction):
             found.append(
                 model.wellbores.derivative(
@@ -177,16 +208,19 @@ class Response:
         return found
 
     def _of_cells(
-        self, power: int, slopes: dict[Form, Floats], parameter_map: sparse.csr_array, floor: float
+        self, z_factor: ZFactor, slopes: dict[Form, Floats], parameter_map: sparse.csr_array, floor: float
     ) -> Derivative:
         space = self._model.space
         if parameter_map.shape[1] == 1:
             matrix = space.assemble({form: slope * parameter_map.toarray()[:, 0] for form, slope in slopes.items()})
-            return ScalarDerivative(power, self._model.padded_for_wellbores(to_scipy(matrix)))
-        cells = space.support(next(iter(slopes)))
-        matrices = sum(slope[cells, None, None] * space.element_matrices(form) for form, slope in slopes.items())
+            return ScalarDerivative(z_factor, self._model.padded_for_wellbores(to_scipy(matrix)))
+        support = space.support(next(iter(slopes)))
+        # One of many delays acts in few of the cells.
+        acting = np.any([each[support] for each in slopes.values()], axis=0) if callable(z_factor) else slice(None)
+        cells = support[acting]
+        matrices = sum(each[cells, None, None] * space.element_matrices(form)[acting] for form, each in slopes.items())
         return CellDerivative(
-            power, np.asarray(matrices), space.cell_unknowns[cells], parameter_map[cells], self._tolerance, floor
+            z_factor, np.asarray(matrices), space.cell_unknowns[cells], parameter_map[cells], self._tolerance, floor
         )
 
 

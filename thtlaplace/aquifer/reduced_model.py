@@ -8,7 +8,8 @@ from scipy import linalg, sparse
 from thtlaplace.aquifer.model import AquiferModel
 from thtlaplace.arrays import Complexes, Floats, Indices
 from thtlaplace.fem.forms import Form
-from thtlaplace.matrices import to_scipy
+from thtlaplace.krylov.solver import ZFactor, z_factor_at
+from thtlaplace.laplace.relaxation import Relaxation
 from thtlaplace.parabolic.laplace_scheme import LaplaceScheme
 from thtlaplace.physics.term import LogParameters
 
@@ -29,7 +30,7 @@ class ReducedModel:
         assert isinstance(model.problem.scheme, LaplaceScheme)
         self._shifts = model.problem.scheme.shifts[model.problem.layout.columns]
         lags = model.site.schedule.lags
-        self._pole = float(1 / np.sqrt(lags[0] * lags[-1])) if len(lags) else 1.0
+        self._pole = float(1 / np.sqrt(lags[0] * lags[-1])) if len(lags) else float(not model.site.is_steady.all())
         self._vectors: dict[int, Floats] = {}
         self._states: dict[int, Floats] = {}  # the coordinates of an initial state in its own basis
         self._patterns: dict[Form, list[tuple[Floats, sparse.csr_array]]] = {}
@@ -38,7 +39,7 @@ class ReducedModel:
     def learn(self, log_parameters: LogParameters) -> Floats:
         """Solve in full, and add the sources' bases. Returns the readings."""
         response = self._model.solve(log_parameters)
-        energy = response.pencil.K + self._pole * response.pencil.M
+        energy = response.pencil.K + self._pole * response.pencil.M + response.pencil.delayed_at(self._pole)
         for source, basis in response.solution.source_bases.items():
             state = self._problem.states.get(source)
             known = [*self._vectors.get(source, ()), *basis.vectors, *([] if state is None else [state])]
@@ -51,30 +52,37 @@ class ReducedModel:
     def readings(self, log_parameters: LogParameters) -> Floats:
         model, problem = self._model, self._problem
         parts = [
-            (power, part.form, number, weight)
-            for power, part in model.weighted_forms(log_parameters)
-            for number, weight in enumerate(self._weights(part.form, part.coefficient))
+            (factor, part.form, self._weights(part.form, part.coefficient))
+            for factor, part in model.weighted_forms(log_parameters)
+            if factor in (0, 1) or isinstance(factor, Relaxation)
         ]
-        readings, shifts = np.zeros(len(problem.schedule.times)), self._shifts
+        readings = np.zeros(len(problem.schedule.times))
         with model.comm.failing_together():
             for source, vectors in self._vectors.items():
-                pencil = self._wellbores(vectors, log_parameters)
-                for power, form, number, weight in parts:
-                    pencil[power] += weight * self._projection(source, form, number)
-                stiffness, mass = self._total(pencil)
+                terms: dict[ZFactor, Floats] = dict(enumerate(self._wellbores(vectors, log_parameters)))
+                for factor, form, weights in parts:
+                    projections = (weight * self._projection(source, form, i) for i, weight in enumerate(weights))
+                    terms[factor] = sum(projections, terms.get(factor, 0 * terms[0]))
+                terms = dict(zip(terms, self._total(np.array(list(terms.values()))), strict=True))
                 ports = problem.ports[:, self._touched] @ vectors[:, self._touched].T
-                load = mass @ self._states[source] if source in self._states else self._total(ports[source])
-                problem.add_readings(
-                    readings, source, self._transfer(stiffness, mass, load, ports, shifts), problem.layout.columns
-                )
+                load = terms[1] @ self._states[source] if source in self._states else self._total(ports[source])
+                transfer = self._transfer(terms, load, ports) if len(terms) == 2 else self._solved(terms, load, ports)
+                problem.add_readings(readings, source, transfer, problem.layout.columns)
         return model.comm.sum(readings) + model.added_drawdown(log_parameters)[0]
 
     @cached_property
     def _touched(self) -> Indices:
         return np.unique(self._problem.ports.indices)
 
-    def _transfer(self, stiffness: Floats, mass: Floats, load: Floats, ports: Floats, shifts: Complexes) -> Complexes:
+    def _solved(self, terms: dict[ZFactor, Floats], load: Floats, ports: Floats) -> Complexes:
+        """With delayed terms no eigenvectors serve all the shifts, so each is solved for."""
+        factors = np.array([z_factor_at(factor, self._shifts) for factor in terms])
+        systems = np.tensordot(factors.T, np.array(list(terms.values())), 1)
+        return ports @ np.linalg.solve(systems, np.tile(load[:, None], (len(systems), 1, 1)))[..., 0].T
+
+    def _transfer(self, terms: dict[ZFactor, Floats], load: Floats, ports: Floats) -> Complexes:
         """ports (K + zM)⁻¹ load at each shift, from the eigenpairs of M against K + τM."""
+        stiffness, mass, shifts = terms[0], terms[1], self._shifts
         try:
             inverse_rates, shapes = linalg.eigh(mass, stiffness + self._pole * mass, check_finite=False)
         except linalg.LinAlgError:
@@ -102,8 +110,7 @@ class ReducedModel:
             miss = np.linalg.norm(triangle[:, :-1] @ weights - triangle[:, -1])
             if group.broadcast(miss < _SAME_PATTERN * np.linalg.norm(triangle[:, -1])):
                 return weights * largest[-1] / largest[:-1]
-        matrix = self._model.padded_for_wellbores(to_scipy(self._model.space.assemble({form: coefficient})))
-        patterns.append((coefficient, matrix))
+        patterns.append((coefficient, self._model.matrix_of(form, coefficient)))
         return np.eye(len(patterns))[-1]
 
     def _projection(self, source: int, form: Form, number: int) -> Floats:

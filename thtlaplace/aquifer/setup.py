@@ -23,7 +23,7 @@ from thtlaplace.parabolic.settings import Solver
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import Function, Values
-from thtlaplace.study.domain import Domain
+from thtlaplace.study.domain import Domain, bounds
 from thtlaplace.study.grids import Map, Raster, raster_bounds
 from thtlaplace.study.study import Study
 
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _PATCH_CELLS = {2: 96, 3: 16}  # along the longer side of a patch, at most
 _MOST_NODES = 50_000_000  # a few times more, and PETSc's 32-bit indices overflow
+_ANY_STORAGE = 1e-4
 ESTIMATE_HEADROOM = 100.0  # a mesh for estimating has room for a T/S this much above the first guess
 
 
@@ -50,12 +51,13 @@ class Setup:
         self.comm = comm
         self.site = Site(study.survey, self.medium.span)
         check_placement(self.site, study.domain)
-        skins = {
-            f"{well.name}.skin": (study.aquifer.skin or 0.0) if well.skin is None else well.skin
-            for well in self.site.wells
-            if well.radius
-        }
-        self.given: Values = {**self.medium.given, **skins}
+        self._check_physics()
+        self.given: Values = {**self._stand_ins(), **self.medium.given, **self._of_wells()}
+
+    @property
+    def idle(self) -> list[str]:
+        """The properties that no reading depends on, as all are steady."""
+        return self.medium.storages if self.site.is_steady.all() else []
 
     def known(self) -> Values:
         """The values, for a workflow that estimates none."""
@@ -128,6 +130,34 @@ class Setup:
             if (excess := share > np.where(pumped, 0.5, 0.15)).any():  # a pumped well's own cone is narrow
                 warn(f"The drawdown reaches {100 * share[excess].max():.0f} % of the thickness, too much to linearize.")
 
+    def _of_wells(self) -> dict[str, float]:
+        aquifer, values = self.study.aquifer, {}
+        for well in (well for well in self.site.wells if well.radius):
+            values[f"{well.name}.skin"] = (aquifer.skin or 0.0) if well.skin is None else well.skin
+            if loss := aquifer.well_loss if well.well_loss is None else well.well_loss:
+                values[f"{well.name}.well_loss"] = loss
+        return values
+
+    def _stand_ins(self) -> dict[str, float]:
+        """M must exist, even where it plays no part."""
+        return {name: PROPERTIES[name].start or _ANY_STORAGE for name in self.idle}
+
+    def _check_physics(self) -> None:
+        site, method = self.site, self.study.solver.method
+        if self.medium.is_delayed and method not in ("galerkin", "direct"):
+            raise InputError(f'solver: {method} cannot serve a storage that answers late. Use "galerkin" or "direct".')
+        if self.medium.is_delayed and site.initial:
+            raise InputError("An initial drawdown cannot be combined with a storage that answers late.")
+        if bounds(self.study.domain) is None and not self.medium.has_inflow:
+            for test in np.unique(site.readings.test[site.is_steady]).tolist():
+                rates = [rows[-1].rate for (name, _), rows in site.programmes.items() if name == test]
+                if abs(sum(rates)) > 1e-6 * sum(map(abs, rates)):
+                    raise InputError(
+                        f"The test '{test}' has steady readings, but an unbounded aquifer with no leakage "
+                        "never comes to "
+                        "rest. Give it a domain with a fixed edge, or a leakage_resistance."
+                    )
+
     def _patch(self, value: Function) -> Patch:
         """Where and how finely a graded mesh must sample a property that varies."""
         site, domain, cells = self.site, self.study.domain, _PATCH_CELLS[self.medium.dimensions]
@@ -165,6 +195,8 @@ def mean_log_parameter(site: Site, label: str, values: Values) -> float:
     name = name_of(label)
     return float(
         log_parameter_at(
-            label, values.get(label, values.get(name, PROPERTIES[name].default or 0.0)), site.middles
+            label,
+            values.get(label, values.get(name, PROPERTIES[name].default or PROPERTIES[name].start or 0.0)),
+            site.middles,
         ).mean()
     )

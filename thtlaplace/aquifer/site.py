@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from thtlaplace.aquifer.wells.signals import signals, steady_oscillation
-from thtlaplace.arrays import Floats, numbered
-from thtlaplace.laplace.signals import Periodic
+from thtlaplace.arrays import Floats, Mask, numbered
+from thtlaplace.laplace.signals import Periodic, Steady
 from thtlaplace.parabolic.schedule import Drive, Samples, Schedule
 from thtlaplace.study.programmes import programmes
 from thtlaplace.study.survey import Survey
@@ -39,7 +39,8 @@ class Site:
         self.screens: Floats = np.array(ends, dtype=float)  # their bottoms and tops
         receivers = np.array([self.numbers[name] for name in read.tolist()])[by_well]
         samples = Samples(readings.sample_times, readings.sample_shares) if readings.sample_shares.size else None
-        times = np.where(abs(readings.time) < _ROUND_OFF, 0.0, readings.time)
+        self.is_steady: Mask = readings.time == np.inf
+        times = np.where((abs(readings.time) < _ROUND_OFF) | self.is_steady, 0.0, readings.time)
         self.schedule = Schedule(receivers, times, self._drives(), samples)
         self.sources = sorted({drive.port for drive in self.schedule.drives})
         self.read_while_pumping = sorted({d.port for d in self.schedule.drives if d.port in receivers[d.readings]})
@@ -89,6 +90,9 @@ class Site:
         drives, readings = [], self.readings
         for (test, name), rows in self.programmes.items():
             well, in_test = self.numbers[name], readings.test == test
+            if (steady := np.flatnonzero(in_test & self.is_steady)).size:
+                drives.append(Drive(well, Steady(rows[-1].rate), steady))
+                in_test &= ~self.is_steady
             for period in np.unique(readings.period[in_test]).tolist():
                 felt = np.flatnonzero(in_test & (readings.period == period))
                 acting = [steady_oscillation(rows, period)] if period else signals(rows, self.wells[well])

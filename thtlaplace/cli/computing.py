@@ -19,10 +19,11 @@ from thtlaplace.log import collecting_warnings, log
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.study import Study
 from thtlaplace.workflows.design import design
+from thtlaplace.workflows.diagnose import diagnose
 from thtlaplace.workflows.fit import fit
 from thtlaplace.workflows.invert import invert_resumably
 from thtlaplace.workflows.predict import predict
-from thtlaplace.workflows.results import Fit, Prediction, Simulation, Tomogram
+from thtlaplace.workflows.results import Diagnosis, Fit, Prediction, Simulation, Tomogram
 from thtlaplace.workflows.simulate import simulate
 from thtlaplace.workflows.validate import validate_resumably
 
@@ -46,7 +47,12 @@ def _workflow(options: Namespace, comm: Communicator) -> Workflow:
                 read_summary(options.results)  # refuses a newer format
             posterior = read_posterior(options.results)
         return lambda study, _: predict(posterior, study, comm=comm.mpi)
-    plain: dict[str, Callable[..., Simulation]] = {"simulate": simulate, "fit": fit, "design": design}
+    plain: dict[str, Callable[..., Simulation]] = {
+        "simulate": simulate,
+        "diagnose": diagnose,
+        "fit": fit,
+        "design": design,
+    }
     return lambda study, _: plain[options.command](study, comm=comm.mpi)
 
 
@@ -115,8 +121,8 @@ def _prepare(folder: Path, options: Namespace, store: CheckpointStore, inputs: l
 
 def _describe_result(result: Simulation) -> Iterator[str]:
     show = Display(result.study.units)
-    if isinstance(result, Fit):
-        for name, p in result.parameters.items():
+    if isinstance(result, Fit | Diagnosis):
+        for name, p in (result if isinstance(result, Fit) else result.models[0]).parameters.items():
             value, low, high = show.interval(name, p.value, p.low, p.high)
             yield f"{name} = {f'{value} {show.written_unit(name)}'.strip()} (95 % interval {low} to {high})"
     if isinstance(result, Tomogram):

@@ -13,6 +13,7 @@ _COMMANDS = {
     "init": "write a commented study and its tables' headers, to fill in",
     "check": "read a study and print what was understood, solving nothing",
     "simulate": "compute the drawdown at every row of the observations table",
+    "diagnose": "fit the likely kinds of aquifer and well, and rank them",
     "fit": "estimate the best uniform aquifer, with confidence intervals",
     "invert": "map the aquifer's properties, with their uncertainty",
     "predict": "compute the drawdown of other tests in an estimated aquifer, with bands",

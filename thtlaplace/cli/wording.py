@@ -70,7 +70,9 @@ def _describe_readings(readings: Readings, rows: Mask, show: Display) -> str:
         return f"{show.values(label, values.min()):.{digits}g} to {show.plain(label, values.max(), digits)}"
 
     times, drawdown = readings.time[rows], readings.drawdown[rows & ~np.isnan(readings.drawdown)]
-    parts = [f"{len(times)} readings in {len(numbered(readings.well[rows])[0])} wells", span("time", times, 6)]
+    parts = [f"{len(times)} readings in {len(numbered(readings.well[rows])[0])} wells"]
+    parts += [span("time", finite, 6)] if (finite := times[np.isfinite(times)]).size else []
+    parts += [f"{len(times) - len(finite)} steady"] if len(finite) < len(times) else []
     parts += [f"drawdown {span('drawdown', drawdown, 4)}"] if drawdown.size else []
     parts += [f"{len(times) - drawdown.size} missing"] if 0 < drawdown.size < len(times) else []
     parts += [f"{early} before time zero, which no estimate uses"] if (early := np.sum(times < 0)) else []

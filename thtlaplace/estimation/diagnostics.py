@@ -1,20 +1,23 @@
 """Which readings the rest of the data contradict."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
 from scipy import sparse, special
 
-from thtlaplace.arrays import Floats, Indices, end_to_end
+from thtlaplace.arrays import Floats, Indices, Numbers, end_to_end
 from thtlaplace.geostat.reml import Likelihood
 from thtlaplace.study.programmes import changes, programmes
 from thtlaplace.study.readings import Readings, series
 from thtlaplace.study.survey import Survey
+from thtlaplace.study.thinning import decades_along, rate_changes, stretches
 
 _FALSE_ALARMS = 0.01  # the chance that any sound series is named
 _MOST_BINS = 40  # in which a long series is judged
 _MOST_SUSPECTS = 20
+_FEWEST_TO_SHARE, _SHARED_PART, _LEAST_SHARED = 2, 0.3, 0.005  # series; of the misfit's variance; of the peak
 _NOTABLE_ASYMMETRY = 0.05
 
 
@@ -49,6 +52,9 @@ class Findings:
     flat: list[str] = field(default_factory=list)  # the maps that were left uniform, as the data ask for no more
     on_bounds: list[str] = field(default_factory=list)  # a sentence for each estimate of a prior that a bound stopped
     numerical_error: float | None = None  # how far the last, more exact solve moved the readings, over their noise
+    is_systematic: bool = False  # whether a uniform fit's residuals run together in time, and are large
+    widening: float = 1.0  # of its intervals, over those for independent errors
+    shares_a_misfit: bool = False  # whether all its series depart from the model alike
 
     @property
     def shows_structure(self) -> bool | None:
@@ -59,7 +65,7 @@ class Findings:
 def suspects(readings: Readings, likelihood: Likelihood) -> list[Suspect]:
     """The worst is set aside before the next is judged, since it drags its neighbours along."""
     precision, names, bins, counts = likelihood.precision, [], np.full(len(likelihood.weighted), -1), []
-    for test, well, rows in series(readings):
+    for test, well, rows in series(readings, with_steady=True):
         names.append((test, well))
         counts.append(min(len(rows), _MOST_BINS))
         bins[rows] = bins.max() + 1 + np.arange(len(rows)) * counts[-1] // len(rows)
@@ -97,6 +103,36 @@ def _deviations(precision: Floats, weighted: Floats) -> float:
     count, chi_square = len(weighted), np.sum((weighted @ _inverse_root(precision)) ** 2)
     as_normal = (np.cbrt(chi_square / count) - 1 + 2 / (9 * count)) / np.sqrt(2 / (9 * count))
     return float(max(as_normal, abs(weighted.sum()) / np.sqrt(max(precision.sum(), 1e-300))))
+
+
+def shares_a_misfit(survey: Survey, simulated: Floats) -> bool:
+    """Uneven ground bends each series in its own way, and missing physics bends them all alike.
+
+    So each series gets a gain and a time scale of its own. What is left must follow one curve in time.
+    """
+    readings, changes, bins, left = survey.readings, rate_changes(survey), [], []
+    for test, _, rows in series(readings):
+        stretch, log_lags = stretches(readings.time[rows], changes[test])
+        decades, own = decades_along(readings.time[rows], changes[test]), simulated[rows]
+        if len(rows) > 4 and own.any() and np.diff(decades).all():
+            shapes = np.column_stack([own, np.gradient(own, decades)])
+            rest = readings.drawdown[rows] - shapes @ np.linalg.lstsq(shapes, readings.drawdown[rows], rcond=None)[0]
+            left.append(rest / own[np.argmax(abs(own))])
+            bins.append(1000 * stretch + np.floor(3 * log_lags))
+    if len(left) < _FEWEST_TO_SHARE:
+        return False
+    (_, groups), rests = np.unique(np.concatenate(bins), return_inverse=True), np.concatenate(left)
+    others = np.bincount(groups, rests)[groups] - np.concatenate(
+        [np.bincount(g, r)[g] for g, r in _numbered(bins, left)]
+    )
+    counts = np.bincount(groups)[groups] - np.concatenate([np.bincount(g)[g] for g, _ in _numbered(bins, left)])
+    predicted = others / np.maximum(counts, 1)  # from the other series alone
+    explained = rests @ rests - np.sum((rests - predicted) ** 2)
+    return bool(explained > max(_SHARED_PART * (rests @ rests), _LEAST_SHARED**2 * len(rests)))
+
+
+def _numbered(bins: list[Numbers], values: list[Floats]) -> Iterator[tuple[Indices, Floats]]:
+    return ((np.unique(own, return_inverse=True)[1], each) for own, each in zip(bins, values, strict=True))
 
 
 def asymmetries(survey: Survey, simulated: Floats) -> list[Asymmetry]:

@@ -10,9 +10,8 @@ from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.reml import CovarianceModel
 from thtlaplace.study.readings import magnitudes, series
 from thtlaplace.study.survey import Survey
-from thtlaplace.study.thinning import rate_changes, stretches
+from thtlaplace.study.thinning import decades_along, rate_changes
 
-_ACROSS_A_CHANGE = 0.5  # the decades that a change of rate counts for
 _INDEPENDENT = {"absolute", "relative"}
 
 
@@ -33,8 +32,7 @@ class ErrorModel:
         self.crowding = np.ones(count)  # how many readings of its series lie within a sixth of a decade of each
         changes = rate_changes(survey)
         for number, (test, _, rows) in enumerate(series(readings)):
-            stretch, log_lags = stretches(readings.time[rows], changes[test])
-            decades = np.append(0, np.cumsum(np.where(np.diff(stretch), _ACROSS_A_CHANGE, np.diff(log_lags))))
+            decades = decades_along(readings.time[rows], changes[test])
             labels[rows], self._decades[rows] = number, decades
             self.crowding[rows] = np.searchsorted(decades, decades + 1 / 6) - np.searchsorted(decades, decades - 1 / 6)
         is_shared = set(names) - _INDEPENDENT - {"rate"} or readings.shared_errors.any()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from thtlaplace.arrays import Floats, Numbers
 from thtlaplace.estimation.diagnostics import Findings
-from thtlaplace.estimation.parameters import Parameterization
+from thtlaplace.estimation.parameters import Parameter, Parameterization
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.gauss_newton import Iteration
 from thtlaplace.krylov.effort import Effort
@@ -31,6 +31,7 @@ class EstimatedAquifer:
     priors: Mapping[str, Prior] = field(default_factory=dict)
     maps: dict[str, Map] = field(default_factory=dict)
     history: list[Iteration] = field(default_factory=list)
+    geometry: dict[str, Parameter] = field(default_factory=dict)  # the lengths that were estimated, by label
 
     @property
     def values(self) -> dict[str, Value]:

@@ -15,6 +15,7 @@ from thtlaplace.geostat.kriging import Kriging, Linearization
 from thtlaplace.parabolic.settings import Accuracy
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
+from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.study import Study, with_values
 
 _BAND_TOLERANCE = 1e-4
@@ -24,11 +25,16 @@ class LinearizedTests:
     """A study's tests, linearized about a posterior's estimate."""
 
     def __init__(self, posterior: Posterior, study: Study, comm: Communicator) -> None:
-        study = replace(study, aquifer=posterior.aquifer, zones=posterior.zones, domain=posterior.domain, hold=())
-        study = replace(study, estimate=posterior.priors, measurements=(), noise=posterior.noise)
-        self.setup = setup = Setup(
-            with_values(study, {f"{well}.skin": skin for well, skin in posterior.skins.items()}), comm
+        study = replace(
+            study, aquifer=posterior.aquifer, zones=posterior.zones, domain=posterior.domain, hold=(), free=()
         )
+        study = replace(study, estimate=posterior.priors, measurements=(), noise=posterior.noise)
+        skins = {f"{well}.skin": skin for well, skin in posterior.skins.items()}
+        self.setup = setup = Setup(with_values(study, {**skins, **posterior.well_values}), comm)
+        for name in set(setup.missing()) - set(map(name_of, posterior.free)):
+            raise InputError(
+                f"The estimate has no {name}, as its readings were all steady. It predicts steady ones only."
+            )
         self.model = setup.model(setup.mesh(setup.given), setup.given, adjoint=True)
         self.parameterization = parameterization = Parameterization(
             self.model, setup.given, posterior.free, posterior.priors, posterior.axes

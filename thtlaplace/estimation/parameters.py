@@ -82,9 +82,10 @@ class Parameterization:
                 self._parameter_maps |= {
                     label: (name, sparse.csr_array(share[:, None])) for label, share in shares.items()
                 }
-        for i, label in enumerate(f"{well.name}.skin" for well in model.site.wells):
-            if label in free:
-                self._parameter_maps[label] = "skin", sparse.eye_array(len(model.site.wells), format="csr")[:, [i]]
+        for name in (name for name, each in PROPERTIES.items() if each.of_wells):
+            for i, label in enumerate(f"{well.name}.{name}" for well in model.site.wells):
+                if label in free:
+                    self._parameter_maps[label] = name, sparse.eye_array(len(model.site.wells), format="csr")[:, [i]]
         sizes = [parameter_map.shape[1] for _, parameter_map in self._parameter_maps.values()]
         self.size = sum(sizes)
         self.slices = dict(zip(self._parameter_maps, end_to_end(sizes), strict=True))  # by map or number
@@ -167,7 +168,11 @@ class Parameterization:
     def reading_of(self, measurement: Measurement) -> Floats:
         """The row that takes the parameters to the logarithm that was measured."""
         name, row = measurement.property, np.zeros(self.size)
-        place = [measurement.x, measurement.y, *([measurement.z] if PROPERTIES[name].volumetric else [])]
+        place = [
+            measurement.x,
+            measurement.y,
+            *([measurement.z] if PROPERTIES[name].volumetric and self.model.medium.span else []),
+        ]
         where = f"measurements: that of {name} at ({measurement.x:.12g}, {measurement.y:.12g})"
         if None in place:
             raise InputError(f"{where} needs a z.")

@@ -1,13 +1,14 @@
 """What an estimate has taught of an aquifer: enough to predict with, and to plan further tests."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Self
 
 from thtlaplace.aquifer.map_grid import Axes
 from thtlaplace.arrays import Floats, Numbers, end_to_end
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.geostat.covariance.kernels import Prior
+from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.aquifer import Aquifer, Zone
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.noise import Noise
@@ -32,6 +33,7 @@ class Posterior:
     parameters: Mapping[str, Floats]  # in order, by map or number
     reduced_jacobian: Numbers
     converged: bool
+    well_values: Mapping[str, float] = field(default_factory=dict)  # the wells' other estimates, by label
 
     @classmethod
     def of(
@@ -43,8 +45,10 @@ class Posterior:
         priors: Mapping[str, Prior],
         noise: Noise | None,
         converged: bool = True,
+        casings: Sequence[str] = (),
     ) -> Self:
-        """`fitted` is the study with the estimate in it."""
+        """`fitted` is the study with the estimate in it, and `casings` are the labels of any that were estimated."""
+        wells = {well.name: well for well in fitted.survey.wells}
         parts = {key: vector[part] for key, part in parameterization.slices.items()}
         return cls(
             aquifer=fitted.aquifer,
@@ -58,6 +62,10 @@ class Posterior:
             parameters=parts,
             reduced_jacobian=reduced_jacobian,
             converged=converged,
+            well_values={
+                label: getattr(wells[label.rpartition(".")[0]], name_of(label))
+                for label in (*casings, *(key for key in parts if key.endswith(".well_loss")))
+            },
         )
 
     @property

@@ -23,10 +23,10 @@ from thtlaplace.estimation.chosen_readings import chosen_survey
 from thtlaplace.estimation.theis import theis_guess
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.parallel.communicator import Communicator
-from thtlaplace.physics.catalogue import PROPERTIES, name_of
+from thtlaplace.physics.catalogue import PROPERTIES, list_of, name_of
 from thtlaplace.study.aquifer import Value, Values
 from thtlaplace.study.noise import stated_std
-from thtlaplace.study.readings import series
+from thtlaplace.study.readings import in_time, series
 from thtlaplace.study.study import Study, is_mapped
 from thtlaplace.study.thinning import rate_changes, stretches
 
@@ -39,9 +39,11 @@ def priors_to_map(setup: Setup) -> dict[str, Prior]:
     """Those that the study names, or else blank ones for conduction and storage."""
     study, medium = setup.study, setup.medium
     priors = {name: prior for name, prior in study.estimate.items() if is_mapped(name, prior)}
-    usual = [name for name in (medium.conduction, medium.storage) if name not in (*study.estimate, *study.hold)]
+    usual = [
+        name for name in (medium.conduction, medium.storage) if name not in (*study.estimate, *study.hold, *setup.idle)
+    ]
     for name, prior in priors.items():
-        alike = medium.conduction in priors and PROPERTIES[name].volumetric == PROPERTIES[medium.conduction].volumetric
+        alike = medium.conduction in priors and (PROPERTIES[name].volumetric or not medium.span)
         if prior.correlation and (name == medium.conduction or not alike):
             raise InputError(f"estimate: the correlation of {name} must be with a map of {medium.conduction} like it.")
     return priors or {name: Prior() for name in usual}
@@ -59,6 +61,10 @@ class InverseProblem(Setup):
         super().__init__(replace(study, survey=chosen_survey(study, maps)), comm)
         self.readings = self.site.readings
         self.std = stated_std(study.noise, self.readings)
+        for name in (name for name in asked if name in map(list_of, self.idle) and maps):
+            raise InputError(
+                f"estimate: steady readings say nothing of the {name}. Remove it, or add readings in time."
+            )
         self.priors = priors_to_map(self) if maps else {}
         others = [*study.estimate, *self.missing()] if study.estimate else [*self._named(), *asked]
         self.free = self.labels(dict.fromkeys([*self.priors, *others]))
@@ -133,27 +139,33 @@ class InverseProblem(Setup):
             counts[pair] += len(rows)
             bins = np.unique(1000 * stretch + np.floor(_ROWS_A_DECADE * log_lags))
             distinct[pair] = max(distinct.get(pair, 0), len(bins) + 1)
-        return sum(min(counts[pair], distinct[pair]) for pair in counts) + int(np.sum(self.readings.period > 0))
+        return sum(min(counts[pair], distinct[pair]) for pair in counts) + int(np.sum(~in_time(self.readings)))
 
     def _named(self) -> list[str]:
         """Conduction, storage, and every other property that the study names."""
         given = {name_of(label) for label in self.medium.given} | set(self.missing())
-        return [name for name in self.medium.names if name in given] + ["skin"] * (self.study.aquifer.skin is not None)
+        of_wells = [name for name in ("skin", "well_loss") if getattr(self.study.aquifer, name) is not None]
+        return [name for name in self.medium.names if name in given] + of_wells
 
     def labels(self, names: Iterable[str]) -> list[str]:
-        """Those of the properties that are not held. A skin counts where a reading depends on it."""
-        site, labels = self.site, []
+        """Those of the properties that are neither held nor idle. A well's counts where a reading depends on it."""
+        labels, hold = [], self.study.hold
         for name in names:
-            if name == "skin":
-                felt = {*site.read_while_pumping, *np.flatnonzero(site.casings).tolist()}
-                if not felt:
-                    raise InputError("No reading depends on a skin: no pumped well is read, and none has a casing.")
-                labels += [f"{site.wells[well].name}.skin" for well in sorted(felt) if "skin" not in self.study.hold]
-            elif name in self.medium.names:
-                labels += self.medium.labels(name)
+            if PROPERTIES[name].of_wells:
+                labels += [] if name in hold else self._felt(name)
+            elif entries := [each for each in self.medium.names if name in (each, list_of(each))]:
+                labels += [label for each in entries if each not in self.idle for label in self.medium.labels(each)]
             else:
                 raise InputError(f"estimate: this aquifer has no {name}. Give it a starting value under aquifer.")
-        return [label for label in labels if label not in self.study.hold]
+        return [label for label in dict.fromkeys(labels) if label not in hold and list_of(label) not in hold]
+
+    def _felt(self, name: str) -> list[str]:
+        site = self.site
+        wells = {*site.read_while_pumping, *(np.flatnonzero(site.casings).tolist() if name == "skin" else ())}
+        if not wells:
+            besides = ", and none has a casing" if name == "skin" else ""
+            raise InputError(f"No reading depends on a {name}: no pumped well is read{besides}.")
+        return [f"{site.wells[well].name}.{name}" for well in sorted(wells)]
 
     def starts(self) -> list[Values]:
         """Values to start from, of which the first sizes the mesh: the Theis guess, and the user's if there are any."""
@@ -179,6 +191,6 @@ class InverseProblem(Setup):
         thickness = medium.span[1] - medium.span[0] if medium.span else 1.0
         transmissivity, storativity = theis_guess(self.site, self.readings.drawdown, weights)
         guess = {medium.conduction: transmissivity / thickness}
-        if "specific_yield" not in medium.names:
+        if "specific_yield" not in medium.names and not self.idle:
             guess[medium.storage] = storativity / thickness
         return {name: float(np.clip(value, *PROPERTIES[name].limits)) for name, value in guess.items()}

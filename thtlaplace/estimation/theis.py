@@ -13,7 +13,10 @@ _TRANSMISSIVITIES = np.geomspace(1e-11, 10, 70)
 
 
 def theis_guess(site: Site, drawdown: Floats, weights: Floats) -> tuple[float, float]:
-    """T and S, by least squares in an unbounded plane aquifer. For each D = T/S that is tried, T follows cheaply."""
+    """T and S, by least squares in an unbounded plane aquifer. For each D = T/S that is tried, T follows cheaply.
+
+    A steady state is taken to fade over a few widths of the well field.
+    """
     shifts, couplings = superposition(site.schedule)
     pairs = [(source, coupling) for source, own in couplings.items() for coupling in own]
     if not pairs:
@@ -30,7 +33,7 @@ def theis_guess(site: Site, drawdown: Floats, weights: Floats) -> tuple[float, f
 
     def best_fit(log_diffusivity: float) -> tuple[float, float]:
         """The misfit, and the best T."""
-        decay = np.sqrt(shifts / np.exp(log_diffusivity))
+        decay = np.where(shifts == 0, 1 / (3 * site.extent), np.sqrt(shifts / np.exp(log_diffusivity)))
         transfers = bessel_k(0, np.outer(distances, decay)) / (2 * np.pi)
         if not stored.any():  # drawdown is then linear in 1/T
             shape = (summed @ transfers.ravel()).real
@@ -44,6 +47,7 @@ def theis_guess(site: Site, drawdown: Floats, weights: Floats) -> tuple[float, f
 
     # From a signal that has barely reached any reading, to one that is long past them all.
     lags = np.append(site.schedule.lags, np.divide(site.periods, 2 * np.pi))
+    lags = lags if len(lags) else np.ones(1)
     scan = np.arange(np.log(distances.min() ** 2 / (40 * lags.max())), np.log(2e5 * distances.max() ** 2 / lags.min()))
     best = scan[np.argmin([best_fit(value)[0] for value in scan])]
     best = optimize.minimize_scalar(lambda x: best_fit(x)[0], bounds=(best - 1, best + 1), options={"xatol": 0.01}).x

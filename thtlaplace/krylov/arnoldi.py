@@ -1,21 +1,27 @@
 """The orthogonalization at the heart of the Arnoldi process."""
 
 import numpy as np
+from scipy import sparse
 
 from thtlaplace.arrays import Numbers
-from thtlaplace.krylov.pencil import Pencil
-from thtlaplace.parallel.communicator import alone
+from thtlaplace.parallel.communicator import Communicator, alone
 
 _ORTHOGONAL = 1e-13  # an overlap for which a second pass is not worth its product with G
 
 
 class OrthonormalBasis:
-    """A growing set of rows, orthonormal in xᴴ G y, where G is a pencil's M or the identity."""
+    """A growing set of rows, orthonormal in xᴴ G y, where G is the `metric` or the identity."""
 
-    def __init__(self, size: int, pencil: Pencil | None = None, dtype: type = float, negligible: float = 1e-13) -> None:
-        """A vector of which only the part `negligible` is new counts as lying in the span."""
-        self._metric = pencil.M if pencil else None
-        self._total = pencil.total if pencil else alone().sum
+    def __init__(
+        self,
+        size: int,
+        metric: sparse.csr_array | None = None,
+        group: Communicator | None = None,
+        dtype: type = float,
+        negligible: float = 1e-13,
+    ) -> None:
+        """A `group` shares the vectors. One of which only the part `negligible` is new counts as lying in the span."""
+        self._metric, self._total = metric, (group or alone()).sum
         self._negligible = negligible
         self._store: Numbers = np.empty((16, size), dtype)
         self._count = 0

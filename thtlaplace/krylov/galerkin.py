@@ -9,12 +9,13 @@ from scipy import sparse
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.krylov.bound import Amplification, ErrorBound
+from thtlaplace.krylov.delayed_projection import DelayedProjection
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.pole_factors import PoleFactors
 from thtlaplace.krylov.poles import Poles, choose_poles
 from thtlaplace.krylov.projection import Projection
-from thtlaplace.krylov.solver import Basis, Batch
+from thtlaplace.krylov.solver import Batch
 from thtlaplace.laplace.quadrature import Quadrature
 from thtlaplace.parallel.communicator import Communicator, alone
 
@@ -55,7 +56,8 @@ class GalerkinSolver:
         """In 3D, where factorizing is the larger cost, the peers split the poles and solve for each other."""
         tolerance = tolerance or self._tolerance
         poles = choose_poles(quadrature.times, self._tolerance, self._total_loads, pencil.is_solid)
-        bound = ErrorBound(quadrature)
+        poles = poles.with_steady() if (quadrature.shifts == 0).any() else poles
+        bound = ErrorBound(quadrature) if len(quadrature.times) else None
         runs = [_Run(pencil, load, poles, bound) for load in loads.toarray()]
         team = alone()
         if peers and pencil.is_solid and pencil.group.size == 1:
@@ -63,7 +65,7 @@ class GalerkinSolver:
         most = max(1, _BLOCK_ENTRIES // max(pencil.group.gather(pencil.size)))
         while any(team.gather(bool(waiting := [run for run in runs if not run.error <= tolerance]))):
             blocks = _next_blocks(waiting, most, team.size)
-            residuals = {pole: np.stack([run.projection.residual for run in block]) for pole, block in blocks.items()}
+            residuals = {pole: np.stack([run.next_load() for run in block]) for pole, block in blocks.items()}
             solutions = self._factors.solve(pencil, poles.values, residuals, team)
             with team.failing_together():
                 for pole, block in blocks.items():
@@ -71,8 +73,7 @@ class GalerkinSolver:
         bases = []
         while runs:  # each run's working arrays are freed as its basis is copied
             run = runs.pop(0)
-            coefficients = run.modes.coefficients(quadrature.shifts)
-            bases.append(Basis(np.asfortranarray(run.projection.vectors), coefficients, modes=run.modes))
+            bases.append(run.projection.basis(run.modes, quadrature.shifts))
         yield Batch(slice(0, len(quadrature.shifts)), bases)
 
     def _advance(self, block: list["_Run"], solutions: Floats, tolerance: float) -> None:
@@ -101,25 +102,32 @@ def _next_blocks(waiting: list["_Run"], most: int, owners: int) -> dict[int, lis
 class _Run:
     """One load's iteration. It picks its own poles, so its result does not depend on the other loads."""
 
-    def __init__(self, pencil: Pencil, load: Floats, poles: Poles, bound: ErrorBound) -> None:
+    def __init__(self, pencil: Pencil, load: Floats, poles: Poles, bound: ErrorBound | None) -> None:
+        """With no `bound`, only the steady state is wanted."""
         self._poles, self._bound, self._group = poles, bound, pencil.group
         self._amplification: Amplification | None = None
-        self.projection = Projection(pencil, load)
+        self.projection = (DelayedProjection if pencil.delayed else Projection)(pencil, load)
         self.modes = self.projection.modes()
-        self.steps = self.next_pole = 0
+        self.steps, self.next_pole = 0, poles.first
         self.error = np.inf if any(pencil.group.gather(load.any())) else 0.0
+
+    def next_load(self) -> Floats:
+        return self.projection.next_load(self._poles.values[self.next_pole])
 
     def step(self, solution: Floats) -> None:
         """The solution measures the residual that it came from, so `error` is the one before this step."""
-        if not np.isfinite(energy := self.projection.energy(solution)):
-            raise ConvergenceError("A sparse solve overflowed: the coefficients span too wide a range.")
         pole = self._poles.values[self.next_pole]
+        if not np.isfinite(energy := self.projection.energy(solution, pole)):
+            raise ConvergenceError("A sparse solve overflowed: the coefficients span too wide a range.")
         error = np.inf
         if self._amplification is not None:
             error = self._amplification.bound(pole, energy).max()
         self.projection.extend(solution, pole)
         self.steps += 1
         self.modes = self.projection.modes()
+        if self._bound is None:
+            self.error = 0.0
+            return
         self._amplification = self._bound.amplification(self.modes, self.projection.poles)
         worst_time = self._bound.times[np.argmax(self._amplification.bound(self._poles.values[0]))]
         self.error, self.next_pole = self._group.broadcast((error, self._poles.serving(worst_time)))

@@ -47,7 +47,7 @@ class Factorization:
             matrix = _real_form(pencil, shift)
         else:
             matrix = _shifted(pencil, shift if self._complex else shift.real)
-        definite = not self._complex and shift.real > 0
+        definite = not self._complex and shift.real >= 0
         pattern, solid = (definite, *(zlib.crc32(part) for part in matrix.getRowIJ())), pencil.is_solid
         same = self._matrix is not None and all(pencil.group.gather(pattern == self._pattern))
         if pencil.subdomain:
@@ -119,11 +119,14 @@ def _shifted(pencil: Pencil, shift: complex) -> PETSc.Mat:
     matrix = pencil.stiffness.copy()
     same = _same_sparsity(matrix, pencil.mass)
     matrix.axpy(shift, pencil.mass, PETSc.Mat.Structure.SAME_NONZERO_PATTERN if same else None)
+    if pencil.delayed and shift:
+        matrix.axpy(1.0, to_petsc(pencil.delayed_at(shift)), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
     return matrix
 
 
 def _real_form(pencil: Pencil, shift: complex) -> PETSc.Mat:
     rows = pencil.K + shift * pencil.M
+    rows = rows + pencil.delayed_at(shift) if pencil.delayed else rows
     a, b = rows.data.real, rows.data.imag
     blocks = np.stack([a, -b, -b, -a], axis=1).reshape(-1, 2, 2)
     return to_petsc(sparse.bsr_array((blocks, rows.indices, rows.indptr), shape=(2 * pencil.size,) * 2))

@@ -1,5 +1,7 @@
 """The pair of matrices behind every shifted system."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -7,20 +9,51 @@ from mpi4py import MPI  # noqa: F401  (must be loaded before PETSc)
 from petsc4py import PETSc
 from scipy import sparse
 
+from thtlaplace.arrays import Indices
+from thtlaplace.laplace.relaxation import Relaxation
 from thtlaplace.matrices import to_scipy
 from thtlaplace.parallel.communicator import alone
 from thtlaplace.parallel.subdomain import Subdomain
 
 
-class Pencil:
-    """K and M as sequential PETSc matrices: real, symmetric, and with K + τM definite for τ > 0."""
+@dataclass(frozen=True)
+class DelayedTerm:
+    """g(z) C, where C is symmetric and semidefinite."""
 
-    def __init__(self, stiffness: PETSc.Mat, mass: PETSc.Mat, subdomain: Subdomain | None = None) -> None:
+    relaxation: Relaxation
+    matrix: sparse.csr_array
+
+    @cached_property
+    def support(self) -> Indices:
+        """The unknowns that it acts on."""
+        return np.flatnonzero(self.matrix.diagonal() > 0)
+
+    @cached_property
+    def on_support(self) -> sparse.csr_array:
+        return self.matrix if len(self.support) == self.matrix.shape[0] else self.matrix[self.support][:, self.support]
+
+
+class Pencil:
+    """K and M as sequential PETSc matrices: real, symmetric, and with K + τM definite for τ > 0.
+
+    Any `delayed` terms add to K + zM.
+    """
+
+    def __init__(
+        self,
+        stiffness: PETSc.Mat,
+        mass: PETSc.Mat,
+        subdomain: Subdomain | None = None,
+        delayed: Sequence[DelayedTerm] = (),
+    ) -> None:
         """With a `subdomain` they are this rank's shares, and `total` completes the inner products."""
-        self.stiffness, self.mass, self.subdomain = stiffness, mass, subdomain
+        self.stiffness, self.mass, self.subdomain, self.delayed = stiffness, mass, subdomain, delayed
         self.group = subdomain.group if subdomain else alone()
         self.total = self.group.sum
         self.size: int = stiffness.getSize()[0]
+
+    def delayed_at(self, shift: complex) -> sparse.csr_array:
+        return sum((term.relaxation(shift) * term.matrix for term in self.delayed), sparse.csr_array((self.size,) * 2))
 
     @cached_property
     def is_solid(self) -> bool:

@@ -17,6 +17,14 @@ class Poles:
     values: Floats
     times: Floats
 
+    @property
+    def first(self) -> int:
+        """The one to start with: that of any steady state, whose solution is then in the space."""
+        return len(self.times) if len(self.values) > len(self.times) else 0
+
+    def with_steady(self) -> "Poles":
+        return Poles(np.append(self.values, 0.0), self.times)
+
     def serving(self, time: float) -> int:
         return int(np.argmin(abs(np.log(self.times / time))))
 
@@ -26,6 +34,8 @@ def choose_poles(times: Floats, tolerance: float, loads: int, solid: bool) -> Po
 
     The best c grows with the digits wanted. Convergence is flat within a factor of two of it.
     """
+    if not len(times):
+        return Poles(times, times)
     first, last = times[0], times[-1]
     decades = math.log10(last / first)
     count = max(1, math.ceil(decades / (3.1 if solid and loads < _MANY_LOADS else 2.1)))

@@ -1,6 +1,6 @@
 """What every solver of shifted systems takes and gives."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
@@ -13,6 +13,9 @@ from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.laplace.quadrature import Quadrature
 from thtlaplace.parallel.communicator import Communicator
+
+# What multiplies a matrix in the shifted system: the power of z, which is 0 for K and 1 for M, or a function of z.
+ZFactor = int | Callable[[Complexes], Complexes]
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Basis:
     vectors: Floats  # (m, size), always real
     coefficients: Numbers  # (m, k)
     modes: Modes | None = field(default=None, kw_only=True)  # if the vectors are orthonormal in M
+    delayed_mass: Floats | None = field(default=None, kw_only=True)  # the sum of the delayed terms' C, projected
 
     @property
     def by_unknown(self) -> Floats:
@@ -49,9 +53,18 @@ class Basis:
     def of_complex(vectors: Complexes, coefficients: Numbers) -> "Basis":
         return Basis(np.vstack([vectors.real, vectors.imag]), np.vstack([coefficients, 1j * coefficients]))
 
-    def isometry(self, power: int) -> tuple[Floats, Floats]:
-        """F and its inverse, where |F y| is the norm of y @ vectors in K for power 0, and in M for 1."""
-        return (np.eye(len(self.vectors)),) * 2 if power or self.modes is None else self.modes.isometry
+    def isometry(self, z_factor: ZFactor) -> tuple[Floats, Floats]:
+        """F and its inverse, where |F y| is the norm of y @ vectors in the matrix that has this factor."""
+        if callable(z_factor) and self.delayed_mass is not None:
+            return self._delayed_isometry
+        return self.modes.isometry if z_factor == 0 and self.modes else (np.eye(len(self.vectors)),) * 2
+
+    @cached_property
+    def _delayed_isometry(self) -> tuple[Floats, Floats]:
+        assert self.delayed_mass is not None
+        sizes, directions = np.linalg.eigh(self.delayed_mass)
+        roots = np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1] + 1e-300))
+        return (directions * roots).T, directions / roots
 
     def read(self, ports: sparse.csr_array) -> Numbers:
         """(ports, k)"""
@@ -92,3 +105,7 @@ class ShiftedSolver(Protocol):
 def equal_parts(count: int, groups: int) -> list[slice]:
     groups = min(groups, count)
     return [slice(i * count // groups, (i + 1) * count // groups) for i in range(groups)]
+
+
+def z_factor_at(z_factor: ZFactor, shifts: Complexes) -> Complexes:
+    return z_factor(shifts) if callable(z_factor) else shifts**z_factor

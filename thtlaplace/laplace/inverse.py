@@ -8,7 +8,7 @@ from scipy import sparse
 from thtlaplace.arrays import Complexes, Floats
 from thtlaplace.laplace.contours import Contours
 from thtlaplace.laplace.quadrature import Quadrature, thinned
-from thtlaplace.laplace.signals import Periodic, Signal, Steps, superposition
+from thtlaplace.laplace.signals import Periodic, Signal, Steady, Steps, superposition
 
 
 class Inverse:
@@ -19,9 +19,10 @@ class Inverse:
     """
 
     def __init__(self, contours: Contours, signals: Sequence[Signal]) -> None:
-        self._contours = contours
         self._poles = list(dict.fromkeys(pole for signal in signals for pole, _ in signal.poles()))
-        self.shifts: Complexes = np.append(contours.shifts, self._poles)
+        self._is_steady = bool(signals) and all(isinstance(signal, Steady) for signal in signals)
+        self._contours = Contours(*(part[:0] for part in vars(contours).values())) if self._is_steady else contours
+        self.shifts: Complexes = np.append(self._contours.shifts, self._poles)
 
     def weights(self, signal: Signal, times: Floats) -> sparse.csr_array:
         """The response to the signal at `times` is Re(weights @ H(shifts)). This is the paper's equation (6)."""
@@ -37,6 +38,8 @@ class Inverse:
 
     def quadrature(self, signals: Sequence[tuple[Signal, Floats]]) -> Quadrature:
         """A sample of the responses to these signals, each given with its distinct lags."""
+        if self._is_steady:  # its one solve is exact, so there is no response to judge
+            return Quadrature(np.empty(0), self.shifts, sparse.csr_array((0, 1)), np.zeros(1, int), separable=False)
         stepped = [lags for signal, lags in signals if isinstance(signal, Steps)]
         shapes = [(signal, lags) for signal, lags in signals if not isinstance(signal, Steps)]
         times, rows = [], []
@@ -45,7 +48,7 @@ class Inverse:
                 times.append(np.union1d(thinned(lags), np.intersect1d(lags, self._contours.latest)))
                 rows.append(sparse.diags_array(1 / _size(signal, times[-1])) @ self._shape_weights(signal, times[-1]))
         for pole in self._poles:
-            if abs(pole.real) <= pole.imag:  # it rings, so its own time scale needs resolving
+            if pole and abs(pole.real) <= pole.imag:  # it rings, so its own time scale needs resolving
                 times.append(np.full(2, 2 * np.pi / abs(pole)))
                 rows += [self._steady(pole, phase, np.zeros(1)) for phase in (1, 1j)]
         if not rows:  # nothing is read, so any one response will do

@@ -144,6 +144,16 @@ class Periodic(Exponentials):
         self.heights[:] = 0
 
 
+class Steady(Periodic):
+    """A constant source, since so long ago that its start has left no trace."""
+
+    def __init__(self, level: float) -> None:
+        super().__init__(level, np.inf)
+
+    def poles(self) -> list[tuple[complex, complex]]:
+        return [(0j, self.amplitudes[0])]
+
+
 class Transform(Signal):
     """A source that is given by its Laplace transform.
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from thtlaplace.arrays import Floats, Indices
-from thtlaplace.krylov.solver import Basis
+from thtlaplace.krylov.solver import Basis, ZFactor
 from thtlaplace.parabolic.derivatives import Contraction
 from thtlaplace.parabolic.kernel import PATCH, WIDTH, cell_kernel
 
@@ -21,7 +21,7 @@ class CellDerivative:
 
     def __init__(
         self,
-        power: int,
+        z_factor: ZFactor,
         matrices: Floats,
         unknowns: Indices,
         slopes: sparse.csr_array,
@@ -29,7 +29,7 @@ class CellDerivative:
         floor: float = 0.0,
     ) -> None:
         """`matrices` (cells, l, l) lie on `unknowns` (cells, l), where -1 is fixed. `slopes` is (cells, parameters)."""
-        self.power, self._tolerance, self._floor, self._slopes = power, tolerance, floor, slopes
+        self.z_factor, self._tolerance, self._floor, self._slopes = z_factor, tolerance, floor, slopes
         edge = np.flatnonzero((unknowns < 0).any(axis=1))
         matrices[edge] *= (unknowns[edge, :, None] >= 0) & (unknowns[edge, None, :] >= 0)
         self._cells = len(unknowns), *_patches(np.maximum(unknowns, 0)), np.ascontiguousarray(matrices)
@@ -58,7 +58,9 @@ class CellDerivative:
 
     def _factors(self, receiver: Basis, source: Basis, small: Floats) -> tuple[Indices, Floats, Floats]:
         """small[i] ≈ Σ_k left[k] right[k]ᵀ, over the k that i owns."""
-        (into_left, from_left), (into_right, from_right) = (basis.isometry(self.power) for basis in (receiver, source))
+        (into_left, from_left), (into_right, from_right) = (
+            basis.isometry(self.z_factor) for basis in (receiver, source)
+        )
         left, values, right = np.linalg.svd(into_left @ small @ into_right.T, full_matrices=False)
         tolerance, floor = (self._tolerance, self._floor) if receiver.modes and source.modes else (1e-15, 0.0)
         kept = np.nonzero((values > np.maximum(tolerance * values[:, :1], floor)) | (np.arange(values.shape[1]) == 0))

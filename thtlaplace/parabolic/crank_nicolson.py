@@ -13,7 +13,7 @@ from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.mumps import Factorization
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.projection import ritz_pairs
-from thtlaplace.krylov.solver import Basis, Batch, Modes
+from thtlaplace.krylov.solver import Basis, Batch, Modes, ZFactor
 from thtlaplace.laplace.signals import Periodic, Signal, superposition
 from thtlaplace.parabolic.layout import Layout
 from thtlaplace.parabolic.schedule import QuadratureTerms, Schedule
@@ -41,7 +41,9 @@ class CrankNicolson:
 
     def __init__(self, schedule: Schedule, settings: Solver) -> None:
         if any(isinstance(drive.signal, Periodic) for drive in schedule.drives):
-            raise InputError("solver: Crank-Nicolson cannot give amplitudes and phases. Choose another method.")
+            raise InputError(
+                "solver: Crank-Nicolson cannot give a steady state or a settled swing. Choose another method."
+            )
         lags = schedule.lags if len(schedule.lags) else np.ones(1)
         swings = [1 / pole.imag for drive in schedule.drives for pole, _ in drive.signal.poles() if pole.imag]
         self.settings, self._grid = choose_steps(settings, min([lags[0], *swings]), lags[-1])
@@ -73,7 +75,7 @@ class CrankNicolson:
             values = np.stack([states[:, watched] for states in self._march(pencil, loads.toarray())], axis=-1)
             yield Batch(columns, [_Record(np.empty((0, pencil.size)), record, watched) for record in values])
 
-    def sensitivity_weights(self, adjoint: Basis, forward: Basis, terms: QuadratureTerms, power: int) -> Floats:
+    def sensitivity_weights(self, adjoint: Basis, forward: Basis, terms: QuadratureTerms, z_factor: ZFactor) -> Floats:
         """The scheme's own tangent, marched in the receiver's modes for each mode of the source."""
         assert adjoint.modes is not None  # its vectors are the modes themselves
         weights = dict(zip(terms.columns.tolist(), terms.weights.toarray().T, strict=True))
@@ -81,7 +83,7 @@ class CrankNicolson:
         tangent, states = np.zeros(small.shape[1:]), forward.coefficients.T
         for n, (sigma, reach) in enumerate(zip(self._grid.sigmas[: max(weights)], self._grid.reaches, strict=False)):
             move = (states[n + 1] - states[n]) / reach
-            forcing = sigma * move if power else states[n] + move
+            forcing = sigma * move if z_factor else states[n] + move
             tangent += reach * ((sigma * tangent - forcing) / (adjoint.modes.rates[:, None] + sigma) - tangent)
             if n + 1 in weights:
                 small += weights[n + 1][:, None, None] * tangent
@@ -99,7 +101,7 @@ class CrankNicolson:
         self.effort.iterations = len(self._grid.sigmas)
 
     def _histories(self, pencil: Pencil, loads: Floats) -> list[Basis]:
-        bases = [OrthonormalBasis(pencil.size, pencil, negligible=_NEGLIGIBLE) for _ in loads]
+        bases = [OrthonormalBasis(pencil.size, pencil.M, pencil.group, negligible=_NEGLIGIBLE) for _ in loads]
         snapshots = [
             [basis.append(state)[0][: len(basis.vectors)] for basis, state in zip(bases, states, strict=True)]
             for states in self._march(pencil, loads)

@@ -1,7 +1,7 @@
 """Derivatives of the pencil with respect to parameters, contracted with two bases.
 
 For a source basis U, a receiver basis V and a small matrix C for each reading, a parameter p's entry
-of the Jacobian is Σ_ab C[a, b] V[a]ᵀ (∂A/∂p) U[b], where A is K or M.
+of the Jacobian is Σ_ab C[a, b] V[a]ᵀ (∂A/∂p) U[b], where A is K, M or a delayed term's C.
 """
 
 from collections.abc import Callable, Iterable
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from thtlaplace.arrays import Floats, Indices
-from thtlaplace.krylov.solver import Basis
+from thtlaplace.krylov.solver import Basis, ZFactor
 
 # From V and C (readings, a, b), each reading's row in turn. A row is valid only until the next is asked for.
 Contraction = Callable[[Basis, Floats], Iterable[Floats]]
@@ -22,8 +22,7 @@ _WORKSPACE_ENTRIES = 2**22
 
 class Derivative(Protocol):
     @property
-    def power(self) -> int:
-        """The power of z that multiplies the term: 0 in K and 1 in M."""
+    def z_factor(self) -> ZFactor: ...
 
     def with_source(self, source: Basis) -> Contraction:
         """Do the work that all receivers share."""
@@ -33,7 +32,7 @@ class Derivative(Protocol):
 class ScalarDerivative:
     """One parameter, whose ∂A/∂p is `matrix`."""
 
-    power: int
+    z_factor: ZFactor
     matrix: sparse.csr_array
 
     def with_source(self, source: Basis) -> Contraction:
@@ -47,7 +46,7 @@ class LinkDerivative:
 
     drops: sparse.csr_array  # (links, size): D
     slopes: sparse.csr_array  # (links, parameters): ∂g/∂p
-    power: int = 0
+    z_factor: ZFactor = 0
 
     def with_source(self, source: Basis) -> Contraction:
         touched = np.unique(self.drops.indices)
@@ -60,7 +59,7 @@ class LinkDerivative:
 class SlicedDerivative:
     """Many parameters, each of whose ∂A/∂p has a few rows."""
 
-    power: int
+    z_factor: ZFactor
     rows: sparse.csr_array  # (rows, size): those of each parameter in turn
     row_unknowns: Indices  # (rows,): where in A each belongs
     starts: Indices  # (parameters + 1,): where in `rows` each parameter begins

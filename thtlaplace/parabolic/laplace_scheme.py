@@ -10,7 +10,7 @@ from thtlaplace.krylov.direct import DirectSolver
 from thtlaplace.krylov.galerkin import GalerkinSolver
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.published import PublishedSolver
-from thtlaplace.krylov.solver import Basis, Batch, ShiftedSolver
+from thtlaplace.krylov.solver import Basis, Batch, ShiftedSolver, ZFactor, z_factor_at
 from thtlaplace.laplace.inverse import Inverse
 from thtlaplace.parabolic.layout import Layout
 from thtlaplace.parabolic.schedule import QuadratureTerms, Schedule
@@ -36,15 +36,16 @@ class LaplaceScheme:
     ) -> Iterator[Batch]:
         return self._solver.solve(pencil, loads, self._quadrature.part(layout.columns), tolerance, layout.group)
 
-    def sensitivity_weights(self, adjoint: Basis, forward: Basis, terms: QuadratureTerms, power: int) -> Floats:
+    def sensitivity_weights(self, adjoint: Basis, forward: Basis, terms: QuadratureTerms, z_factor: ZFactor) -> Floats:
         """The sensitivity formula, which is the paper's equation (31), in the coordinates of two bases:
 
             δ(reading) = -Re Σ_k w_k ψ_kᵀ (δK + z_k δM) φ_k.
 
         φ is the source's field. ψ is the receiver's, and solves the adjoint problem (28), as K and M are symmetric.
-        Returns a small matrix for each reading, which a `Derivative` contracts with δK (power 0) or δM (power 1).
+        Returns a small matrix for each reading, which a `Derivative` contracts with the δK or δM of that factor.
         """
-        left = adjoint.coefficients[:, terms.columns] * -(self._quadrature.shifts[terms.first + terms.columns] ** power)
+        shifts = self._quadrature.shifts[terms.first + terms.columns]
+        left = adjoint.coefficients[:, terms.columns] * -z_factor_at(z_factor, shifts)
         right, weights = forward.coefficients[:, terms.columns], terms.weights
         if weights.shape[0] * weights.shape[1] < _FEW_TERMS:
             return ((left * weights.toarray()[:, None]).reshape(-1, left.shape[1]) @ right.T).real.reshape(

@@ -12,7 +12,7 @@ from scipy import sparse
 from thtlaplace.arrays import Floats, Indices, Numbers
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.pencil import Pencil
-from thtlaplace.krylov.solver import Basis
+from thtlaplace.krylov.solver import Basis, ZFactor
 from thtlaplace.parabolic.crank_nicolson import CrankNicolson
 from thtlaplace.parabolic.derivatives import Derivative
 from thtlaplace.parabolic.laplace_scheme import LaplaceScheme
@@ -153,17 +153,21 @@ class Solution:
                                 target[row] += more
         return RowMatrix.from_sum(problem.comm, len(receivers), rows, local)
 
-    def compression(self, std: Floats, least_signal: float, other_slopes: Floats) -> Compression:
+    def compression(
+        self, std: Floats, least_signal: float, other_slopes: Floats, z_factors: Sequence[ZFactor]
+    ) -> Compression:
         """Combinations of the readings that keep every sensitivity above `least_signal` times the noise `std`.
 
-        `other_slopes` (readings, any) holds sensitivities that do not come from the pencil.
+        `other_slopes` (readings, any) holds sensitivities that do not come from the pencil. `z_factors` are its terms'.
         """
         problem, groups = self._problem, self._problem.groups
         features: dict[int, Floats] = {}
         with problem.comm.failing_together():
             for _, forward, pairs in self._pairs(groups.couplings):
                 for adjoint, terms in pairs:
-                    smalls = [problem.scheme.sensitivity_weights(adjoint, forward, terms, power) for power in (0, 1)]
+                    smalls = {
+                        each: problem.scheme.sensitivity_weights(adjoint, forward, terms, each) for each in z_factors
+                    }
                     groups.add_features(features, terms.readings, energy_rows(adjoint, forward, smalls))
         parts = problem.comm.gather(features if self._pencil.group.is_root else {})
         found = groups.compression(parts, other_slopes, std, least_signal) if problem.comm.is_root else None
@@ -214,12 +218,12 @@ class Solution:
     def _sensitivities(
         self, derivative: Derivative, source: int, forward: Basis, pairs: list[tuple[Basis, QuadratureTerms]]
     ) -> Iterator[tuple[Indices, Iterable[Floats]]]:
-        state = self._problem.states.get(source) if derivative.power else None
+        state = self._problem.states.get(source) if derivative.z_factor else None
         contract = derivative.with_source(
             forward if state is None else Basis(np.vstack([forward.vectors, state]), np.empty(0))
         )
         for adjoint, terms in pairs:
-            small = self._problem.scheme.sensitivity_weights(adjoint, forward, terms, derivative.power)
+            small = self._problem.scheme.sensitivity_weights(adjoint, forward, terms, derivative.z_factor)
             if state is not None:  # the load M u₀ moves too, which adds Σ w ψᵀ δM u₀
                 small = np.dstack([small, (terms.weights @ adjoint.coefficients[:, terms.columns].T).real])
             yield terms.readings, contract(adjoint, small)

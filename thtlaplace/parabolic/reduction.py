@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from thtlaplace.arrays import Floats, Indices
-from thtlaplace.krylov.solver import Basis
+from thtlaplace.krylov.solver import Basis, ZFactor
 from thtlaplace.parabolic.schedule import Coupling, by_receiver
 
 Couplings = dict[int, list[Coupling]]
@@ -87,7 +87,7 @@ class ReadingGroups:
         return Compression.of(orthonormal, std, least_signal)
 
 
-def energy_rows(adjoint: Basis, forward: Basis, smalls: Sequence[Floats]) -> Floats:
-    """A row for each reading, whose length is about the sum of its sensitivities' magnitudes, in K and in M."""
-    parts = [adjoint.isometry(power)[0] @ small @ forward.isometry(power)[0].T for power, small in enumerate(smalls)]
+def energy_rows(adjoint: Basis, forward: Basis, smalls: Mapping[ZFactor, Floats]) -> Floats:
+    """A row for each reading, whose length is about the sum of its sensitivities' magnitudes, in each matrix."""
+    parts = [adjoint.isometry(factor)[0] @ small @ forward.isometry(factor)[0].T for factor, small in smalls.items()]
     return np.hstack([part.reshape(len(part), -1) for part in parts])

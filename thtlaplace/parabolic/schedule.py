@@ -84,7 +84,7 @@ class Schedule:
     @cached_property
     def signal_lags(self) -> list[tuple[Signal, Floats]]:
         """Each drive's signal, with the distinct times from its changes to the readings that feel them."""
-        return [(drive.signal, distinct_lags(drive.signal, self._sampled(drive.readings)[1])) for drive in self.drives]
+        return [(drive.signal, distinct_lags(drive.signal, self.sampled(drive.readings)[1])) for drive in self.drives]
 
     @cached_property
     def lags(self) -> Floats:
@@ -94,7 +94,7 @@ class Schedule:
         """(readings, columns) for each source that any reading feels."""
         by_source: dict[int, sparse.csr_array] = {}
         for drive in self.drives:
-            rows, times, shares = self._sampled(drive.readings)
+            rows, times, shares = self.sampled(drive.readings)
             times, columns = np.unique(times, return_inverse=True)
             spread = sparse.csr_array((shares, (rows, columns)), (len(self.times), len(times)))
             weights = spread @ weigh(drive.signal, times)
@@ -102,7 +102,7 @@ class Schedule:
                 by_source[drive.port] = by_source[drive.port] + weights if drive.port in by_source else weights
         return by_source
 
-    def _sampled(self, readings: Indices) -> tuple[Indices, Floats, Floats]:
+    def sampled(self, readings: Indices) -> tuple[Indices, Floats, Floats]:
         """The reading, the time and the share of each sample."""
         if self.samples is None:
             return readings, self.times[readings], np.ones(len(readings))

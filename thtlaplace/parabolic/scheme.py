@@ -8,7 +8,7 @@ from scipy import sparse
 from thtlaplace.arrays import Floats, Indices
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.pencil import Pencil
-from thtlaplace.krylov.solver import Basis, Batch
+from thtlaplace.krylov.solver import Basis, Batch, ZFactor
 from thtlaplace.laplace.signals import Signal
 from thtlaplace.parabolic.layout import Layout
 from thtlaplace.parabolic.schedule import QuadratureTerms
@@ -44,5 +44,5 @@ class Scheme(Protocol):
         A scheme may work to `tolerance`, where that is given, in place of the one in its settings.
         """
 
-    def sensitivity_weights(self, adjoint: Basis, forward: Basis, terms: QuadratureTerms, power: int) -> Floats:
-        """C (readings, a, b), with δ(reading) = Σ C[a, b] V[a]ᵀ δA U[b]. A is K for power 0, and M for 1."""
+    def sensitivity_weights(self, adjoint: Basis, forward: Basis, terms: QuadratureTerms, z_factor: ZFactor) -> Floats:
+        """C (readings, a, b), with δ(reading) = Σ C[a, b] V[a]ᵀ δA U[b]. A is the matrix that has the factor."""

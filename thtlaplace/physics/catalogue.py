@@ -1,7 +1,10 @@
 """Every term in the folder `terms`, and every property."""
 
 import pkgutil
+import re
 from importlib import import_module
+
+import numpy as np
 
 from thtlaplace.physics import terms
 from thtlaplace.physics.property import Property
@@ -12,7 +15,7 @@ _STORED_ORDER = (
     *("transmissivity", "storativity", "conductivity", "specific_storage", "specific_yield"),
     *("leakage_resistance", "bed_conductance", "vertical_ratio", "horizontal_ratio"),
 )
-# The skin belongs to a well, and so to no term of the aquifer.
+# These belong to a well, and so to no term of the aquifer.
 _SKIN = Property(
     "skin",
     "",
@@ -20,8 +23,30 @@ _SKIN = Property(
     limits=(-30, 1e5),
     usual=(-8, 1e4),
     default=0.0,
+    of_wells=True,
     scale=1.0,
 )
+_WELL_LOSS = Property(
+    "well_loss",
+    "s^2/m^5",
+    "C in the loss C Q² inside a pumped well, for the wells that have none of their own.",
+    limits=(1e-8, 1e16),
+    usual=(1e-2, 1e10),
+    start=1e3,
+    of_wells=True,
+)
+
+
+class _Catalogue(dict[str, Property]):
+    """An entry of a list, such as drainage_times[1], is that list's property."""
+
+    def __missing__(self, name: str) -> Property:
+        if name not in self:
+            raise KeyError(name)
+        return self[list_of(name)]
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(list_of(str(name)))
 
 
 def _place(term: Term) -> int:
@@ -33,7 +58,16 @@ TERMS: list[Term] = sorted(
     (import_module(f"{terms.__name__}.{module.name}").TERM for module in pkgutil.iter_modules(terms.__path__)),
     key=_place,
 )
-PROPERTIES = {each.name: each for term in TERMS for each in term.properties} | {_SKIN.name: _SKIN}
+PROPERTIES = _Catalogue({each.name: each for term in TERMS for each in term.properties})
+PROPERTIES.update({each.name: each for each in (_SKIN, _WELL_LOSS)})
+
+
+# What `fit` and `diagnose` can estimate of the geometry. These are no keys of an aquifer.
+LENGTHS = "west", "east", "south", "north", "thickness", "casing_radius", "edge_distance"
+GEOMETRY = {
+    name: Property(name, unit, "", limits=(-np.inf, np.inf), usual=(-np.inf, np.inf), scale=1.0)
+    for name, unit in {**dict.fromkeys(LENGTHS, "m"), "edge_direction": "degree"}.items()
+}
 
 
 def name_of(label: str) -> str:
@@ -41,5 +75,10 @@ def name_of(label: str) -> str:
     return label.rpartition(".")[2]
 
 
+def list_of(label: str) -> str:
+    """The label of the whole list, for one of its entries. Any other stays as it is."""
+    return re.sub(r"\[\d+\]$", "", label)
+
+
 def property_of(label: str) -> Property:
-    return PROPERTIES[name_of(label)]
+    return GEOMETRY.get(name_of(label)) or PROPERTIES[name_of(label)]

@@ -28,6 +28,9 @@ class Property:
     start: float | None = None  # an estimate's first guess, where the study gives none
     mappable: bool = False  # whether `invert` can map it, or only estimate it as a number
     volumetric: bool = False  # whether its map varies with depth in 3D
+    optional: bool = False  # whether its term does without it, unless the study names it
+    is_list: bool = False  # whether it holds several numbers, which are labelled NAME[0], NAME[1] and so on
+    of_wells: bool = False  # whether each well has a value, and not each cell
     scale: float | None = None
     period: float | None = None  # of its log-parameter, if it is an angle
 

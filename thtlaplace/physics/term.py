@@ -1,13 +1,14 @@
 """The record of one term of the pencil K + zM."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
 
-from thtlaplace.arrays import Floats
+from thtlaplace.arrays import Complexes, Floats
 from thtlaplace.fem.forms import Form
+from thtlaplace.laplace.relaxation import BlockShape, Relaxation
 from thtlaplace.physics.property import Property
 
 LogParameters = Mapping[str, Floats]  # each property's log-parameter in each cell
@@ -19,11 +20,21 @@ class AquiferKind:
 
     thickness: float | None  # in metres; None for a plane aquifer
     has_water_table: bool
+    delay_shape: BlockShape = "lumped"
 
     @property
     def conduction(self) -> str:
         """The name of the property that conducts sideways."""
         return "transmissivity" if self.thickness is None else "conductivity"
+
+
+@dataclass(frozen=True)
+class Delay:
+    """How late a storage answers: a `Relaxation` of this shape takes the place of its factor z."""
+
+    shape: BlockShape
+    log_time: Floats  # of the mean delay in seconds, in each cell
+    slopes: Mapping[str, float]  # of that, by each log-parameter
 
 
 @dataclass(frozen=True)
@@ -33,12 +44,32 @@ class WeightedForm:
     form: Form
     coefficient: Floats
     slopes: Mapping[str, Floats]
+    delay: Delay | None = None
+
+    def depends_on(self, name: str) -> bool:
+        return name in self.slopes or (self.delay is not None and name in self.delay.slopes)
 
     def scaled(self, factor: Floats | float, form: Form) -> "WeightedForm":
         """These weights times a factor, on another form."""
-        return WeightedForm(
-            form, factor * self.coefficient, {name: factor * each for name, each in self.slopes.items()}
-        )
+        slopes = {name: factor * each for name, each in self.slopes.items()}
+        return WeightedForm(form, factor * self.coefficient, slopes, self.delay)
+
+    def delayed(
+        self, shape: BlockShape, logs: LogParameters, factor: float = 1.0, **exponents: float
+    ) -> "WeightedForm":
+        """With a mean delay of `factor` times each named property raised to its exponent."""
+        log_time = np.log(factor) + sum(exponent * logs[name] for name, exponent in exponents.items())
+        return replace(self, delay=Delay(shape, log_time, exponents))
+
+    def in_cell(self, cell: int, z: Complexes, z_power: int) -> tuple[Complexes, dict[str, Complexes]]:
+        """The coefficient with its factor in z, and the derivatives of that by each log-parameter."""
+        relaxation = self.delay and Relaxation.of(self.delay.shape, np.exp(self.delay.log_time[cell]))
+        factor = relaxation(z) if relaxation else z**z_power
+        slopes = {name: factor * slope[cell] for name, slope in self.slopes.items()}
+        if self.delay and relaxation:
+            by_delay = self.coefficient[cell] * relaxation.by_log_delay(z)
+            slopes |= {name: slopes.get(name, 0) + each * by_delay for name, each in self.delay.slopes.items()}
+        return factor * self.coefficient[cell], slopes
 
 
 class MeshLength(Enum):
@@ -61,7 +92,8 @@ class Term:
     properties: tuple[Property, ...]
     weighted_forms: Callable[[AquiferKind, LogParameters], list[WeightedForm]]
     _: KW_ONLY
-    z_power: int  # 0 adds the forms to K, and 1 to M
+    z_power: int  # 0 adds the forms to K, and 1 to M, unless they are delayed
+    needs: tuple[str, ...] = ()  # the properties of other terms without which it has no meaning
     mesh_length: MeshLength = MeshLength.NONE
 
     def __post_init__(self) -> None:

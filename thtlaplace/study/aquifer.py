@@ -8,11 +8,13 @@ from pydantic import Field, PlainValidator, ValidationInfo, create_model, model_
 
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
+from thtlaplace.laplace.relaxation import BlockShape
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.physics.property import Property
 from thtlaplace.settings import Length, Number, Settings, quantity, si_value
 from thtlaplace.study.domain import Outline
 from thtlaplace.study.grids import Raster
+from thtlaplace.study.wells import Period, WellLoss
 
 Function = Callable[..., Floats]
 Value = float | Function  # a Raster is a function too
@@ -50,7 +52,9 @@ if TYPE_CHECKING:
 
 else:  # a field for each property of the physics, so that a new term needs no line here
     _Properties = create_model(
-        "_Properties", __base__=Settings, **{name: _field(each) for name, each in PROPERTIES.items() if name != "skin"}
+        "_Properties",
+        __base__=Settings,
+        **{name: _field(each) for name, each in PROPERTIES.items() if not (each.of_wells or each.is_list)},
     )
 
 
@@ -62,7 +66,8 @@ class Aquifer(_Properties):
 
     A property is a number in SI, a string with its unit, a Raster, a function f(x, y) or f(x, y, z) of arrays, or an
     array [y, x] or [z, y, x] that spans a bounded domain. An array with the shape of the mesh's nodes holds their
-    values, and any other divides the domain into equal cells. The skin and the direction are single numbers.
+    values, and any other divides the domain into equal cells. The skin, the well loss and the direction are
+    single numbers.
 
     Parameters
     ----------
@@ -70,18 +75,23 @@ class Aquifer(_Properties):
         It makes the aquifer 3D.
     top : m
         The elevation of a 3D aquifer's top; 0 by default.
+    delay_shape : str
+        "lumped", the default; or "slab" or "sphere", for blocks into which the head diffuses.
     """
 
     thickness: Annotated[Length, Field(gt=0)] | None = None
     top: Length | None = None
     skin: Annotated[Number, Field(ge=-10)] | None = None
+    well_loss: WellLoss | None = None
+    delay_shape: BlockShape | None = None
+    drainage_times: Annotated[tuple[Period, ...], Field(min_length=1)] | None = None
 
 
 class Zone(_Properties):
     """A part of the aquifer with values of its own. Where zones overlap, the later one counts.
 
-    It takes the properties of `Aquifer`, other than the skin. It lies where all of the following hold, so a layer needs
-    only its two elevations.
+    It takes the properties of `Aquifer`, other than the wells' and the drainage times. It lies where all of the
+    following hold, so a layer needs only its two elevations.
 
     Parameters
     ----------
@@ -118,4 +128,7 @@ for _owner in (Aquifer, Zone):  # their help lists every property too
 def labelled(aquifer: Aquifer, zones: Mapping[str, Zone]) -> dict[str, Any]:
     """Every key that the aquifer or a zone gives, be it a property or not, by its label."""
     owners = {"": aquifer, **{f"{name}.": zone for name, zone in zones.items()}}
-    return {prefix + key: value for prefix, owner in owners.items() for key, value in owner if value is not None}
+    found = {prefix + key: value for prefix, owner in owners.items() for key, value in owner if value is not None}
+    for name in [name for name in found if name in PROPERTIES and PROPERTIES[name].is_list]:
+        found |= {f"{name}[{place}]": entry for place, entry in enumerate(found.pop(name))}
+    return found

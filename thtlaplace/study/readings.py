@@ -11,6 +11,8 @@ from thtlaplace.arrays import Floats, Indices, Mask, Names, Numbers, numbered
 from thtlaplace.errors import InputError
 from thtlaplace.study.wells import Oscillation
 
+STEADY = "steady"  # how an infinite time is written
+
 
 class Readings:
     """The drawdown that was read, or is to be simulated, with a row for each reading.
@@ -22,7 +24,7 @@ class Readings:
     test, well : str
         The names of the test and of the well that is read.
     time : s
-        The time since the start of the test.
+        The time since the start of the test. Infinity or "steady" stands for the state that its last rates lead to.
     drawdown : m
         The fall of the head since then, or NaN where it is unknown.
     error : m
@@ -47,7 +49,7 @@ class Readings:
     ) -> None:
         try:
             names = [np.array(column, dtype=str, ndmin=1) for column in (test, well)]
-            numbers = [np.array(column, dtype=float, ndmin=1) for column in (time, drawdown, error)]
+            numbers = [np.array(column, dtype=float, ndmin=1) for column in (_with_steady(time), drawdown, error)]
             columns = [np.array(column).ravel() for column in np.broadcast_arrays(*names, *numbers)]
         except (TypeError, ValueError) as cause:
             raise InputError(f"Readings need names and numbers in columns of one length: {cause}") from None
@@ -68,6 +70,11 @@ class Readings:
 
     def __getitem__(self, rows: Indices | Mask | slice) -> Readings:
         return _made_of({name: column[rows] for name, column in vars(self).items()})
+
+
+def _with_steady(time: ArrayLike) -> ArrayLike:
+    given = np.asarray(time)
+    return np.where(given.astype(str) == STEADY, "inf", given.astype(str)) if given.dtype.kind in "UO" else given
 
 
 def _made_of(columns: Mapping[str, Numbers]) -> Readings:
@@ -113,12 +120,17 @@ def as_oscillations(readings: Readings, drawdown: Floats) -> list[Oscillation]:
     ]
 
 
-def series(readings: Readings) -> Iterator[tuple[str, str, Indices]]:
+def in_time(readings: Readings) -> Mask:
+    """The rows that are neither steady nor of a settled swing."""
+    return (readings.period == 0) & (readings.time != np.inf)
+
+
+def series(readings: Readings, with_steady: bool = False) -> Iterator[tuple[str, str, Indices]]:
     """Each test and well that has readings in time, in order of appearance, with its rows in order of time."""
     if not len(readings):
         return
     (tests, by_test), (wells, by_well) = numbered(readings.test), numbered(readings.well)
-    keys = np.where(readings.period == 0, by_test * len(wells) + by_well, -1)
+    keys = np.where(readings.period == 0 if with_steady else in_time(readings), by_test * len(wells) + by_well, -1)
     order = np.argsort(keys, kind="stable")
     for rows in sorted(np.split(order, np.flatnonzero(np.diff(keys[order])) + 1), key=lambda rows: rows[0]):
         if keys[rows[0]] >= 0:

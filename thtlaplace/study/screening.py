@@ -20,7 +20,7 @@ def screen(survey: Survey) -> None:
     """Warn of each series that moves against its pumping, that shows no response, or that was not at rest before it."""
     readings, signs = survey.readings, _signs(survey)
     found: dict[str, list[str]] = {problem: [] for problem in _WARNINGS}
-    for test, well, rows in series(readings):
+    for test, well, rows in series(readings, with_steady=True):
         rows = rows[~np.isnan(readings.drawdown[rows])]
         times, values, sign = readings.time[rows], readings.drawdown[rows], signs.get(test, 0)
         before, during, name = values[times < 0], values[times > 0], f"{well} in test {test}"

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import copy
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
 from thtlaplace.parabolic.settings import Solver
-from thtlaplace.physics.catalogue import PROPERTIES, name_of
+from thtlaplace.physics.catalogue import PROPERTIES, list_of, name_of
 from thtlaplace.settings import Count, Settings
 from thtlaplace.study.aquifer import Aquifer, Values, Zone, labelled
 from thtlaplace.study.coordinates import coordinate_system
-from thtlaplace.study.domain import Domain
+from thtlaplace.study.domain import SIDES, Domain
+from thtlaplace.study.geometry import dimensions, with_side
 from thtlaplace.study.measurements import Measurement
 from thtlaplace.study.noise import Noise
 from thtlaplace.study.selection import Selection
 from thtlaplace.study.survey import Survey
+from thtlaplace.study.wells import Well
 from thtlaplace.units import unit_factor
 
 
@@ -64,6 +69,9 @@ class Study:
         When an inversion stops, and what is drawn from its posterior.
     hold : sequence of str
         What keeps its given value: a property, or that of a zone or a well, as in "clay.conductivity".
+    free : sequence of str
+        The geometry that `fit` estimates too: a side of the rectangle, as "domain.east"; "WELL.casing_radius"; or
+        "thickness".
     measurements : sequence of Measurement
         Values of estimated properties at points.
     design : Design
@@ -89,10 +97,13 @@ class Study:
     design: Design = field(default_factory=Design)
     units: Mapping[str, str] = field(default_factory=dict)
     crs: str | None = None
+    free: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        if isinstance(self.hold, str):
-            raise InputError(f'hold: must be a list, like ["{self.hold}"].')
+        for key, labels in (("hold", self.hold), ("free", self.free)):
+            if isinstance(labels, str):
+                raise InputError(f'{key}: must be a list, like ["{labels}"].')
+        dimensions(self.free, self.survey, self.aquifer, self.domain)
         for name, prior in self.estimate.items():
             if name not in PROPERTIES:
                 raise InputError(f"estimate: '{name}' is not a property. {suggest(name, PROPERTIES)}")
@@ -104,10 +115,11 @@ class Study:
             if key not in SHOWN_UNITS:
                 raise InputError(f"units: '{key}' is nothing that a report shows. {suggest(key, SHOWN_UNITS)}")
             unit_factor(str(unit), SHOWN_UNITS[key])
-        valued = list(labelled(self.aquifer, self.zones))
-        valued += [f"{well.name}.skin" for well in self.survey.wells] + ["skin", "horizontal_direction"]
+        valued = [list_of(label) for label in labelled(self.aquifer, self.zones)] + ["horizontal_direction"]
+        for name in (name for name, each in PROPERTIES.items() if each.of_wells):
+            valued += [name, *(f"{well.name}.{name}" for well in self.survey.wells)]
         for label in self.hold:
-            if label not in valued or name_of(label) not in PROPERTIES:
+            if list_of(label) not in valued or name_of(label) not in PROPERTIES:
                 remedy = "Give it one under aquifer." if label in PROPERTIES else suggest(label, [*PROPERTIES, *valued])
                 raise InputError(f"hold: {label} has no value to keep. {remedy}")
 
@@ -117,13 +129,28 @@ def is_mapped(name: str, prior: Prior) -> bool:
 
 
 def with_values(study: Study, values: Values) -> Study:
-    """The study with these values, by label, in its aquifer, zones and wells."""
-
-    def of(owner: str, skin: bool = False) -> dict[str, object]:
-        named = ((*label.rpartition(".")[::2], value) for label, value in values.items())
-        return {name: value for prefix, name, value in named if prefix == owner and (name == "skin") == skin}
-
-    survey = study.survey.with_readings(study.survey.readings)
-    survey.wells = tuple(well.model_copy(update=of(well.name, skin=True)) for well in survey.wells)
-    zones = {name: zone.model_copy(update=of(name)) for name, zone in study.zones.items()}
-    return replace(study, survey=survey, aquifer=study.aquifer.model_copy(update=of("")), zones=zones)
+    """The study with these values, by label, in its aquifer, zones, wells and domain."""
+    domain, changes = (
+        study.domain,
+        defaultdict[tuple[str, str], dict[str, Any]](dict),
+    )  # by the kind and name of an owner
+    for label, value in values.items():
+        owner, _, name = label.rpartition(".")
+        own = changes["well" if owner and name in Well.model_fields else "zone" if owner else "aquifer", owner]
+        if owner == "domain" and name in SIDES and not callable(value):
+            domain = with_side(domain, name, value)
+        elif (whole := list_of(name)) != name:
+            entries = own.get(whole, getattr(study.aquifer, whole))
+            own[whole] = tuple(value if name == f"{whole}[{place}]" else old for place, old in enumerate(entries))
+        else:
+            own[name] = value
+    survey = copy.copy(study.survey)
+    survey.wells = tuple(well.model_copy(update=changes["well", well.name]) for well in survey.wells)
+    zones = {name: zone.model_copy(update=changes["zone", name]) for name, zone in study.zones.items()}
+    return replace(
+        study,
+        survey=survey,
+        aquifer=study.aquifer.model_copy(update=changes["aquifer", ""]),
+        zones=zones,
+        domain=domain,
+    )

@@ -11,7 +11,7 @@ import numpy as np
 from thtlaplace.arrays import Floats, numbered
 from thtlaplace.errors import InputError, RowError, suggest
 from thtlaplace.study.logged import LoggedSeries
-from thtlaplace.study.readings import Readings, joined, series
+from thtlaplace.study.readings import Readings, in_time, joined, series
 from thtlaplace.study.wells import Oscillation, Pumping, Well
 
 _LATEST_TIME = 1e18  # seconds; beyond it one mesh cannot serve the other readings too
@@ -102,15 +102,18 @@ class Survey:
             self.initial.keys() - set(numbered(readings.test)[0].tolist()) - {step.test for step in self.pumping}
         ):
             raise InputError(f"initial: there is no test '{test}'. {suggest(test, readings.test)}")
-        for test, well, rows in series(readings):
+        for test, well, rows in series(readings, with_steady=True):
             self._check_known("readings", int(rows.min()), well)
             if test not in tests:
                 remedy = suggest(test, tests) if tests else ""
                 problem = f"no well pumps in test '{test}'. Give it a rate in the pumping table. {remedy}"
                 raise RowError("readings", int(rows.min()), problem.strip())
         for wrong, problem in (
-            (~np.isfinite(readings.time), "the time must be a number."),
-            (readings.time > _LATEST_TIME, f"the time is over {_LATEST_TIME:g} s, which no test lasts. Correct it."),
+            (~(readings.time > -np.inf), "the time must be a number."),
+            (
+                (readings.time > _LATEST_TIME) & in_time(readings),
+                f"the time is over {_LATEST_TIME:g} s. Write 'steady' for a steady state.",
+            ),
             (np.isinf(readings.drawdown), "the drawdown must be finite."),
             (np.isinf(readings.error) | (readings.error < 0), "the error must be finite, and zero or more."),
         ):

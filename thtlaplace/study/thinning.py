@@ -6,10 +6,11 @@ import numpy as np
 
 from thtlaplace.arrays import Floats, Indices
 from thtlaplace.study.programmes import changes, programmes
-from thtlaplace.study.readings import Readings, series
+from thtlaplace.study.readings import Readings, in_time, series
 from thtlaplace.study.survey import Survey
 
 _SAMPLES_A_DECADE = 20  # at which a curve's bend within one sample is under 0.02 % of Q/4πT
+_ACROSS_A_CHANGE = 0.5  # the decades that a change of rate counts for
 _MOST_MINOR_CHANGES = 100  # of a logged rate, at which samples are parted
 
 
@@ -23,7 +24,7 @@ def thinned(survey: Survey, per_decade: int) -> Survey:
         else _binned(readings[rows], starts[test], minor.get(test, np.empty(0)), per_decade)
         for test, _, rows in series(readings)
     ]
-    return survey.with_readings([*parts, readings[readings.period > 0]])
+    return survey.with_readings([*parts, readings[~in_time(readings)]])
 
 
 def rate_changes(survey: Survey) -> dict[str, Floats]:
@@ -38,6 +39,12 @@ def stretches(times: Floats, starts: Floats) -> tuple[Indices, Floats]:
     """The stretch that each time is in, where 0 is before any pumping, and log10 of its lag within that."""
     stretch = np.searchsorted(starts, times * (1 - 1e-12))
     return stretch, np.log10(np.where(stretch > 0, times - np.append(0.0, starts)[stretch], 1.0))
+
+
+def decades_along(times: Floats, starts: Floats) -> Floats:
+    """How far each of a series' ascending times lies from the first, in decades of the time since each change."""
+    stretch, log_lags = stretches(times, starts)
+    return np.append(0, np.cumsum(np.where(np.diff(stretch), _ACROSS_A_CHANGE, np.diff(log_lags))))
 
 
 def _largest_changes(survey: Survey) -> dict[str, Floats]:

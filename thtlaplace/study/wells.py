@@ -12,6 +12,7 @@ from thtlaplace.settings import Duration, Length, Number, Settings, quantity
 Name = Annotated[str, Field(min_length=1)]
 Radius = Annotated[Length, Field(gt=0)]
 Rate = Annotated[float, quantity("m^3/s")]
+WellLoss = Annotated[float, quantity("s^2/m^5"), Field(ge=0)]
 Period = Annotated[Duration, Field(gt=0)]
 
 
@@ -32,6 +33,8 @@ class Well(Settings):
         The radius of the pipe in which the water level moves. Without it, the well stores no water.
     skin : dimensionless
         The loss of head at the screen, in units of Q/2πT.
+    well_loss : s²/m⁵
+        C in the further loss C Q², which only the well's own readings show.
     z_top, z_bottom : m
         The screen's elevations in a 3D aquifer, which are equal for a point. By default it penetrates
         fully.
@@ -46,6 +49,7 @@ class Well(Settings):
     skin: Annotated[Number, Field(ge=-10)] | None = None
     z_top: Length | None = None
     z_bottom: Length | None = None
+    well_loss: WellLoss | None = None
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:

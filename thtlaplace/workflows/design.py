@@ -21,6 +21,7 @@ from thtlaplace.geostat.choice import Candidates
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.log import log, warn
 from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.study.grids import Map
 from thtlaplace.study.noise import Noise, stated_sizes
 from thtlaplace.study.selection import dropped
@@ -99,7 +100,7 @@ def _before_any_data(study: Study, comm: Communicator) -> Posterior:
     setup = Setup(study, comm)
     values, priors = (
         setup.known(),
-        {name: _assumed(name, p, setup.site.extent) for name, p in priors_to_map(setup).items()},
+        {name: _assumed(name, p, setup) for name, p in priors_to_map(setup).items()},
     )
     noise, axes = study.noise, choose_grid(setup.site, study.domain, priors.values())
     if None in [stated_sizes(noise)[name] for name in ("absolute", "relative")]:
@@ -115,8 +116,9 @@ def _before_any_data(study: Study, comm: Communicator) -> Posterior:
     )
 
 
-def _assumed(name: str, prior: Prior, extent: float) -> Prior:
-    whole = completed(name, prior, 1.0, prior.length or extent / 3)
+def _assumed(name: str, prior: Prior, setup: Setup) -> Prior:
+    dimensions = setup.medium.dimensions if PROPERTIES[name].volumetric else 2
+    whole = completed(prior, 1.0, prior.length or setup.site.extent / 3, dimensions)
     if prior.variance is None or prior.length is None:
         warn(f"With no data, the prior of {name} gets variance {whole.variance:g} and length {whole.length:.2g} m.")
     return whole

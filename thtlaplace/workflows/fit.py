@@ -10,10 +10,11 @@ from thtlaplace.arrays import root_mean_square
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
 from thtlaplace.estimation.inversion.posterior_aquifer import posterior_aquifer
+from thtlaplace.estimation.least_squares.geometry_search import GeometrySearch
+from thtlaplace.estimation.least_squares.uniform import best_uniform
 from thtlaplace.estimation.parameters import Parameter
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.estimation.problem import InverseProblem
-from thtlaplace.estimation.uniform import best_uniform
 from thtlaplace.log import warn
 from thtlaplace.physics.catalogue import property_of
 from thtlaplace.study.noise import is_independent
@@ -30,7 +31,8 @@ def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
     Parameters
     ----------
     study : Study
-        Its readings need drawdowns. Values in its aquifer are starting values, unless `hold` names them.
+        Its readings need drawdowns. Values in its aquifer are starting values, unless `hold` names them. So is
+        the geometry that `free` names.
     comm : mpi4py communicator, optional
         The ranks that share the work; the world by default. Each must make the same call, and gets the whole result.
 
@@ -58,9 +60,13 @@ def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
     with workflow_call(comm, study) as (ranks, warnings):
         screen(study.survey)
         problem = InverseProblem(study, ranks, maps=False)
-        estimate, _ = best_uniform(problem)
+        if study.free:
+            search = GeometrySearch(problem, dict(study.estimate))
+            problem, estimate = search.problem, search.estimate
+        else:
+            estimate, _ = best_uniform(problem)
         if not estimate.failure and (study.measurements or (study.noise and not is_independent(study.noise))):
-            estimate = posterior_aquifer(problem, estimate)
+            estimate = replace(posterior_aquifer(problem, estimate), geometry=estimate.geometry)
         result = replace(checked_fit(problem, estimate, study), warnings=warnings)
         if estimate.failure:
             raise ConvergenceError(estimate.failure, result)
@@ -78,7 +84,8 @@ def as_fit(problem: InverseProblem, estimate: EstimatedAquifer) -> Fit:
         unknowns=parameterization.model.size,
         ranks=problem.comm.size,
         converged=converged,
-        parameters=parameterization.intervals(estimate.vector, estimate.half_widths, estimate.findings.flat),
+        parameters=parameterization.intervals(estimate.vector, estimate.half_widths, estimate.findings.flat)
+        | estimate.geometry,
         fitted=fitted,
         noise=estimate.std,
         findings=estimate.findings,
@@ -90,6 +97,7 @@ def as_fit(problem: InverseProblem, estimate: EstimatedAquifer) -> Fit:
             estimate.priors,
             estimate.noise,
             converged,
+            [label for label in estimate.geometry if label.endswith(".casing_radius")],
         ),
     )
 

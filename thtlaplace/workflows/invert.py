@@ -11,8 +11,8 @@ from thtlaplace.batch.checkpoints import CheckpointStore
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.estimation.inversion.posterior_aquifer import posterior_aquifer
 from thtlaplace.estimation.inversion.state import State, saved_uniform, to_arrays, uses_fine_grid
+from thtlaplace.estimation.least_squares.uniform import best_uniform
 from thtlaplace.estimation.problem import InverseProblem
-from thtlaplace.estimation.uniform import best_uniform
 from thtlaplace.log import log, warn
 from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study
@@ -63,6 +63,8 @@ def invert_resumably(
 ) -> Tomogram:
     """As `invert`. It saves each step in the store's checkpoint `name`, and resumes from that if it exists."""
     with workflow_call(mpi, study) as (comm, warnings):
+        if study.free:
+            warn(f"Only fit estimates {' and '.join(study.free)}. The maps keep the geometry that the study gives.")
         checkpoint = store.checkpoint(name, comm) if store else None
         saved = (checkpoint.load() if checkpoint else None) or {}
         on_fine_grid = uses_fine_grid(saved)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from thtlaplace.arrays import Floats, root_mean_square
+from thtlaplace.estimation.diagnosis.search import Candidate
 from thtlaplace.estimation.diagnostics import Findings
 from thtlaplace.estimation.parameters import Parameter
 from thtlaplace.estimation.posterior import Posterior
@@ -145,6 +146,19 @@ class Validation(Simulation):
     def coverage(self) -> float:
         """The fraction of the readings within their 95 % bands."""
         return float(np.mean(abs(self.readings.drawdown - self.drawdown) <= 1.96 * self.std))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Diagnosis(Simulation):
+    """The kinds of aquifer and well, best first. `best` is the first as a study, and `drawdown` is that study's."""
+
+    models: list[Candidate]
+    best: Study
+    untested: list[str]  # the features that these wells and rates could not show
+    is_collinear: bool  # whether the wells lie on one line, so that an edge could as well be mirrored in it
+
+    def _facts(self) -> list[str]:
+        return [f"best {' + '.join(self.models[0].features) or 'Theis'} of {len(self.models)} models"]
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from thtlaplace.aquifer.medium import Medium
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
+from thtlaplace.laplace.relaxation import Relaxation
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.physics.term import MeshLength
 from thtlaplace.study.aquifer import Values
@@ -15,6 +16,7 @@ from thtlaplace.study.domain import bounds
 
 _REACH = 8  # in units of √(Dt), where the well function is 7e-9
 _DECAY_LENGTHS = 16
+_DIPOLE_REACH = 100  # in widths of the well field, for a steady state whose rates add up to nothing
 _NEGLIGIBLE = 1e-87  # stands for a storage or a leakance of zero, which has no logarithm
 
 
@@ -36,21 +38,25 @@ class Scales:
 
 def scales_of(site: Site, medium: Medium, values: Values, headroom: float) -> Scales:
     """The reach leaves room for a far field that is `headroom` times as diffusive."""
+    latest = max(site.schedule.times.max(), *site.periods, 0.0) or np.inf
     near = {
         name: float(np.mean(log_parameters))
-        for name, log_parameters in _columns(medium, values, site.positions).items()
+        for name, log_parameters in _columns(medium, values, site.positions, latest).items()
     }
     places = site.positions
     if bounds(medium.domain) is None:
         rings = site.extent * np.outer(np.geomspace(0.1, 1e3, 25), np.exp(2j * np.pi * np.arange(24) / 24))
         places = np.vstack([places, places.mean(axis=0) + rings.ravel().view(float).reshape(-1, 2)])
-    far = {name: np.exp(log_parameters) for name, log_parameters in _columns(medium, values, places).items()}
+    far = {name: np.exp(log_parameters) for name, log_parameters in _columns(medium, values, places, latest).items()}
 
     diffusivities = far["transmissivity"] / far["drained"]
-    lengths = _REACH * np.sqrt(diffusivities * site.schedule.times.max())
+    lengths = _REACH * np.sqrt(diffusivities * site.schedule.times.max(initial=0))
     if site.periods:
         lengths = np.maximum(lengths, _DECAY_LENGTHS * np.sqrt(diffusivities * site.periods[-1] / np.pi))
-    lengths = np.minimum(lengths, _DECAY_LENGTHS * np.sqrt(far["transmissivity"] * far["leakage_resistance"]))
+    fading = _DECAY_LENGTHS * np.sqrt(far["transmissivity"] * far["leakage_resistance"])
+    if site.is_steady.any():
+        lengths = fading if "leakage_resistance" in medium.names else np.maximum(lengths, _DIPOLE_REACH * site.extent)
+    lengths = np.minimum(lengths, fading)
     reach = math.sqrt(headroom) * lengths.max()
     if medium.span:  # vertical flow, and the elastic signal under a water table, fade over this
         reach += 8 * (medium.span[1] - medium.span[0]) / math.sqrt(far["vertical_ratio"].min())
@@ -65,8 +71,8 @@ def scales_of(site: Site, medium: Medium, values: Values, headroom: float) -> Sc
     return Scales(diffusivity, elastic, math.sqrt(min(decays)), ratio, isotropy, reach * math.sqrt(stretch))
 
 
-def _columns(medium: Medium, values: Values, places: Floats) -> dict[str, Floats]:
-    """The log-parameters of the plane aquifer that stands for the column under each place."""
+def _columns(medium: Medium, values: Values, places: Floats, latest: float) -> dict[str, Floats]:
+    """The log-parameters of the plane aquifer that stands for the column under each place, by the `latest` time."""
     base, top = medium.span or (0.0, 1.0)
     depths = base + (top - base) * (np.arange(count := 32 if medium.span else 1) + 0.5) / count
     points = np.column_stack([np.repeat(places, count, axis=0), np.tile(depths, len(places))])[:, : medium.dimensions]
@@ -79,6 +85,9 @@ def _columns(medium: Medium, values: Values, places: Floats) -> dict[str, Floats
     totals = dict.fromkeys(MeshLength, np.full(len(places), _NEGLIGIBLE))
     for term, part in medium.weighted_forms(logs):
         coefficient = np.nan_to_num(part.coefficient)
+        if part.delay:  # only the share that has answered by then slows the signal
+            ratios = np.exp(np.nan_to_num(part.delay.log_time)) / latest + 1e-30
+            coefficient = coefficient * Relaxation.of(part.delay.shape, 1.0)(ratios) / ratios
         on_face = coefficient[:, 0 if part.form.boundary == "base" else -1]
         summed = on_face if part.form.boundary else (top - base) * coefficient.mean(axis=1)
         totals[term.mesh_length] = totals[term.mesh_length] + summed

@@ -15,6 +15,8 @@ from thtlaplace.parabolic.schedule import Coupling, Drive, Schedule, by_receiver
 from thtlaplace.parabolic.settings import Solver, choose_contours
 from thtlaplace.physics.term import LogParameters
 
+_LEAST_SINK = 1e-30  # over T, in 1/m²; it keeps K₀ finite at a steady state
+
 
 def bessel_k(order: int, x: Complexes) -> Complexes:
     """For Re x > 0. Near underflow, `special.kv` of SciPy 1.15 returns nonsense."""
@@ -22,9 +24,9 @@ def bessel_k(order: int, x: Complexes) -> Complexes:
     return np.where(vanishes, 0, special.kve(order, np.where(vanishes, 1, x)) * np.exp(-x))
 
 
-def superposition(schedule: Schedule) -> tuple[Complexes, dict[int, list[Coupling]]]:
+def superposition(schedule: Schedule, tolerance: float = 1e-8) -> tuple[Complexes, dict[int, list[Coupling]]]:
     """The shifts and the couplings that turn a transfer function in closed form into readings."""
-    _, contours = choose_contours(Solver(tolerance=1e-8), schedule.lags)
+    _, contours = choose_contours(Solver(tolerance=tolerance), schedule.lags)
     inverse = Inverse(contours, [drive.signal for drive in schedule.drives])
     return inverse.shifts, by_receiver(schedule.weights(inverse.weights), schedule.receivers)
 
@@ -52,18 +54,15 @@ class PumpedWellCorrection:
         """What to add to each reading, and its derivatives: (readings, cells), or (readings, wells) for the skin."""
         local = {name: self._rim_cells @ logs[name] for name in medium.names}
         sinks = [(term.z_power, part) for term, part in medium.weighted_forms(local) if part.form == forms.capacity]
-        names = list(dict.fromkeys(name for _, part in sinks for name in part.slopes))
+        names = [name for name in medium.names if any(part.depends_on(name) for _, part in sinks)]
         found, by_skin = np.zeros((len(self._receivers), 2 + len(names))), np.zeros(len(self._receivers))
         for well, (coupling,) in self._couplings.items():
             transmissivity = np.exp(local["transmissivity"][well])
-            sink = sum(self._shifts**power * part.coefficient[well] for power, part in sinks)  # zS + 1/c
+            terms = [part.in_cell(well, self._shifts, power) for power, part in sinks]
+            sink = sum(value for value, _ in terms) + _LEAST_SINK * transmissivity  # zS + 1/c
             x = self._radii[well] * np.sqrt(sink / transmissivity)
             gap, by_sink = [1, -1] @ bessel_k(0, x), [-1, 1] @ (x * bessel_k(1, x)) / (2 * sink)
-            by_name = [
-                by_sink
-                * sum(self._shifts**power * part.slopes[name][well] for power, part in sinks if name in part.slopes)
-                for name in names
-            ]
+            by_name = [by_sink * sum(slopes.get(name, 0) for _, slopes in terms) for name in names]
             extra = gap + logs["skin"][well]
             transfers = np.column_stack([extra, -extra - by_sink * sink, *by_name]) / (2 * np.pi * transmissivity)
             found[coupling.readings] = (coupling.weights @ transfers).real

@@ -57,13 +57,19 @@ def _schedule(site: Site, reading_port: Indices, ports: int) -> Schedule:
     return replace(site.schedule, receivers=receivers, drives=[*site.schedule.drives, *starts])
 
 
-def instant_drawdown(site: Site, ports: Ports, states: list[Floats]) -> Floats:
-    """What the readings show at the very moment of a slug or an initial state, which no contour reaches."""
+def slugs_at_once(site: Site) -> Floats:
+    """What the readings show at the very moment of a slug, which no contour reaches."""
     readings, shown = site.readings, np.zeros(len(site.readings))
     for (test, well), rows in site.programmes.items():
         for row in (row for row in rows if row.slug):
             moment = np.isclose(readings.time, row.start_time, rtol=1e-12, atol=0) & (readings.period == 0)
             shown[moment & (readings.test == test) & (readings.well == well)] += row.slug
+    return shown
+
+
+def instant_drawdown(site: Site, ports: Ports, states: list[Floats]) -> Floats:
+    """That of the slugs, and likewise of the initial states."""
+    readings, shown = site.readings, slugs_at_once(site)
     for test, state in zip(site.initial, states, strict=True):
         first = (readings.test == test) & (readings.time == 0) & (readings.period == 0)
         shown[first] += (ports.vectors @ state)[ports.schedule.receivers[first]]

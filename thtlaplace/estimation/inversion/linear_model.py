@@ -9,7 +9,7 @@ from scipy import sparse
 from thtlaplace.aquifer.model import Response
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.accuracy import works_exactly
-from thtlaplace.estimation.inversion.structure import Structure, StructureSpace, completed
+from thtlaplace.estimation.inversion.structure import Structure, StructureSpace
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.geostat.covariance.fft import FftCovariance
 from thtlaplace.geostat.jacobian import Jacobian, pivoted_cholesky
@@ -104,7 +104,7 @@ class LinearModel:
             return self._product(name, length, second, first).T
         if (key := (name, length, first, second)) not in self._products:
             rows, parameterization = self.jacobian.rows, self._space.parameterization
-            prior = completed(name, self._space.stated_priors[name], 1, length).model_copy(update={"variance": 1.0})
+            prior = self._space.completed(name, 1, length).model_copy(update={"variance": 1.0})
             covariance = FftCovariance(prior, parameterization.fields[name].axes)
             left, right = (
                 rows.with_local(rows.local[:, parameterization.slices[each]][:, : covariance.size])

@@ -15,7 +15,6 @@ from thtlaplace.estimation.inversion.broad_stage import first_iterate, fit_broad
 from thtlaplace.estimation.inversion.detail_stage import Ending, fit_details
 from thtlaplace.estimation.inversion.revision import MOST_REVISIONS
 from thtlaplace.estimation.inversion.state import State
-from thtlaplace.estimation.inversion.structure import completed
 from thtlaplace.estimation.inversion.structure_search import StructureSearch
 from thtlaplace.estimation.inversion.working_model import WorkingModel
 from thtlaplace.estimation.parameters import Parameterization
@@ -43,9 +42,7 @@ def posterior_aquifer(
     log.info("Working out the uncertainty")
     parameterization, count, noise = model.parameterization, len(problem.readings), space.noise(structure)
     variances, explained = ending.kriging.variances()
-    priors = {
-        name: completed(name, prior, _FLAT_VARIANCE, structure.lengths[name]) for name, prior in problem.priors.items()
-    }
+    priors = {name: space.completed(name, _FLAT_VARIANCE, structure.lengths[name]) for name in problem.priors}
     priors |= space.priors(structure)
     settings = problem.study.inversion.model_copy(update={"tolerance": min(ending.tolerance, 10.0)})
     findings, draws = _findings(model, ending), _realizations(model, ending)

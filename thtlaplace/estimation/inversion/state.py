@@ -11,7 +11,7 @@ import numpy as np
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.accuracy import LOOSEST_TOLERANCE
 from thtlaplace.estimation.inversion.structure import Structure
-from thtlaplace.estimation.uniform import UniformFit
+from thtlaplace.estimation.least_squares.uniform import UniformFit
 from thtlaplace.geostat.gauss_newton import Iteration
 from thtlaplace.geostat.kriging import Estimate
 

@@ -13,7 +13,6 @@ from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.joint_prior import JointPrior
 from thtlaplace.geostat.reml import Range
-from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.study.noise import FRACTIONS, IN_METRES, Noise, stated_sizes
 from thtlaplace.study.readings import series
 
@@ -113,10 +112,13 @@ class StructureSpace:
     def priors(self, structure: Structure) -> dict[str, Prior]:
         """Of the maps that are not flat."""
         return {
-            name: completed(name, prior, structure.scales[name] ** 2, structure.lengths[name])
-            for name, prior in self.stated_priors.items()
+            name: self.completed(name, structure.scales[name] ** 2, structure.lengths[name])
+            for name in self.stated_priors
             if name in structure.scales
         }
+
+    def completed(self, name: str, variance: float, length: float) -> Prior:
+        return completed(self.stated_priors[name], variance, length, len(self.parameterization.fields[name].axes))
 
     def joint_prior(self, structure: Structure) -> JointPrior:
         return joint_prior(self.parameterization.fields, self.parameterization.slices, self.priors(structure))
@@ -149,9 +151,9 @@ class StructureSpace:
         return found
 
 
-def completed(name: str, prior: Prior, variance: float, length: float) -> Prior:
+def completed(prior: Prior, variance: float, length: float, dimensions: int) -> Prior:
     """Layered ground is the rule, so a vertical length that is left out is a fifth of the level one."""
-    vertical = prior.vertical_length or (length / 5 if PROPERTIES[name].volumetric else None)
+    vertical = prior.vertical_length or (length / 5 if dimensions == 3 else None)
     return prior.model_copy(
         update={"variance": prior.variance or variance, "length": length, "vertical_length": vertical}
     )

@@ -120,7 +120,7 @@ class StudyFile:
             "solver": self._section("solver", Solver),
             "inversion": self._section("inversion", Inversion),
             "design": self._section("design", Design),
-            "hold": self._section("fit", FitSection).hold,
+            **self._section("fit", FitSection).model_dump(),
         }
         timings = self._named_sections("tests", partial(self._section, kind=Timing))
         survey, units = read_survey(self._folder, data, timings, self._loggers())

@@ -40,6 +40,7 @@ class Data(Selection):
 
 class FitSection(Settings):
     hold: tuple[str, ...] = ()
+    free: tuple[str, ...] = ()
 
 
 class ReportSection(Settings):

@@ -49,6 +49,7 @@ WELLS = (
     Column("radius", "m", required=False, synonyms=_words("well_radius rw r_w r screen_radius straal rayon radio")),
     Column("casing_radius", "m", required=False, synonyms=("rc", "r_c")),
     Column("skin", "", required=False, synonyms=("skin_factor",)),
+    Column("well_loss", "s^2/m^5", required=False),
     Column("z_top", "m", required=False, synonyms=("screen_top", "ztop")),
     Column("z_bottom", "m", required=False, synonyms=("screen_bottom", "zbottom", "z_bot")),
 )

@@ -101,7 +101,11 @@ class SurveyTables:
         for test, timing in self._timetable.tests.items():
             if timing.end:
                 self._timetable.is_used = True
-                kept &= (readings.test != test) | (readings.time <= (timing.end - timing.start).total_seconds())
+                kept &= (
+                    (readings.test != test)
+                    | (readings.time <= (timing.end - timing.start).total_seconds())
+                    | np.isinf(readings.time)
+                )
         if not kept.all():
             warn(f"{table.name}: {np.sum(~kept):,} readings come after their test's end, and are left out.")
         return kept
@@ -154,7 +158,7 @@ def _stops(table: Table, steps: list[Pumping], ends: Floats) -> dict[int, Pumpin
 def _were_read(readings: Readings) -> Mask:
     """A well whose column has no value in a test was not read in it, unless the table is a plan with none."""
     kept, missing = np.ones(len(readings), dtype=bool), np.isnan(readings.drawdown)
-    for _, _, rows in series(readings) if not missing.all() else ():
+    for _, _, rows in series(readings, with_steady=True) if not missing.all() else ():
         kept[rows] = not missing[rows].all()
     return kept
 

@@ -75,7 +75,7 @@ class Timetable:
         times = table.numbers(name)
         if name not in table.stamped:
             return times
-        clock, given, times = table.clock(name, self.starts), ~np.isnan(times), times.copy()
+        clock, given, times = table.clock(name, self.starts), times == 0, times.copy()
         distinct, numbers = numbered(tests[given])
         origins = np.array([clock.instant(self.start(test, clock, table.name)) for test in distinct.tolist()])
         times[given] = (clock.instants - origins[numbers]).round(6)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from thtlaplace.fem.mesh import Mesh
-from thtlaplace.physics.catalogue import name_of
+from thtlaplace.physics.catalogue import LENGTHS, list_of, name_of
 from thtlaplace.study.grids import Raster
+from thtlaplace.study.readings import STEADY
 from thtlaplace.study.study import SHOWN_UNITS
 from thtlaplace.units import unit_factor
 
@@ -17,12 +18,12 @@ class Display:
         self._units = {**SHOWN_UNITS, **units}
 
     def unit(self, label: str) -> str:
-        text = self._units[name_of(label)].replace("^", "").replace("**", "")
-        return text.replace("2", "²").replace("3", "³").replace("degree", "°")
+        text = self._units[_key(label)].replace("^", "").replace("**", "")
+        return text.replace("2", "²").replace("3", "³").replace("5", "⁵").replace("degree", "°")
 
     def written_unit(self, label: str) -> str:
         """In plain letters, for a terminal."""
-        return self._units[name_of(label)]
+        return self._units[_key(label)]
 
     def plain(self, label: str, si_value: float, digits: int = 4) -> str:
         return f"{self.values(label, si_value):.{digits}g} {self.written_unit(label)}".strip()
@@ -36,10 +37,12 @@ class Display:
         return texts[0], texts[1], texts[2]
 
     def values(self, label: str, si_values: Any) -> Any:
-        key = name_of(label)
+        key = _key(label)
         return si_values / unit_factor(self._units[key], SHOWN_UNITS[key])
 
     def text(self, label: str, si_value: float) -> str:
+        if si_value == np.inf:
+            return STEADY
         if label == "drawdown" and self._units[label] == "m" and abs(si_value) < 0.1:
             return f"{1000 * si_value:.3g} mm"
         return f"{float(f'{self.values(label, si_value):.3g}'):g} {self.unit(label)}".strip()
@@ -47,6 +50,11 @@ class Display:
     def titled(self, label: str, title: str | None = None) -> str:
         title = title or label.replace("_", " ").capitalize()
         return f"{title} ({self.unit(label)})" if self.unit(label) else title
+
+
+def _key(label: str) -> str:
+    name = list_of(name_of(label))
+    return "length" if name in LENGTHS else "horizontal_direction" if name == "edge_direction" else name
 
 
 def describe_value(value: Any) -> Any:

@@ -12,6 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from thtlaplace.arrays import Floats, root_mean_square
+from thtlaplace.estimation.diagnosis.search import Candidate
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.lettering import Lettering
 from thtlaplace.io.report.map_plots import map_figure, wells_figure
@@ -21,13 +22,15 @@ from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.logged import LoggedSeries
 from thtlaplace.study.readings import as_oscillations, series
 from thtlaplace.study.thinning import rate_changes, stretches
-from thtlaplace.workflows.results import Fit, Plan, Simulation, Tomogram, Validation
+from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Simulation, Tomogram, Validation
 
+_MOST_RIVALS = 3
 _TITLES = {
     Tomogram: "Hydraulic tomography",
     Fit: "Pumping-test analysis",
     Validation: "Validation of the maps",
     Plan: "Survey design",
+    Diagnosis: "Diagnosis of the aquifer and its wells",
 }
 
 
@@ -39,7 +42,8 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
         maps = {name: field for name, field in maps.items() if name not in result.findings.flat}
     widest_std = max([0.1, *(float(field.log_std.max()) for field in maps.values())])
     std = result.noise if isinstance(result, Fit) else result.std if isinstance(result, Validation) else None
-    observed = as_oscillations(result.readings, result.readings.drawdown) if std is not None else []
+    is_compared = std is not None or isinstance(result, Diagnosis)
+    observed = as_oscillations(result.readings, result.readings.drawdown) if is_compared else []
     figures: dict[str, Callable[[], Figure]] = {
         name: partial(map_figure, name, field, survey, show, widest_std) for name, field in maps.items()
     }
@@ -51,7 +55,7 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
         figures["learning"] = partial(learning_figure, result, show)
     # The root has the series to draw as well, so it comes last in the turns.
     own = {name: embedded(figures[name]()) for name in list(figures)[comm.size - 1 - comm.rank :: comm.size]}
-    tests = _tests(result, show) if comm.is_root and std is not None else None
+    tests = _tests(result, show) if comm.is_root and is_compared else None
     pictures = {name: picture for part in comm.gather(own) for name, picture in part.items()}
     if not comm.is_root:
         return ""
@@ -71,9 +75,14 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
         residuals=pictures.get("residuals"),
         learning=pictures.get("learning"),
         tests=tests,
-        records=[(each.account, _record_panel(each, show)) for each in survey.logged if std is not None],
+        records=[(each.account, _record_panel(each, show)) for each in survey.logged if is_compared],
         stand_ins=Lettering([well.name for well in survey.wells]).stand_ins,
+        steady=[
+            (result.readings.test[row], result.readings.well[row], result.readings.drawdown[row], result.drawdown[row])
+            for row in np.flatnonzero(np.isinf(result.readings.time) & (std is not None))
+        ],
         oscillations=list(zip(observed, result.oscillations, strict=False)),
+        drawn=[model.features for model in _drawn(result)] if isinstance(result, Diagnosis) else None,
         choices=result.choices if isinstance(result, Plan) else None,
     )
 
@@ -91,8 +100,18 @@ def _record_panel(logged: LoggedSeries, show: Display) -> Panel | None:
     return record_panel(show.values("time", logged.times), raw, corrected)
 
 
+def _drawn(result: Diagnosis) -> list[Candidate]:
+    """The best, its nearest rivals that do not merely add to it, and Theis's aquifer."""
+    best, *others = result.models
+    rivals = [model for model in others if model.features and not set(best.features) <= set(model.features)]
+    return [best, *(rivals if best.features else others)[:_MOST_RIVALS], *(m for m in others if not m.features)]
+
+
 def _curves(result: Simulation) -> dict[str, Floats]:
     curves = {"simulated": result.drawdown, "observed": result.readings.drawdown}
+    if isinstance(result, Diagnosis):  # the best is drawn last, and so on top
+        rivals = {f"rival-{place}": model.drawdown for place, model in list(enumerate(_drawn(result)))[:0:-1]}
+        return rivals | curves
     if isinstance(result, Validation):
         band = {"low": result.drawdown - 1.96 * result.std, "high": result.drawdown + 1.96 * result.std}
         return band | {"uniform": result.uniform_drawdown} | curves
@@ -110,7 +129,11 @@ def _tests(result: Simulation, show: Display) -> dict[str, dict[str, Any]]:
             tests[test] = {"series": [], "rmse": root_mean_square(misfit[readings.test == test])}
         stretch, log_lags = stretches(readings.time[rows], changes[test])
         lags, first = show.values("time", 10 ** log_lags[stretch == 1]), rows[stretch == 1]
-        slopes = {name: abs(log_derivative(lags, curves[name][first])) for name in ("simulated", "observed")}
+        slopes = {
+            name: abs(log_derivative(lags, curves[name][first]))
+            for name in curves
+            if name not in ("low", "high", "uniform")
+        }
         tests[test]["series"].append(
             {
                 "well": well,

@@ -10,6 +10,7 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from thtlaplace.arrays import Floats
 from thtlaplace.io.report.display import Display
+from thtlaplace.study.readings import in_time
 from thtlaplace.workflows.results import Simulation, Tomogram
 
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
@@ -46,7 +47,7 @@ def _row_of_plots(count: int, height: float) -> Figure:
 
 def residual_figure(result: Simulation, std: Floats, show: Display) -> Figure:
     figure = _row_of_plots(3, 3.4)
-    against, in_time, spread = figure.axes
+    against, by_time, spread = figure.axes
     observed, simulated = (show.values("drawdown", values) for values in (result.readings.drawdown, result.drawdown))
     dots: dict[str, Any] = {
         "marker": ".",
@@ -58,15 +59,15 @@ def residual_figure(result: Simulation, std: Floats, show: Display) -> Figure:
     against.plot(simulated, observed, **dots)
     against.axline((simulated.mean(),) * 2, slope=1, color=_GREY, linewidth=1)
     against.set(xlabel=show.titled("drawdown", "Simulated"), ylabel=show.titled("drawdown", "Observed"))
-    timed = (result.readings.time > 0) & (result.readings.period == 0)
-    in_time.plot(show.values("time", result.readings.time[timed]), (observed - simulated)[timed], **dots)
-    in_time.axhline(0, color=_GREY, linewidth=1)
-    in_time.set(
+    timed = (result.readings.time > 0) & in_time(result.readings)
+    by_time.plot(show.values("time", result.readings.time[timed]), (observed - simulated)[timed], **dots)
+    by_time.axhline(0, color=_GREY, linewidth=1)
+    by_time.set(
         xscale="log" if timed.any() else "linear",
         xlabel=show.titled("time"),
         ylabel=show.titled("drawdown", "Observed less simulated"),
     )
-    label_log_time(in_time)
+    label_log_time(by_time)
     scores, line = (result.readings.drawdown - result.drawdown) / np.maximum(std, 1e-300), np.linspace(-5, 5, 101)
     spread.hist(scores.clip(-5, 5), np.linspace(-5, 5, 31).tolist(), density=True, color=_BLUE)
     spread.plot(line, np.exp(-(line**2) / 2) / np.sqrt(2 * np.pi), color=_ORANGE, label="Expected")

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from thtlaplace.estimation.diagnostics import Findings
+from thtlaplace.io.report.diagnosis_verdict import diagnosis_verdict
 from thtlaplace.io.report.display import Display
 from thtlaplace.log import listed
 from thtlaplace.study.noise import is_independent
-from thtlaplace.workflows.results import Fit, Plan, Prediction, Simulation, Tomogram, Validation
+from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Prediction, Simulation, Tomogram, Validation
 
 
 def verdict(result: Simulation) -> list[str]:
@@ -19,16 +20,34 @@ def verdict(result: Simulation) -> list[str]:
         lines += _of_validation(result, show)
     elif isinstance(result, Plan):
         lines += _of_plan(result, show)
+    elif isinstance(result, Diagnosis):
+        lines += diagnosis_verdict(result, show)
     elif isinstance(result, Prediction):
         lines.append(f"The 95 % bands reach ± {show.text('drawdown', 1.96 * result.std.max())} at the most.")
     elif isinstance(result, Fit):
-        lines += _of_maps(result, show) if isinstance(result, Tomogram) else [_fit_sentence(result, show)]
+        lines += _of_maps(result, show) if isinstance(result, Tomogram) else _of_fit(result, show)
         lines += _of_readings(result)
     if check := result.mesh_check:
         noise = f", beside a noise of {show.text('drawdown', check.noise)}" if check.noise else ""
         rms, largest = (show.text("drawdown", size) for size in (check.rms, check.largest))
         lines.append(f"A finer mesh moves the drawdown by {rms} on average and {largest} at most{noise}.")
     return lines
+
+
+def _of_fit(result: Fit, show: Display) -> Iterator[str]:
+    findings = result.findings
+    if findings.is_systematic:
+        yield (
+            "The misfit is systematic: the model lacks something that the readings show, so its values may be wrong. "
+            "Run thtlaplace diagnose to see what."
+        )
+    yield _fit_sentence(result, show)
+    if findings.widening > 1.5:
+        yield (
+            f"The intervals are up to {float(f'{findings.widening:.2g}'):g} times as wide as for independent "
+            "errors of one size, "
+            "which the residuals are not."
+        )
 
 
 def _fit_sentence(result: Fit, show: Display) -> str:
@@ -50,6 +69,11 @@ def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
     yield f"{_fit_sentence(result, show)} The best {plain} leaves {left}."
     if (result.rmse or 0.0) > 1.1 * (result.uniform.rmse or 0.0) and not is_independent(result.study.noise):
         yield "The maps leave more since they put part of the drawdown down to errors, such as a wrong static level."
+    if lacks_physics := result.uniform.findings.shares_a_misfit:
+        yield (
+            f"All series depart from the {plain} alike, which points to missing physics that the maps would only "
+            "imitate. Run thtlaplace diagnose first."
+        )
     if findings.shows_structure is False:
         return
     for name, field in result.maps.items():
@@ -65,7 +89,8 @@ def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
         else:
             yield f"Nowhere do the data halve the variance of {title}: its map shows broad trends at best."
     yield from findings.on_bounds
-    yield "Leakage or a boundary that the study leaves out would show in the maps as false structure."
+    if not lacks_physics:
+        yield "Leakage or a boundary that the study leaves out would show in the maps as false structure."
     yield "A close fit does not prove that the maps predict other tests. Validating them does."
 
 

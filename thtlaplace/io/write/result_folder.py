@@ -23,15 +23,17 @@ from thtlaplace.io.write.fields import write_netcdf, write_vtu
 from thtlaplace.io.write.geotiff import write_geotiff
 from thtlaplace.io.write.posterior_file import POSTERIOR, write_posterior
 from thtlaplace.io.write.result_tables import result_tables
+from thtlaplace.io.write.study_files import BEST_STUDY, BEST_TABLES, study_tables, study_text
 from thtlaplace.io.write.summary import summarize
 from thtlaplace.parallel.collective import collective_call, require_same
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.study.coordinates import coordinate_system, metres_in_unit, nearest_unit
+from thtlaplace.study.readings import STEADY
 from thtlaplace.study.study import Study
 from thtlaplace.units import unit_factor
 from thtlaplace.version import RESULT_FORMAT
-from thtlaplace.workflows.results import Fit, Plan, Simulation, Tomogram, Validation
+from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Simulation, Tomogram, Validation
 
 Writer = Callable[[Path], object]
 
@@ -39,7 +41,7 @@ SUMMARY = "summary.json"
 _RASTERS = "{}.tif", "log_{}_std.tif"
 RESULT_FILES = (
     *(SUMMARY, "report.html", "drawdown.csv", "fit.csv", "oscillations.csv", "design.csv"),
-    *(POSTERIOR, "fields.nc", "fields.vtu"),
+    *(POSTERIOR, "fields.nc", "fields.vtu", BEST_STUDY, *BEST_TABLES.values()),
     *(pattern.format(name) for name, kind in PROPERTIES.items() if kind.mappable for pattern in _RASTERS),
 )
 
@@ -76,7 +78,14 @@ def write_results(
 def store_results(comm: Communicator, result: Simulation, folder: Path, fingerprint: str | None) -> None:
     summary = summarize(result)
     writers: dict[str, Writer] = {name: partial(write_csv, table) for name, table in result_tables(result).items()}
-    if isinstance(result, Fit | Validation | Plan):
+    if isinstance(result, Diagnosis):
+        tables = study_tables(result.best)
+        writers |= {name: partial(write_csv, table) for name, table in tables.items()}
+        text = study_text(
+            result.best, tables, f"From thtlaplace diagnose, with every number in SI. {summary['verdict'][0]}"
+        )
+        writers[BEST_STUDY] = partial(Path.write_text, data=text, encoding="utf-8")
+    if isinstance(result, Fit | Validation | Plan | Diagnosis):
         from thtlaplace.io.report.page import report_html  # Matplotlib is slow to load
 
         writers["report.html"] = partial(Path.write_text, data=report_html(result, summary, comm), encoding="utf-8")
@@ -173,7 +182,9 @@ def write_csv(columns: Mapping[str, Numbers], path: Path) -> None:
 
 
 def _as_text(cell: object) -> object:
-    """A spreadsheet would run a name that starts like a formula."""
+    """A spreadsheet would run a name that starts like a formula. Only a time can be infinite."""
+    if cell == np.inf:
+        return STEADY
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
 
 

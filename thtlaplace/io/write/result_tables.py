@@ -6,14 +6,14 @@ import numpy as np
 
 from thtlaplace.arrays import Numbers
 from thtlaplace.study.readings import as_oscillations
-from thtlaplace.workflows.results import Fit, Plan, Prediction, Simulation, Validation
+from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Prediction, Simulation, Validation
 
 Columns = dict[str, Numbers]
 
 
 def result_tables(result: Simulation) -> dict[str, Columns]:
     readings, timed = result.readings, result.readings.period == 0
-    compared = isinstance(result, Fit | Validation)
+    compared = isinstance(result, Fit | Validation | Diagnosis)
     columns: Columns = {"test": readings.test, "well": readings.well, "time_s": readings.time}
     columns |= (
         {"observed_m": readings.drawdown, "simulated_m": result.drawdown}

@@ -1,20 +1,24 @@
 """The content of summary.json."""
 
 import platform
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import scipy
 
+from thtlaplace.estimation.diagnosis.search import Candidate
+from thtlaplace.estimation.parameters import Parameter
 from thtlaplace.fem.versions import library_versions
 from thtlaplace.io.report.display import describe_value
 from thtlaplace.io.report.verdict import verdict
 from thtlaplace.physics.catalogue import property_of
 from thtlaplace.settings import Settings
+from thtlaplace.study.readings import STEADY
 from thtlaplace.study.study import Study
 from thtlaplace.version import RESULT_FORMAT, VERSION
-from thtlaplace.workflows.results import Fit, Plan, Simulation, Tomogram, Validation
+from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Simulation, Tomogram, Validation
 
 
 def summarize(result: Simulation) -> dict[str, Any]:
@@ -35,13 +39,15 @@ def summarize(result: Simulation) -> dict[str, Any]:
             "unknowns": check.unknowns,
         }
     if isinstance(result, Fit):
-        summary |= {"parameters": _parameters(result), **_findings(result)}
+        summary |= {"parameters": _parameters(result.parameters), **_findings(result)}
+    if isinstance(result, Diagnosis):
+        summary |= {"models": [_model(each) for each in result.models], "untested": result.untested}
     if isinstance(result, Validation):
         errors = {"held_out_rmse_m": result.rmse, "uniform_held_out_rmse_m": result.uniform_rmse}
         summary |= errors | {"held_out_coverage": result.coverage, "held_out_by": result.by}
     if isinstance(result, Plan):
         chosen = {
-            kind + "s": [c.name for c in result.choices if c.chosen and c.kind == kind]
+            kind + "s": [_time(c.name) for c in result.choices if c.chosen and c.kind == kind]
             for kind in ("test", "well", "time")
         }
         summary |= {"chosen": chosen, "variance_left": result.variance_left}
@@ -50,7 +56,7 @@ def summarize(result: Simulation) -> dict[str, Any]:
             "iterations": result.iterations,
             "history": [asdict(iteration) for iteration in result.history],
             "uniform_rmse_m": result.uniform.rmse,
-            "uniform_parameters": _parameters(result.uniform),
+            "uniform_parameters": _parameters(result.uniform.parameters),
         }
     return summary
 
@@ -82,7 +88,7 @@ def _settings(study: Study) -> dict[str, Any]:
         "noise": study.noise.model_dump() if study.noise else None,
         "solver": study.solver.model_dump(),
         "inversion": study.inversion.model_dump(),
-        "fit": {"hold": list(study.hold)},
+        "fit": {"hold": list(study.hold), "free": list(study.free)},
         "design": study.design.model_dump(exclude_unset=True),
     }
 
@@ -91,8 +97,21 @@ def _described(settings: Settings) -> dict[str, Any]:
     return {name: describe_value(value) for name, value in settings if value is not None}
 
 
-def _parameters(result: Fit) -> dict[str, Any]:
-    return {name: asdict(value) | {"unit": property_of(name).unit} for name, value in result.parameters.items()}
+def _parameters(parameters: Mapping[str, Parameter]) -> dict[str, Any]:
+    return {name: asdict(value) | {"unit": property_of(name).unit} for name, value in parameters.items()}
+
+
+def _model(model: Candidate) -> dict[str, Any]:
+    return {
+        "features": model.features,
+        "parameters": _parameters(model.parameters),
+        "delay_shape": model.delay_shape,
+        "rmse_m": model.rmse,
+        "score": model.score,
+        "plausible": model.is_plausible,
+        "systematic_misfit": model.is_systematic,
+        "converged": model.converged,
+    }
 
 
 def _findings(result: Fit) -> dict[str, Any]:
@@ -105,9 +124,17 @@ def _findings(result: Fit) -> dict[str, Any]:
         "kept_uniform": found.flat,
         "on_bounds": found.on_bounds,
         "numerical_error_over_noise": found.numerical_error,
+        "systematic_misfit": found.is_systematic,
+        "intervals_widened_by": found.widening,
         "outliers": [
-            {"test": readings.test[i], "well": readings.well[i], "time_s": readings.time[i]} for i in found.outliers
+            {"test": readings.test[i], "well": readings.well[i], "time_s": _time(readings.time[i])}
+            for i in found.outliers
         ],
         "suspect_series": [asdict(each) for each in found.suspects],
         "broken_reciprocity": [asdict(each) for each in found.asymmetries],
     }
+
+
+def _time(value: Any) -> Any:
+    """JSON has no infinity."""
+    return STEADY if value == np.inf else value

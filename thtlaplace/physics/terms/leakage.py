@@ -1,4 +1,4 @@
-"""Leakage through an aquitard that stores nothing: s/c (Hantush and Jacob 1955)."""
+"""Leakage through an aquitard: s/c (Hantush and Jacob 1955)."""
 
 from thtlaplace.fem import forms
 from thtlaplace.physics.property import Property
@@ -15,9 +15,12 @@ _RESISTANCE = Property(
 )
 
 
+def aquitard_face(aquifer: AquiferKind) -> forms.Form:
+    return forms.capacity if aquifer.thickness is None else forms.base if aquifer.has_water_table else forms.top
+
+
 def _weighted_forms(aquifer: AquiferKind, logs: LogParameters) -> list[WeightedForm]:
-    face = forms.base if aquifer.has_water_table else forms.top
-    return [power_law(forms.capacity if aquifer.thickness is None else face, logs, leakage_resistance=-1)]
+    return [power_law(aquitard_face(aquifer), logs, leakage_resistance=-1)]
 
 
 TERM = Term((_RESISTANCE,), _weighted_forms, z_power=0, mesh_length=MeshLength.LEAKAGE)

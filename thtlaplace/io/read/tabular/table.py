@@ -16,6 +16,7 @@ from thtlaplace.io.read.tabular.header import Header
 from thtlaplace.io.read.tabular.numbers import MISSING, MISSING_CODES, decimal_mark, parse_number, parse_numbers
 from thtlaplace.io.read.tabular.sheet import Block, Sheet
 from thtlaplace.log import warn
+from thtlaplace.study.readings import STEADY
 from thtlaplace.units import is_unit, unit_factor
 
 _WITH_UNIT = re.compile(r"(.*\d)\s*([A-Za-z][\w/^²³]*)")
@@ -69,8 +70,8 @@ class Table:
         return self._values[name] if name in self else np.full(len(self), np.nan)
 
     def clock(self, name: str, starts: Sequence[datetime]) -> Clock:
-        """Of a stamped column's rows that are not blank."""
-        rows = np.flatnonzero(~np.isnan(self._values[name]))
+        """Of a stamped column's rows that have a time."""
+        rows = np.flatnonzero(self._values[name] == 0)
         return self.stamped[name].clock(None, starts, lambda row, problem: self.error(rows[row], problem))
 
     def _data_blocks(self) -> Iterator[Block]:
@@ -94,7 +95,7 @@ class Table:
         dates = [i for i, heading in enumerate(header.headings) if recognize(heading, [_DATE])]
         for column in (column for column in self.columns if column.may_be_dated):
             place = header.places[column.name]
-            cell = next(filter(None, block.column(place)), "")
+            cell = next((cell for cell in block.column(place) if cell.lower() not in ("", STEADY)), "")
             if looks_like_a_date(cell) and parse_duration(cell) is None:
                 self.stamped[column.name] = Stamps()
             elif dates and looks_like_a_time_of_day(cell) and not is_elapsed(header.headings[place]):
@@ -114,14 +115,15 @@ class Table:
         return np.array(cells, dtype=f"U{max(map(len, set(cells)))}")
 
     def _add_stamps(self, block: Block, column: Column, cells: list[str]) -> Floats:
-        """Returns NaN for each blank cell, and zero for the others."""
-        given = np.array([bool(cell) or column.required for cell in cells])
+        """Returns zero for each time, NaN for a blank, and infinity for a steady state."""
+        values = np.array([np.inf if c.lower() == STEADY else 0.0 if c or column.required else np.nan for c in cells])
+        given = values == 0
         if self._date_place is not None:
             cells = [f"{date} {time}" for date, time in zip(block.column(self._date_place), cells, strict=True)]
         if given.any():
             blame = lambda row, problem: self._sheet.error(int(block.lines[given][row]), problem)  # noqa: E731
             self.stamped[column.name].add([cells[row] for row in np.flatnonzero(given)], blame)
-        return np.where(given, 0.0, np.nan)
+        return values
 
     def _numbers(self, block: Block, column: Column, cells: list[str]) -> Floats:
         mark = self._mark or "."
@@ -134,6 +136,8 @@ class Table:
             cell = cells[row]
             if not column.required and (is_code[row] or cell.lower() in MISSING):
                 values[row] = np.nan
+            elif column.name == "time" and cell.lower() == STEADY:
+                values[row] = np.inf
             elif (value := self._quantity(cell, column, mark)) is not None and np.isfinite(value):
                 values[row] = value
             else:
@@ -152,7 +156,11 @@ class Table:
 
     def _is_note(self, cells: list[str]) -> bool:
         """Words with no number where the numbers belong, or a row of sums."""
-        numbers = [cell for cell in self.header.numeric_cells(cells).values() if re.fullmatch(r"[-+\d.,eE:]*\d", cell)]
+        numbers = [
+            cell
+            for cell in self.header.numeric_cells(cells).values()
+            if re.fullmatch(r"[-+\d.,eE:]*\d|(?i:steady)", cell)
+        ]
         filled = sum(map(bool, cells))
         is_prose = filled == 1 or (" " in cells[0] and filled < len(self.columns) and not looks_like_a_date(cells[0]))
         return cells[0].lower().rstrip(":") in _SUMS or (is_prose and not numbers)

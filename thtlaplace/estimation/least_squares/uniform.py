@@ -9,18 +9,17 @@ from contextlib import suppress
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from thtlaplace.aquifer.setup import ESTIMATE_HEADROOM, mean_log_parameter
 from thtlaplace.arrays import Floats, Indices, Names
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.accuracy import follows_the_noise, rough_domain, rough_solver, working_solver
-from thtlaplace.estimation.diagnostics import Findings, asymmetries
+from thtlaplace.estimation.diagnostics import Findings, asymmetries, shares_a_misfit
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
-from thtlaplace.estimation.intervals import uncertainty
+from thtlaplace.estimation.least_squares.intervals import Uncertainty, uncertainty
+from thtlaplace.estimation.least_squares.uniform_search import UniformSearch, weighing_std
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
-from thtlaplace.estimation.uniform_search import UniformSearch, weighing_std
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.physics.catalogue import name_of, property_of
 from thtlaplace.study.aquifer import Values
@@ -131,15 +130,25 @@ def _as_numbers(problem: InverseProblem, values: Values) -> Values:
     return {**values, **{label: float(property_of(label).from_parameter(mean)) for label, mean in means.items()}}
 
 
+def fit_uncertainty(problem: InverseProblem, fit: UniformFit, more_columns: Floats | None = None) -> Uncertainty:
+    """`more_columns` are the Jacobian's for any further parameters."""
+    jacobian = fit.jacobian if more_columns is None else np.hstack([fit.jacobian, more_columns])
+    residuals = fit.drawdown - problem.readings.drawdown
+    return uncertainty(problem.study.survey, jacobian, residuals, weighing_std(problem), problem.std is not None)
+
+
+def with_uncertainty(estimate: EstimatedAquifer, found: Uncertainty) -> EstimatedAquifer:
+    count = len(estimate.vector)
+    return replace(
+        estimate,
+        half_widths=found.half_widths[:count],
+        reduced_jacobian=found.reduced_jacobian(count),
+        findings=replace(estimate.findings, is_systematic=found.is_systematic, widening=found.widening),
+    )
+
+
 def _described(problem: InverseProblem, parameterization: Parameterization, fit: UniformFit) -> EstimatedAquifer:
-    """A stated noise is widened if the misfit says so, but never narrowed."""
-    std, is_stated = weighing_std(problem), problem.std is not None
-    residuals, freedom = (fit.drawdown - problem.readings.drawdown) / std, len(std) - len(fit.labels)
-    widening = 1.0 if is_stated else 1e6
-    if freedom:
-        widening = special.stdtrit(freedom, 0.975) / 1.96 * np.sqrt(residuals @ residuals / freedom)
-    std = std * max(widening, 1.0 if is_stated else 1e-12)
-    found = uncertainty(problem.readings, fit.jacobian, std)
+    found, is_stated = problem.comm.broadcast(fit_uncertainty(problem, fit)), problem.std is not None
     settings = parameterization.model.problem.scheme.settings
     return EstimatedAquifer(
         study=replace(
@@ -147,12 +156,17 @@ def _described(problem: InverseProblem, parameterization: Parameterization, fit:
         ),
         parameterization=parameterization,
         vector=fit.vector,
-        half_widths=1.96 * found.std,
-        reduced_jacobian=found.reduced_jacobian,
+        half_widths=found.half_widths,
+        reduced_jacobian=found.reduced_jacobian(len(fit.vector)),
         drawdown=fit.drawdown,
-        std=std,
-        noise=problem.study.noise if is_stated else Noise(absolute=float(std.max())),
-        findings=Findings(asymmetries=asymmetries(problem.study.survey, fit.drawdown)),
+        std=found.noise,
+        noise=problem.study.noise if is_stated else Noise(absolute=float(found.noise.max())),
+        findings=Findings(
+            asymmetries=asymmetries(problem.study.survey, fit.drawdown),
+            is_systematic=found.is_systematic,
+            widening=found.widening,
+            shares_a_misfit=shares_a_misfit(problem.study.survey, fit.drawdown),
+        ),
         effort=Effort.total([Effort(*fit.effort.tolist()), parameterization.model.problem.effort()]),
         failure=fit.failure or None,
     )

@@ -1,0 +1,1 @@
+"""Which kind of aquifer and well a test shows, from the classic solutions of well hydraulics."""

@@ -1,0 +1,1 @@
+"""The best uniform aquifer: its properties, its geometry, and how sure they are."""
