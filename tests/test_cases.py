@@ -85,3 +85,37 @@ def test_the_other_awkward_files(cases):
     assert len(read("workbook-last-row").survey.readings) == 2
     with pytest.raises(tht.InputError, match="lost their resolution"):
         read("seconds-lost")
+
+
+@pytest.mark.parametrize(
+    ("case", "expected"),
+    [
+        (
+            "nevada",
+            {"transmissivity": (4.215e-3, 0.01), "delayed_storativity": (0.0568, 0.05), "delay": (7.74e4, 0.05)},
+        ),
+        ("step-test", {"transmissivity": (2.535e-3, 0.01), "PW.well_loss": (1003, 0.02)}),
+        ("nefza", {"transmissivity": (8.70e-3, 0.01), "domain.east": (552, 0.03)}),
+        (
+            "cape-cod",
+            {"conductivity": (1.184e-3, 0.05), "specific_yield": (0.266, 0.1), "vertical_ratio": (0.608, 0.2)},
+        ),
+    ],
+)
+def test_published_tests_with_more_physics(cases, case, expected):
+    found = tht.fit(tht.read_study(cases / case / "study.toml")).parameters
+    for label, (value, tolerance) in expected.items():
+        assert found[label].value == pytest.approx(value, rel=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("study", "feature"),
+    [
+        ("nevada/plain", "delayed"),
+        ("step-test/plain", "well-loss"),
+        ("nefza/plain", "fixed-edge"),
+        ("dalem/study", "leaky"),
+    ],
+)
+def test_diagnose_finds_the_physics_of_published_tests(cases, study, feature):
+    assert feature in tht.diagnose(tht.read_study(cases / f"{study}.toml")).models[0].features

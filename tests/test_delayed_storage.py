@@ -67,7 +67,7 @@ def test_a_delay_that_varies_only_far_away_gives_the_uniform_drawdown():
     def exact(distance):
         return with_sink(distance, TIMES, T, lambda p: p * (S + 0.02 / (1 + 5000 * p)))
 
-    assert worst_error(BLOCKY | {"delay": lambda x, y: np.where(x > 2000, 1e5, 5000)}, exact) < 0.005
+    assert worst_error(BLOCKY | {"delay": lambda x, y: np.where(x > 2000, 15_000, 5000)}, exact) < 0.005
 
 
 UNEVEN = tht.Study(

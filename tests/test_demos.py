@@ -3,6 +3,7 @@
 import contours
 import costs
 import fields
+import fractured_aquifer
 import inversion
 import pytest
 import water_table_tomography
@@ -33,3 +34,8 @@ def test_the_methods_whose_costs_are_compared_are_all_accurate():
 
 def test_3d_tomography_under_a_water_table():
     assert water_table_tomography.main(tht.Domain(x=(-9, 21), y=(-9, 21), nodes=(11, 11, 11)))[1] > 0.7
+
+
+def test_a_fractured_aquifers_map_needs_the_delayed_storage(tmp_path):
+    errors = fractured_aquifer.main(side=3, folder=tmp_path)
+    assert errors["With delayed storage"] < 0.5 * errors["Without it"]

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import xarray
+from conftest import recent
 from references import theis
 
 import thtlaplace as tht
@@ -60,6 +61,21 @@ def test_more_ranks_than_wells_share_the_shifts(files, mpiexec, method, times, r
         shared = np.load(files.folder / f"rank{rank}.npz")
         for name, expected in (alone.jacobian | {"simulated": alone.drawdown}).items():
             assert abs(shared[name] - expected).max() < 1e-8 * abs(expected).max()
+
+
+@recent
+def test_delayed_storage_and_a_steady_reading_on_two_groups_of_two(files, mpiexec):
+    files.write("observations.csv", "test,well,time_s\nT1,A,50\nT1,B,900\nT1,B,steady\nT1,P,100\n")
+    files.edit("pumping.csv", "1200,0", "1200,0.002")
+    files.add(*BOX, *KNOWN, "delayed_storativity = 3e-3", "delay = 200", "well_loss = 1e4")
+    files.add("[zones.slow]", "outline = [[5, -9], [40, -9], [40, 30]]", "delay = 400", "[solver]", "tolerance = 1e-9")
+    alone = tht.sensitivity(tht.read_study(files.study))
+    files.add("group_size = 2")
+    run = mpiexec(4, "-c", SENSITIVITY, files.study, files.folder / "rank")
+    assert run.returncode == 0, run.stderr
+    shared = np.load(files.folder / "rank3.npz")
+    for name, expected in (alone.jacobian | {"simulated": alone.drawdown}).items():
+        assert abs(shared[name] - expected).max() < 1e-6 * abs(expected).max()
 
 
 def test_bad_input_gives_one_message(files, mpiexec):

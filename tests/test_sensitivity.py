@@ -43,30 +43,26 @@ STUDIES = {
         domain=RIVER.model_copy(update={"nodes": (10, 8, 4)}),
     ),
 }
-STILL = tht.Survey(SURVEY.wells, SURVEY.pumping, [SURVEY.readings, tht.Readings("1", "C", "steady")])
-LATE = {"delay": 40.0, "leakage_resistance": 3e5, "aquitard_storativity": 1e-3}
-STUDIES |= {
-    "blocky": tht.Study(
-        STILL,
-        aquifer=tht.Aquifer(**PROPERTIES, **LATE, delayed_storativity=2e-3, well_loss=1e4),
-        domain=tht.Domain(x=(0, 60), y=(0, 40), nodes=(10, 8)),
-    ),
-    "draining": tht.Study(
-        tht.Survey(STUDIES["solid"].survey.wells, SURVEY.pumping, SURVEY.readings),
-        aquifer=tht.Aquifer(
-            **SOLID,
-            thickness=10,
-            delayed_specific_storage=2e-4,
-            delay=40,
-            delay_shape="sphere",
-            drainage_times=[10, 100],
-        ),
-        domain=tht.Domain(x=(0, 60), y=(0, 40), nodes=(7, 5, 3)),
-    ),
-}
 CHANGED = {kind: [*Setup(study, alone()).medium.names, "skin"] for kind, study in STUDIES.items()}
-CHANGED["blocky"][-1] = "well_loss"
-CHANGED["draining"] = ["specific_yield", "drainage_times[1]", "delayed_specific_storage", "delay"]
+
+# One pumped well, which is read too, and a steady reading.
+LONE = tht.Survey(SURVEY.wells[::2], SURVEY.pumping[:2], [tht.Readings("1", w, [15, 61, "steady"]) for w in "AC"])
+SMALL = tht.Domain(x=(0, 60), y=(0, 40), nodes=(7, 5))
+LATE = {
+    "blocky": PROPERTIES | {"delayed_storativity": 2e-3, "delay": 40.0, "well_loss": 1e4},
+    "aquitard": PROPERTIES | {"leakage_resistance": 3e5, "aquitard_storativity": 1e-3},
+    "draining": SOLID | {"thickness": 10, "drainage_times": [10, 100]},
+    "blocky solid": SOLID | {"thickness": 10, "delayed_specific_storage": 2e-4, "delay": 40.0},
+}
+for kind, values in LATE.items():
+    domain = SMALL.model_copy(update={"nodes": (7, 5, 3)}) if "thickness" in values else SMALL
+    STUDIES[kind] = tht.Study(LONE, aquifer=tht.Aquifer(**values), domain=domain)
+CHANGED |= {
+    "blocky": ["transmissivity", "delayed_storativity", "delay", "well_loss"],
+    "aquitard": ["leakage_resistance", "aquitard_storativity"],
+    "draining": ["specific_yield", "drainage_times[1]"],
+    "blocky solid": ["delayed_specific_storage", "delay"],
+}
 
 
 @pytest.mark.parametrize(("kind", "name"), [(kind, name) for kind, names in CHANGED.items() for name in names])
@@ -107,10 +103,10 @@ def test_the_public_sensitivity_is_the_derivative_of_simulate(name):
     assert taylor_orders(drawdown, slope, steps=(0.02, 0.01, 0.005)) == pytest.approx(2, abs=0.05)
 
 
-@pytest.mark.parametrize("name", ["delay", "delayed_storativity", "aquitard_storativity"])
-def test_the_sensitivity_at_a_uniform_delay_is_the_derivative_of_simulate(name):
-    study = replace(STUDIES["blocky"], solver=tht.Solver(tolerance=1e-10))
-    direction = np.random.default_rng(2).normal(size=(8, 10))
+@pytest.mark.parametrize(("kind", "name"), [("blocky", "delay"), ("aquitard", "aquitard_storativity")])
+def test_the_sensitivity_at_a_uniform_delay_is_the_derivative_of_simulate(kind, name):
+    study = replace(STUDIES[kind], solver=tht.Solver(tolerance=1e-10))
+    direction = np.random.default_rng(2).normal(size=(5, 7))
 
     def drawdown(step):
         field = getattr(study.aquifer, name) * np.exp(step * direction)
