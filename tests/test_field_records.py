@@ -90,6 +90,9 @@ MISHAPS = {
     "lowered after the stop": (lambda c: c + 2 * (SECONDS > 1.2 * DAY), "step of -2 m", 0),
     "retrieved": (lambda c: np.where(SECONDS > 1.25 * DAY, 0, c), "out of the water from 108060", 359),
     "out as the pump stops": (lambda c: np.where(abs(SECONDS - DAY) < 600, 0, c), "no telling how deep", 729),
+    "hung higher": (lambda c: c - 0.5 * (SECONDS > 6000), "step of 0.(5|499)", 0),
+    "reads too deep for a while": (lambda c: c + 2 * (abs(SECONDS - 6000) < 300), "jump", 9),
+    "sticks at its deepest": (lambda c: np.maximum(c, 6.5), "out of the water", None),
     "falls below the sensor": (lambda c: np.maximum(c - 5.9, 0), "out of the water", None),
 }
 
@@ -141,3 +144,72 @@ def test_a_series_that_rises_or_does_not_respond_is_named(files):
     warnings = " ".join(tht.fit(tht.read_study(files.study)).warnings)
     assert "rising while it extracts: C in test T1." in warnings
     assert "no response to the pumping: D in test T1." in warnings
+
+
+FAST = np.arange(-7200, 14_400, 10)
+
+
+def plain_log(files, levels, *keys, seconds=FAST, well="A", tick=1e-4):
+    """Of a test that pumps for two hours. Returns its readings."""
+    noise = np.random.default_rng(0).normal(0, 0.001, len(seconds))
+    write_log(files, "log.csv", "Level (m)", tick * np.round((levels + noise) / tick), seconds)
+    files.write("pumping.csv", "test,well,start (h),end (h),rate (L/s)\nT1,P,0,2,6\n")
+    files.write("study.toml", f'[data]\nwells = "wells.csv"\npumping = "pumping.csv"\n[tests.T1]\nstart = {START}\n')
+    files.add("[[loggers]]", 'file = "log.csv"', f'well = "{well}"', *keys)
+    return tht.read_study(files.study).survey.readings
+
+
+def short_test(seconds=FAST, distance=10, steps=((0, 0.006), (7200, 0))):
+    return theis(distance, seconds, 2e-3, 3e-4, list(steps))
+
+
+@pytest.mark.parametrize(
+    ("well", "distance", "ahead"), [("P", 0.1, 45), ("P", 0.1, -45), ("A", 10, -45), ("A", 10, 3600)]
+)
+def test_a_clock_that_is_off_is_named_loses_nothing_and_can_be_set_right(files, caplog, well, distance, ahead):
+    levels = 20 - short_test(FAST - ahead, distance)
+    assert len(plain_log(files, levels, well=well)) == np.sum(FAST > 0)
+    assert float(re.search(r"respond at about (\S+) s", caplog.text)[1]) == pytest.approx(ahead, abs=15)
+    caplog.clear()
+    readings = plain_log(files, levels, f'clock_ahead = "{ahead} s"', well=well)
+    assert readings.drawdown == pytest.approx(short_test(readings.time, distance), abs=0.005)
+    assert caplog.text == ""
+
+
+SOUND = {
+    "coarse": (short_test(), 0.03048, "^$"),
+    "tripped pump": (short_test(steps=[(0, 0.006), (3000, 0), (3300, 0.006), (7200, 0)]), 1e-4, "3010, 3310 s, as if"),
+    "showers": (short_test() - 0.2 * np.exp(-(FAST % 900) / 200) * (FAST > 600), 1e-4, "too often"),
+}
+
+
+@pytest.mark.parametrize("kind", SOUND)
+def test_a_sound_record_is_kept_as_it_is(files, caplog, kind):
+    drawdown, tick, words = SOUND[kind]
+    assert plain_log(files, 20 - drawdown, tick=tick).drawdown == pytest.approx(drawdown[FAST > 0], abs=0.005 + tick)
+    assert re.search(words, caplog.text)
+
+
+def test_a_step_in_a_gap_and_a_slow_haul_are_removed(files, caplog):
+    logged = abs(FAST - 4000) > 900
+    readings = plain_log(files, (8 - short_test() + 0.07 * (FAST > 4000))[logged], seconds=FAST[logged])
+    assert readings.drawdown == pytest.approx(short_test(readings.time), abs=0.01)
+    seconds = np.arange(-600, 9000)
+    submerged = np.interp(seconds, [3000, 3120, 3480, 3600], [1, 0, 0, 1])
+    readings = plain_log(files, (8 - short_test(seconds) + 0.15 * (seconds > 3300)) * submerged, seconds=seconds)
+    assert readings.drawdown == pytest.approx(short_test(readings.time), abs=0.007)
+    assert len(readings) > 8300
+
+
+def test_a_tide_is_named(files, caplog):
+    plain_log(files, 8 - short_test(SECONDS) + 0.1 * np.sin(SECONDS / 7116), seconds=SECONDS)
+    assert "as with a tide" in caplog.text
+
+
+def test_the_recovery_from_an_earlier_test_is_not_taken_for_a_trend(files):
+    both = short_test(SECONDS) + short_test(SECONDS + DAY)
+    plain_log(files, 8 - both - 0.1 * SECONDS / DAY, "trend = true", seconds=SECONDS)
+    files.write("pumping.csv", files.read("pumping.csv") + "T0,P,0,2,6\n")
+    files.add("[tests.T0]", f"start = {START - DAY}")
+    readings = tht.read_study(files.study).survey.readings
+    assert readings.drawdown == pytest.approx(short_test(readings.time), abs=0.007)

@@ -220,3 +220,70 @@ def test_one_pattern_covers_many_wells_and_their_downloads_and_check_says_what_i
     assert np.sort(readings.drawdown) == pytest.approx(np.repeat(DRAWDOWN[2:], 2))
     lines = "column: Level (m bgs)", "sign: a depth to the water", "unit: m bgs", "clock: 'Date Time', year first"
     assert [command("check", files.study)[1].count(line) for line in lines] == [2] * 4
+
+
+def level_rows(stamp):
+    return rows(lambda at, s: f"{stamp(at)},{7 - s}")
+
+
+EAST = START.replace(tzinfo=timezone(timedelta(hours=2)))
+ODD_FILES = {
+    "a zone in the preamble": ("Time zone: UTC+03:00\nTime,Level (m)\n", lambda at: at + timedelta(hours=1), EAST),
+    "a zone after an underscore": ("timestamp_utc,Level (m)\n", lambda at: at - timedelta(hours=2), EAST),
+    "an American zone": ("Date-Time (EDT),Level (m)\n", lambda at: at - timedelta(hours=6), EAST),
+    "a column of AM and PM": (
+        "Date,Time,,Level (m)\n",
+        lambda at: f"{at + timedelta(hours=3):%m/%d/%Y,%I:%M:%S,%p}",
+        START + timedelta(hours=3),
+    ),
+    "a drawdown of the recovery only": ("Time,Residual drawdown (m),Level (m)\n", lambda at: f"{at},", START),
+}
+
+
+@pytest.mark.parametrize("kind", ODD_FILES)
+def test_odd_clocks_and_columns(files, caplog, kind):
+    header, stamp, start = ODD_FILES[kind]
+    assert_read(study_of(files, header + level_rows(stamp) + "\0\0", start=start))
+    assert caplog.text == ""
+
+
+@pytest.mark.parametrize(("header", "mark"), [("Time (min),Time (sec)", ","), ("Elapsed (mm:ss)", ":")])
+def test_minutes_and_seconds_are_added(files, header, mark):
+    study = study_of(files, f"{header},Drawdown (m)\n0{mark}30,0.1\n75{mark}15,0.2\n", start=None)
+    assert study.survey.readings.time.tolist() == [30, 4515]
+
+
+DOUBTS = {
+    "name no zone": ("Time,Level (m)\n" + level_rows(str), [], EAST),
+    "is read in ft": ("Time,Level (m)\n" + level_rows(str), ['unit = "ft"'], START),
+    "is 0.3 m before the start": ("Time,Drawdown (m)\n" + rows(lambda at, s: f"{at},{s + 0.3}"), [], START),
+    "with no unit is in metres": ("Time,DTW (ft)\n" + rows(lambda at, s: f"{at},{13 + s}"), ["static = 13"], START),
+    "restarts with the recovery": ("Time (s),Drawdown (m)\n10,0.1\n100,0.2\n20,0.1\n", [], None),
+}
+
+
+@pytest.mark.parametrize("words", DOUBTS)
+def test_a_doubtful_file_draws_a_warning(files, caplog, words):
+    text, keys, start = DOUBTS[words]
+    study_of(files, text, *keys, start=start)
+    assert words in caplog.text
+
+
+def test_times_since_the_pump_stopped_are_refused(files):
+    with pytest.raises(tht.InputError, match="counts from the pump's stop"):
+        study_of(files, "Time since pump stopped (min),Drawdown (m)\n1,0.2\n2,0.1\n", start=None)
+
+
+@pytest.mark.parametrize("entry", ['file = "all.xlsx#{well}"', 'file = "all.xlsx"\nwell = "A"'])
+def test_a_well_takes_the_sheet_of_its_name(files, entry):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    for title, drawdown in (("spare", 9), ("A", 0.5)):
+        sheet = book.create_sheet(title)
+        for row in (["Time (s)", "Drawdown (m)"], [60, drawdown]):
+            sheet.append(row)
+    book.save(files.study.parent / "all.xlsx")
+    files.edit("study.toml", 'observations = "observations.csv"', "")
+    files.add("[[loggers]]", entry)
+    assert tht.read_study(files.study).survey.readings.drawdown.tolist() == [0.5]

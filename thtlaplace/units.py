@@ -34,6 +34,8 @@ _SPELLINGS = {
     "kL": "",
     "gallon": "gal gals gallons usgal",
     "imperial_gallon": "igal impgal ukgal",
+    "oil_barrel": "bbl",
+    "(m^3)": "cbm",
     "(L/s)": "lps",
     "(L/min)": "lpm",
     "(L/h)": "lph",
@@ -65,6 +67,8 @@ _WORD = re.compile(r"[^\W\d]+")
 _PHRASES = {
     r"(?i)\bus[ -](survey[ -])?(ft|feet|foot)\b": "usft",
     r"(?i)\b(in|mm) hg\b": r"\1Hg",
+    r"(?i)\bac(re)?[- ]?(ft|feet|foot)\b": "acre_foot",
+    r"/u$": "/h",
     r"^/": "1/",
     "^°$": "deg",
 }

@@ -1,4 +1,4 @@
-"""What the level does without any pumping: a trend, and its answer to the air's pressure."""
+"""What the level does without the test: a trend, an answer to the air's pressure, and an earlier test's recovery."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from thtlaplace.arrays import Floats, Indices
 
-TREND, EFFICIENCY = "trend", "barometric_efficiency"
+TREND, EFFICIENCY, RECOVERY = "trend", "barometric_efficiency", "recovery"
 
 FEWEST_READINGS = 6
 _MOST_GROUPS = 60
@@ -18,12 +18,13 @@ _LEAST_WEATHER = 1e-3  # metres of water by which the air must vary, to show an 
 
 @dataclass(frozen=True)
 class Background:
-    """The level falls by `trend` × time + `barometric_efficiency` × the air's pressure, in metres of water."""
+    """The level falls by a multiple of each term: time, the air's pressure in metres, and a recovery's shape."""
 
     names: tuple[str, ...]
     values: Floats
     covariance: Floats
     span: float  # the seconds of rest that it was fitted to
+    swing: float  # the deviation of the slow changes that it leaves unexplained, beyond the noise
 
     def value(self, name: str) -> float:
         return float(self.values[self.names.index(name)])
@@ -54,8 +55,10 @@ def fit_background(fall: Floats, terms: dict[str, Floats], parts: Indices, wante
     if len(fall) < FEWEST_READINGS + len(np.unique(parts)) - 1:
         return None
     span = float(np.ptp(terms[TREND]))
-    terms = {name: values for name, values in terms.items() if name == TREND or np.ptp(values) > _LEAST_WEATHER}
+    terms = {name: values for name, values in terms.items() if name != EFFICIENCY or np.ptp(values) > _LEAST_WEATHER}
     whole = _regression(fall, terms, parts, span)
+    if RECOVERY in terms and TREND not in wanted and not whole.is_significant(TREND):  # they look much alike
+        whole = _regression(fall, terms := {n: v for n, v in terms.items() if n != TREND}, parts, span)
     kept = {name: values for name, values in terms.items() if name in wanted or whole.is_significant(name)}
     return whole if len(kept) in (0, len(terms)) else _regression(fall, kept, parts, span)
 
@@ -74,7 +77,6 @@ def _regression(fall: Floats, terms: dict[str, Floats], parts: Indices, span: fl
     residuals = data - design @ (solver @ data)
     variance = residuals @ residuals / max(len(data) - design.shape[1], 1)
     correlation = np.clip(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300), 0, 0.95)
-    solver = solver[: len(terms)]
-    return Background(
-        tuple(terms), solver @ data, variance * (1 + correlation) / (1 - correlation) * solver @ solver.T, span
-    )
+    solver, swing = solver[: len(terms)], float(np.sqrt(variance / counts.mean() * correlation))
+    covariance = variance * (1 + correlation) / (1 - correlation) * solver @ solver.T
+    return Background(tuple(terms), solver @ data, covariance, span, swing)

@@ -1,26 +1,22 @@
-"""Finding where a logger was out of the water, and the step where it was hung back.
-
-Drawdown is smooth in the logarithm of the time since the pumping changed. So a jump is a change between two readings
-that is far steeper, on that scale, than those round it.
-"""
+"""Finding where a logger was out of the water, and the step where it was hung back."""
 
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
 
 from thtlaplace.arrays import Floats, Indices, Mask
-from thtlaplace.records.trace import Trace
+from thtlaplace.records.jumps import LEAST_JUMP, SETTLED, Jumps, find_jumps, tick
+from thtlaplace.records.onset import misplaced_onset
+from thtlaplace.records.trace import Trace, runs
 from thtlaplace.study.screening import scatter
 
 _FEWEST_READINGS = 12
-_LEAST_JUMP = 0.01  # metres
-_NOISE_MULTIPLE = 8.0
-_CLOCK_SLACK = 30.0  # the seconds by which a change of pumping may be off its stated time
-_SETTLED = 4  # readings between two jumps; fewer are the logger on its way, or a spike
 _LIFTED, _RETRIEVED = 0.1, 0.3  # metres higher: that count as out of the water if it comes back, and if it does not
 _DRY = 0.05  # metres of water, within which a sensor in the air reads zero
+_MOST_MOVES = 8  # after the start. More are the water's own doing, and removing them would invent a drawdown
+_PLAIN_MOVE = 1.0  # metres, which count even then
+_GAP = 8.0  # times the intervals on either side
 
 
 @dataclass(frozen=True)
@@ -28,29 +24,37 @@ class Faults:
     out_of_water: Mask
     disturbed: Mask  # spikes, and a logger on its way
     breaks: list[int] = field(default_factory=list)  # the first sound row after each fault: a step may lie before it
+    gaps: list[int] = field(default_factory=list)  # those of the breaks where the logger only stopped
+    doubts: list[str] = field(default_factory=list)  # in words, what is amiss and was left as it is
 
 
 def find_faults(trace: Trace) -> Faults:
     rows, none = np.flatnonzero(~np.isnan(trace.fall)), np.zeros(len(trace.times), dtype=bool)
     if len(rows) < _FEWEST_READINGS:
         return Faults(none, none.copy())
-    out_of_water, disturbed, fall = none, none.copy(), trace.fall[rows]
-    dry = _is_dry(trace, rows)
-    jumps = np.zeros(len(rows) - 1, dtype=bool) if trace.oscillates else _jumps(trace, rows)
-    edges = [0, *(np.flatnonzero(jumps | (dry[1:] != dry[:-1])) + 1).tolist(), len(rows)]
-    parts = [(a, b) for a, b in pairwise(edges) if dry[a] or b - a >= _SETTLED]
+    out_of_water, disturbed, fall, times = none, none.copy(), trace.fall[rows], trace.times[rows]
+    dry = _is_dry(trace, rows) | _is_bottomed_out(trace, rows)
+    jumps, doubts = _believable_jumps(trace, rows, dry[1:] != dry[:-1])
+    edges = [0, *(np.flatnonzero(jumps.moved) + 1).tolist(), len(rows)]
+    parts = [(a, b) for a, b in pairwise(edges) if dry[a] or b - a >= SETTLED]
     if not parts:
-        return Faults(out_of_water, disturbed)
+        return Faults(out_of_water, disturbed, doubts=doubts)
     firsts, lasts = np.transpose(parts) - [[0], [1]]
     heights = np.append(0.0, np.cumsum(fall[firsts[1:]] - fall[lasts[:-1]]))
-    is_out = dry[firsts] | _lifted(heights, trace.times[rows[firsts]], trace.times[rows[lasts]], trace.is_pumped)
+    is_sunk, is_out = _sunk(heights, times[firsts], dry[firsts]), dry[firsts]
+    may_be_out = ~np.isin(firsts, jumps.goes_on)
+    is_out[~is_sunk] |= _lifted(
+        *(each[~is_sunk] for each in (heights, times[firsts], times[lasts], may_be_out)), trace.is_pumped
+    )
     disturbed[rows], out_of_water[rows] = True, dry
-    for (a, b), out in zip(parts, is_out, strict=True):
-        (out_of_water if out else disturbed)[rows[a:b]] = out
-    sound = [part for part, out in zip(parts, is_out, strict=True) if not out]
+    for (a, b), out, sunk in zip(parts, is_out, is_sunk, strict=True):
+        (out_of_water if out else disturbed)[rows[a:b]] = out or sunk
+    sound = [part for part, is_bad in zip(parts, is_out | is_sunk, strict=True) if not is_bad]
     for (_, a), (b, _) in pairwise([(0, 0), *sound, (len(rows), 0)]):
         out_of_water[rows[a:b]] = out_of_water[rows[a:b]].any()  # with its way up and down
-    return Faults(out_of_water, disturbed & ~out_of_water, [int(rows[a]) for a, _ in sound[1:]])
+    breaks = {int(rows[a]) for a, _ in sound[1:]}
+    gaps = set() if doubts or trace.oscillates else set(rows[_after_gaps(times)].tolist()) - breaks
+    return Faults(out_of_water, disturbed & ~out_of_water, sorted(breaks | gaps), sorted(gaps), doubts)
 
 
 def step_between(trace: Trace, fall: Floats, before: Indices, after: Indices) -> tuple[float, float] | None:
@@ -68,7 +72,7 @@ def step_between(trace: Trace, fall: Floats, before: Indices, after: Indices) ->
     )
     count = max(20, 2 * int(after[0] - before[-1])) if len(before) and len(after) else 0
     before, after = before[len(before) - count :] if count < len(before) else before, after[:count]
-    if min(len(before), len(after)) < _SETTLED:
+    if min(len(before), len(after)) < SETTLED:
         return None
     rows = np.append(before, after)
     place = np.log((trace.times[rows] - origin) / (first - origin)) if stretch else trace.times[rows] - first
@@ -87,32 +91,67 @@ def _is_dry(trace: Trace, rows: Indices) -> Mask:
     resting = column[trace.times[rows] <= 0]
     if len(resting) and resting.max() < _RETRIEVED:  # a level that was zeroed at rest
         return np.zeros(len(rows), dtype=bool)
-    return column < np.median(column[near]) + _LEAST_JUMP
+    return column < np.median(column[near]) + LEAST_JUMP
 
 
-def _jumps(trace: Trace, rows: Indices) -> Mask:
-    """For each interval between the rows."""
-    times, fall = trace.times[rows], trace.fall[rows]
-    (stretch, lags), changes, spans = trace.lags(rows), abs(np.diff(fall)), np.diff(times)
-    jumps = np.zeros(len(changes), dtype=bool)
-    tick = min(changes[changes > 0].min(initial=_LEAST_JUMP), _LEAST_JUMP)  # of the logger's last digit
-    ends = np.append(trace.changes, np.inf)
-    for number in np.unique(stretch).tolist():
-        own = np.flatnonzero((stretch[:-1] == number) & (times[1:] < ends[number] - _CLOCK_SLACK * (number > 0)))
-        own = own[lags[own] > _CLOCK_SLACK] if number else own[times[own + 1] <= ends[0]]
-        if len(own) < _SETTLED:
-            continue
-        widths = np.log1p(spans[own] / (lags[own] - _CLOCK_SLACK)) if number else spans[own] / 86_400
-        typical = ndimage.median_filter(changes[own] / np.maximum(widths, 1e-300), 7, mode="mirror")
-        reach = np.ptp(fall[own])
-        allowed = np.clip(6 * typical, 0.5 * reach * (number > 0), 20 * reach) * widths
-        jumps[own] = changes[own] > max(_NOISE_MULTIPLE * scatter(fall[own]), 2.5 * tick, _LEAST_JUMP) + allowed
-    if trace.is_pumped:  # its level may drop just before the stated start
-        jumps &= abs(times[1:] - ends[0]) > _CLOCK_SLACK
-    return jumps
+def _is_bottomed_out(trace: Trace, rows: Indices) -> Mask:
+    """The fall stops dead at its deepest, as when the water leaves a sensor. A steady state comes gently."""
+    fall, (stretch, lags) = trace.fall[rows], trace.lags(rows)
+    band, is_out = max(6 * scatter(fall), 2 * tick(fall), 2e-3), np.zeros(len(rows), dtype=bool)
+    for first, last in [] if trace.is_pumped else runs(fall > fall.max() - 2 * band):
+        if (
+            last - first > 3 * SETTLED
+            and stretch[first]
+            and trace.times[rows[last]] - trace.times[rows[first]] > lags[first] / 2
+        ):
+            earlier = np.searchsorted(trace.times[rows], trace.times[rows[first]] - 0.15 * lags[first])
+            approach = np.diff(fall[earlier:first])
+            is_out[first : last + 1] = approach.sum() > max(4 * band, 2 * approach.max(initial=0))
+    return is_out
 
 
-def _lifted(heights: Floats, starts: Floats, ends: Floats, is_pumped: bool) -> Mask:
+def _believable_jumps(trace: Trace, rows: Indices, known: Mask) -> tuple[Jumps, list[str]]:
+    """Only the `known` ones, where the record shows that it does not follow the stated pumping."""
+    only_known = Jumps(known, [], [])
+    if trace.oscillates:
+        return only_known, []
+    if (onset := misplaced_onset(trace)) is not None:
+        return only_known, [
+            f"it begins to respond at about {onset:.0f} s, which does not fit the test's start. Correct the start, "
+            "or give the logger's clock_ahead."
+        ]
+    jumps = find_jumps(trace, rows, known)
+    settled = [
+        last for first, last in runs(~jumps.moved) if last - first >= SETTLED - 2 and trace.times[rows[first]] > 0
+    ]
+    if (count := len(settled) + len(jumps.hydraulic)) > _MOST_MOVES:
+        large = [(a, b + 1) for a, b in runs(jumps.moved) if np.ptp(trace.fall[rows[a : b + 2]]) > _PLAIN_MOVE]
+        for a, b in large if len(large) <= _MOST_MOVES else ():
+            known[a:b] = True
+        return only_known, [
+            f"it jumps {count} times, which is too often for a logger that was moved. The small jumps are kept."
+        ]
+    times = ", ".join(f"{trace.times[rows[row]]:.10g}" for row in jumps.hydraulic)
+    doubt = f"the level turns sharply at {times} s, as if the rate changed. It is kept. Check the pumping's times."
+    return jumps, [doubt] if times else []
+
+
+def _after_gaps(times: Floats) -> Indices:
+    spans = np.diff(times)
+    after = np.flatnonzero(spans[1:-1] > _GAP * np.maximum(spans[:-2], spans[2:])) + 2
+    return after if len(after) <= _MOST_MOVES else after[:0]
+
+
+def _sunk(heights: Floats, starts: Floats, is_dry: Mask) -> Mask:
+    """Which parts of a record read deeper than at the start, and then come back."""
+    is_sunk, at_start = np.zeros(len(heights), dtype=bool), max(int(np.sum(starts <= 0)) - 1, 0)
+    for part in range(at_start + 1, 0 if is_dry[at_start] else len(heights) - 1):
+        down, up = heights[part - 1] - heights[part], heights[part + 1] - heights[part]
+        is_sunk[part] = min(down, heights[at_start] - heights[part]) > _RETRIEVED and abs(up - down) < down / 4
+    return is_sunk
+
+
+def _lifted(heights: Floats, starts: Floats, ends: Floats, may_be_out: Mask, is_pumped: bool) -> Mask:
     """Which parts of a record are in the air, from how much higher than at first the logger seems to hang."""
     lowest_before = np.minimum.accumulate(np.append(np.inf, heights[:-1]))
     lowest_after = np.minimum.accumulate(np.append(np.inf, heights[:0:-1]))[::-1]
@@ -120,5 +159,5 @@ def _lifted(heights: Floats, starts: Floats, ends: Floats, is_pumped: bool) -> M
     is_top = heights > (heights.max() + heights.min()) / 2
     comes_back = (np.minimum(above_before, above_after) > _LIFTED) & (above_after > above_before / 2)
     not_yet_in = (ends < 0) & (above_after > _RETRIEVED) & is_top
-    retrieved = (above_before > (10 if is_pumped else 1) * _RETRIEVED) & is_top & (starts > 0)
+    retrieved = (above_before > (10 if is_pumped else 1) * _RETRIEVED) & is_top & (starts > 0) & may_be_out
     return comes_back | not_yet_in | retrieved

@@ -8,8 +8,9 @@ import numpy as np
 
 from thtlaplace.arrays import Floats, Mask
 from thtlaplace.errors import InputError
-from thtlaplace.records.background import EFFICIENCY, FEWEST_READINGS, TREND, Background, fit_background
+from thtlaplace.records.background import EFFICIENCY, FEWEST_READINGS, RECOVERY, TREND, Background, fit_background
 from thtlaplace.records.faults import Faults, find_faults, step_between
+from thtlaplace.records.jumps import LEAST_JUMP
 from thtlaplace.records.trace import STATIC_SPAN, Trace, runs
 
 _DAY = 86_400.0
@@ -46,9 +47,11 @@ class Reduction:
         none = np.zeros(len(times), dtype=bool)
         faults = find_faults(trace) if request.finds_faults else Faults(none, none)
         self.kept = ~none
+        self.warnings += faults.doubts
         self._leave_out(faults.out_of_water, "the logger seems to be out of the water")
         self._leave_out(faults.disturbed, "the readings jump, as when a logger is moved")
         self._terms = {TREND: times} | ({} if trace.air is None else {EFFICIENCY: trace.air})
+        self._terms |= {} if trace.recovery is None else {RECOVERY: trace.recovery}
         if trace.air is not None:
             needs_air = np.isnan(trace.fall) | (request.efficiency is not None)
             self._leave_out(np.isnan(trace.air) & needs_air, "the barometer has a gap")
@@ -57,8 +60,10 @@ class Reduction:
             request.efficiency * self._terms[EFFICIENCY] if isinstance(request.efficiency, float) else 0
         )
         self.background = self._background(fall, rest_from, earlier)
+        self._removed = request.estimated
         if background := self.background:
-            fall = fall - sum(background.value(name) * self._terms[name] for name in request.estimated)
+            self._removed += [RECOVERY] * (request.trend and RECOVERY in background.names and background is not earlier)
+            fall = fall - sum(background.value(name) * self._terms[name] for name in self._removed)
         self._errors: list[Floats] = []
         self._static_rows = self._choose_static_rows(fall)
         self.drawdown = self._without_steps(fall, faults)
@@ -80,8 +85,10 @@ class Reduction:
     def _background(self, fall: Floats, rest_from: float, earlier: Background | None) -> Background | None:
         times, request = self._trace.times, self._request
         rest = self.kept & ~np.isnan(fall + sum(self._terms.values())) & (times >= rest_from) & (times <= 0)
-        terms = {n: v[rest] for n, v in self._terms.items() if n == TREND or not isinstance(request.efficiency, float)}
-        own = fit_background(fall[rest], terms, self._parts[rest], request.estimated)
+        terms = {
+            n: v[rest] for n, v in self._terms.items() if n != EFFICIENCY or not isinstance(request.efficiency, float)
+        }
+        own = fit_background(fall[rest], terms, self._parts[rest], request.estimated + [RECOVERY] * request.trend)
         if earlier and request.estimated and (own is None or 4 * own.span < earlier.span):
             self.corrections.append("with the background from before an earlier test")
             return earlier
@@ -101,7 +108,13 @@ class Reduction:
             return np.arange(len(fall)) == np.argmin(np.where(np.isnan(fall) | ~self.kept, np.inf, abs(times)))
         resting = self.kept & ~np.isnan(fall) & (times <= 0) & (times > -_DAY)
         if not resting.any():
-            raise InputError("has no reading just before the test. Give its static level.")
+            is_sound = self.kept & ~np.isnan(fall)
+            first = (
+                f"its first sound one is at {times[is_sound][0]:.10g} s" if is_sound.any() else "none is a sound number"
+            )
+            raise InputError(
+                f"has no reading just before the test: {first}. Check the start, or give its static level."
+            )
         last = np.flatnonzero(resting)[-1]
         return resting & (self._parts == self._parts[last]) & (times >= min(-STATIC_SPAN, times[last]))
 
@@ -115,6 +128,8 @@ class Reduction:
                 continue
             before, after = sound[first:middle], sound[middle:end]
             found, skipped = step_between(trace, fall, before, after), after[0] - before[-1] - 1
+            if row in faults.gaps and not (found and _shows_in_a_gap(*found, fall[after[0]] - fall[before[-1]])):
+                continue
             was_out = out_of_water[before[-1] : after[0]].any()
             if found is None and (was_out or not (skipped or trace.is_pumped)):
                 self._leave_out(
@@ -122,7 +137,7 @@ class Reduction:
                 )
                 break
             if found and abs(found[0]) > max(3 * found[1], _LEAST_EFFECT):
-                steps.append((trace.times[row], found[0], was_out or not trace.is_pumped))
+                steps.append((trace.times[row], found[0], was_out or row in faults.gaps or not trace.is_pumped))
                 fall[row:] -= found[0] * steps[-1][2]
                 variances[row:] += found[1] ** 2 * steps[-1][2]
         for time, size, is_removed in steps[:_MOST_NAMED]:
@@ -146,7 +161,7 @@ class Reduction:
         return float(np.median(resting))
 
     def _account_for_background(self) -> None:
-        background, estimated, during = self.background, self._request.estimated, self.kept & (self._trace.times > 0)
+        background, estimated, during = self.background, self._removed, self.kept & (self._trace.times > 0)
         if isinstance(self._request.efficiency, float):
             self.corrections.append(f"less a barometric efficiency of {self._request.efficiency:g}")
         if background is None or np.isnan(self.drawdown[during]).all():
@@ -165,18 +180,31 @@ class Reduction:
             self.warnings.append(
                 f"{_described(background, EFFICIENCY)} is impossible. Check vented, and the barometer's unit."
             )
+        if background.span >= _SHORTEST_REST and background.swing > max(_UNSURE_SHARE * peak / 2, _LEAST_EFFECT):
+            self.warnings.append(
+                f"the level swings by {background.swing:.2g} m RMS before it, as with a tide or another pump. "
+                "That is not removed."
+            )
+            return
         for name in (name for name in background.names if name not in estimated and background.span >= _SHORTEST_REST):
             effect = abs(background.value(name) * changes[name][during]).max()
             if background.is_significant(name) and effect > max(_LEAST_EFFECT, _LEAST_SHARE * peak):
-                setting = "trend = true" if name == TREND else f'{EFFICIENCY} = "estimate"'
+                setting = f'{EFFICIENCY} = "estimate"' if name == EFFICIENCY else "trend = true"
                 self.warnings.append(
                     f"the record before it shows {_described(background, name)}, which moves the drawdown by up to "
                     f"{effect:.2g} m. To remove it, set {setting}."
                 )
 
 
+def _shows_in_a_gap(step: float, std: float, change: float) -> bool:
+    """A curve that bridges a gap is itself in doubt, by a share of the water's own change."""
+    return abs(step) > 4 * std + LEAST_JUMP + 0.15 * abs(change - step)
+
+
 def _described(background: Background, name: str) -> str:
     value, std = background.value(name), background.std(name)
+    if name == RECOVERY:
+        return "the recovery from an earlier test"
     if name == EFFICIENCY:
         return f"a barometric efficiency of {value:.3g} ± {std:.1g}"
     return f"a {'falling' if value > 0 else 'rising'} trend of {abs(value) * _DAY:.3g} ± {std * _DAY:.1g} m a day"

@@ -24,6 +24,8 @@ class Trace:
     changes: Floats  # the times at which the test's pumping changes
     is_pumped: bool = False  # whether its own well pumps, where a jump may be the pump's doing
     oscillates: bool = False
+    direction: float = 0.0  # of the fall that the test's first act brings: 1, -1, or 0 if that is in doubt
+    recovery: Floats | None = None  # what is left of earlier tests' drawdown, to within a factor
 
     @cached_property
     def fall(self) -> Floats:

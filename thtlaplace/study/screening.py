@@ -10,7 +10,8 @@ from thtlaplace.study.survey import Survey
 
 _FEWEST_FOR_NOISE = 8
 _WARNINGS = {
-    "reversed": "These series move against the pumping, as by rising while it extracts: {}. Check their sign.",
+    "reversed": "These series move against the pumping, as by rising while it extracts: {}. Check their sign: "
+    'a logger\'s depth to water needs reads = "depth".',
     "flat": "These series show no response to the pumping: {}. If they should, check the column and the test's start.",
     "restless": "The drawdown is not zero before time zero in: {}. Check the static level and the test's start.",
 }

@@ -47,6 +47,8 @@ class StudyFolder:
         path = self.path / os.path.expanduser(name.strip().replace("\\", "/"))  # noqa: PTH111
         if not name.strip():
             raise self.error(key, "is blank. Give the path of a file.")
+        if path.is_dir():
+            raise self.error(key, f"{path} is a folder. Give the path of a file.")
         if not path.is_file():
             neighbours = [other.name for other in path.parent.glob("*")]
             remedy = suggest(path.name, neighbours) if neighbours else ""

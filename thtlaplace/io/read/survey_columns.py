@@ -59,7 +59,7 @@ PUMPING = (
     replace(
         TIME,
         name="start_time",
-        synonyms=(*_TIMES, *_words("start time from begin beginn starttijd begintijd startzeit debut inicio")),
+        synonyms=(*_TIMES, *_words("start time from pump_on begin beginn starttijd begintijd startzeit debut inicio")),
     ),
     Column(
         "rate",
@@ -74,9 +74,17 @@ PUMPING = (
         TIME,
         name="end_time",
         required=False,
-        synonyms=_words("end stop stop_time to until finish finish_time eind einde eindtijd ende endzeit fin"),
+        synonyms=_words(
+            "end stop stop_time pump_off to until finish finish_time eind einde eindtijd ende endzeit fin arret parada"
+        ),
     ),
-    Column("duration", "s", required=False, synonyms=_words("duur dauer duree duracion"), unit_key="time_unit"),
+    Column(
+        "duration",
+        "s",
+        required=False,
+        synonyms=_words("pumping_duration duur dauer duree duracion"),
+        unit_key="time_unit",
+    ),
     Column("amplitude", "m^3/s", required=False, unit_key="rate_unit"),
     _PERIOD,
     Column("slug", "m", required=False, synonyms=("displacement",), unit_key="drawdown_unit"),

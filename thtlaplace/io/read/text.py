@@ -29,7 +29,7 @@ def decoded(path: Path, content: bytes) -> str:
     """The file's text, with plain line ends."""
     for encoding in _likely_encodings(content):
         try:
-            text = content.decode(encoding)
+            text = content.decode(encoding).rstrip("\0")  # a logger may pad its last block
         except UnicodeDecodeError:
             continue
         if "\0" not in text:

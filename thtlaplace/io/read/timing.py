@@ -11,6 +11,7 @@ from thtlaplace.arrays import Floats, Names, numbered
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.io.read.tabular.clock import Clock, parse_moment
 from thtlaplace.io.read.tabular.table import Table
+from thtlaplace.log import warn
 from thtlaplace.settings import Settings
 
 
@@ -45,6 +46,7 @@ class Timetable:
         self.tests, self.is_used = tests, False
         self.starts = [timing.start for timing in tests.values()]
         self._zoned: dict[str, tuple[datetime, str]] = {}  # each start on the first clock that had an offset
+        self._unzoned: set[str] = set()
 
     def start(self, test: str | None, clock: Clock, file: str) -> datetime:
         """As the file's clock showed it."""
@@ -54,6 +56,12 @@ class Timetable:
                 f"{file}: has dates, so its test needs a start, under [tests.{test or 'NAME'}]. {remedy}".strip()
             )
         self.is_used, start = True, clock.localized(self.tests[test].start)
+        if self.tests[test].start.tzinfo and not start.tzinfo and file not in self._unzoned:
+            self._unzoned.add(file)
+            warn(
+                f"{file}: its times name no zone that is known, so they are taken to be in "
+                f"{self.tests[test].start:%Z}, as the start is."
+            )
         if start.tzinfo:
             first, other = self._zoned.setdefault(test, (start, file))
             if first != start:

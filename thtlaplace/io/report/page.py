@@ -96,8 +96,9 @@ def embedded(figure: Figure) -> str:
 
 
 def _record_panel(logged: LoggedSeries, show: Display) -> Panel | None:
-    raw, corrected = (show.values("drawdown", values) for values in (logged.raw, logged.corrected))
-    return record_panel(show.values("time", logged.times), raw, corrected)
+    shown = logged.times > -logged.times[-1] / 2  # days of rest would squeeze a short test
+    raw, corrected = (show.values("drawdown", values[shown]) for values in (logged.raw, logged.corrected))
+    return record_panel(show.values("time", logged.times[shown]), raw, corrected)
 
 
 def _drawn(result: Diagnosis) -> list[Candidate]:

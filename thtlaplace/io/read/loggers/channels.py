@@ -21,18 +21,19 @@ _KINDS = {  # the first that matches
     "submerged": rf"submer|(above|over|depth of) (the )?{_SENSOR}|{_SENSOR} depth|"
     r"(below|under|unter|onder) (the )?(water|wasser)",
     "depth": rf"depth ?(to|from)|\bd[t2]w|\bdip\b|below|\b(m|cm|ft)?b\.?{_DATUM}\b|\bb\.g\.[ls]|abstich|flurabstand|"
+    r"from (the )?(top|toc)|\bb\.n\.t|/repere|niveau dynamique|nivel dinamico|"
     r"\bunter\b|\bm?u\.? ?(gok|rok|pok|mp|ok)\b|\bonder\b|beneden|- ?(mv|bkb?|bkpb)\b|\bsous\b|\bbajo\b|"
     r"profondeur (de l.eau|d.eau|de la nappe|du niveau)|profundidad (del?|al) (agua|nivel)|diepte (tot|van het water)",
     "pressure": r"\b(abs|diff)?pres|druck|druk",
     "level": r"level|lvl|\bg?wl\b|\bwse\b|head|column|stage|elevation|height|wasser(stand|spiegel|saule)|pegel|"
-    r"hoogte|water(stand|kolom)|peil|niveau|hauteur|\bcot[ae]\b|\bcharge|piezo|nivel|altura|colonne",
+    r"gw-?stand|hoogte|water(stand|kolom)|peil|niveau|hauteur|\bcot[ae]\b|\bcharge|piezo|nivel|altura|colonne",
     "unclear": r"depth|tiefe|diepte|profondeur|profundidad|\bswl\b",  # the water's, or the sensor's under the water
 }
 _NO_WATER = re.compile(r"temp|batt|volt|conduct|salin|turbid|signal|memory|\bflow|discharge|\brate\b|°|%")
 _PREFERENCE = {"drawdown": 0, "depth": 1, "level": 1, "pressure": 2, "unclear": 2}
 _OF_WATER = re.compile(r"\s*(of )?(H2O|H₂O|H20|WS|WK|WC|CE|c\.?a\.?|water)$", re.IGNORECASE)
 _WITH_DATUM = re.compile(
-    rf"(mm|cm|m|ft|feet)(\s.*|[-+].*|b{_DATUM}|a\.?(m?sl|od|hd|gl|d)\.?|nap|nn|nhn|ngf|snm|taw|[uü].{{2,5}})",
+    rf"(mm|cm|m|ft|feet)(\s.*|[-+].*|/rep.*|b{_DATUM}|a\.?(m?sl|od|hd|gl|d)\.?|nap|nn|nhn|ngf|snm|taw|[uü].{{2,5}})",
     re.IGNORECASE,
 )
 
@@ -83,6 +84,7 @@ def water_column(export: Export, wanted: str | None, has_barometer: bool) -> int
     """A drawdown or a level that the logger worked out is preferred to its raw pressure, unless that is to be used."""
     headings = export.headings
     ranks = {i: _PREFERENCE[kind] for i, kind in enumerate(kinds_in(export)) if kind in _PREFERENCE}
+    ranks |= {i: len(_PREFERENCE) for i in ranks if "residual" in _words(headings[i])}  # it covers the recovery only
     places = [i for i, rank in ranks.items() if has_barometer or rank == min(ranks.values())]
     places = places or [i for i, heading in enumerate(headings) if not kind_of(heading) and unit_in(heading)]
     return _only(export, _named(headings, wanted) if wanted else places, wanted, "the water level", "column")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from thtlaplace.io.read.timing import Timetable
 from thtlaplace.log import warn
 from thtlaplace.records.background import Background
 from thtlaplace.records.reduction import Reduction, Request
-from thtlaplace.records.trace import Trace
+from thtlaplace.records.trace import STATIC_SPAN, Trace
 from thtlaplace.study.logged import LoggedSeries
 from thtlaplace.study.programmes import changes, programmes
 from thtlaplace.study.readings import Readings
@@ -45,11 +46,13 @@ class LoggedDrawdown:
     def add(self, logger: Logger, record: WellRecord) -> None:
         water, background, count = record.water, None, len(self.readings)
         for test, start, rest_from, length in self._windows(record):
-            times = (water.clock.instants - (water.clock.instant(start) if start else 0.0)).round(6)
+            times = (water.clock.instants - (water.clock.instant(start) if start else 0.0) - logger.clock_ahead).round(
+                6
+            )
             if ((times > 0) & (times < length)).any():
                 longest = max(_LONGEST_REST, 2 * min(length, times.max()))
                 rows = rows_of_test(water, times, max(rest_from, -longest), length)
-                trace = self._trace(record, test, start, times[rows], rows)
+                trace = self._trace(record, test, start, times[rows], rows, logger.clock_ahead)
                 background = self._reduce(logger, record, test, trace, rest_from, background)
         if len(self.readings) == count and water.is_dated:
             first, last = (as_moment(pick(water.clock.shown)) for pick in (np.min, np.max))
@@ -83,11 +86,27 @@ class LoggedDrawdown:
                 ends.append(began + max((1 + _RECOVERY) * stop, length if timing.end else 0.0))
         return min(max(ends), 0.0)
 
-    def _trace(self, record: WellRecord, test: str, start: datetime | None, times: Floats, rows: Indices) -> Trace:
+    def _recovery(self, test: str, clock: Clock, times: Floats) -> Floats | None:
+        """Long after a pump has stopped, its drawdown is the same everywhere, and falls as its volume over the time."""
+        timings, tail = self._timetable.tests, np.zeros(len(times))
+        for (other, _), rows in self._programmes.items():
+            if (
+                other in timings
+                and (began := clock.instant(timings[other].start) - clock.instant(timings[test].start)) < 0
+            ):
+                for row, following in pairwise(rows):
+                    length = following.start_time - row.start_time
+                    tail += row.rate * np.log1p(length / np.maximum(times - began - following.start_time, length))
+        return tail / abs(tail).max() if np.ptp(tail) else None
+
+    def _trace(
+        self, record: WellRecord, test: str, start: datetime | None, times: Floats, rows: Indices, ahead: float
+    ) -> Trace:
         water, acting = record.water, {well: rows for (name, well), rows in self._programmes.items() if name == test}
-        air = air_at(record.air, start, times) if record.air else np.full(len(times), np.nan)
+        air = air_at(record.air, start, times + ahead) if record.air else np.full(len(times), np.nan)
         if record.air and record.needs_air and np.isnan(air[times > 0]).all():
             raise InputError(f"{record.air.name}: does not cover the test '{test}' in {water.name}. Check its dates.")
+        signs = {float(np.sign(row.rate)) for own in acting.values() for row in own if row.rate}
         return Trace(
             times=times,
             logged=water.sign * water.metres[rows],
@@ -97,6 +116,8 @@ class LoggedDrawdown:
             changes=np.unique([time for own in acting.values() for time in changes(own)]),
             is_pumped=record.well in acting,
             oscillates=any(row.amplitude for own in acting.values() for row in own),
+            direction=signs.pop() if len(signs) == 1 else 0.0,
+            recovery=self._recovery(test, water.clock, times) if start else None,
         )
 
     def _reduce(
@@ -115,14 +136,29 @@ class LoggedDrawdown:
             reduction = Reduction(trace, request, rest_from, earlier)
         except InputError as error:
             raise InputError(f"{subject}: {error}") from None
+        if not (reduction.kept & (trace.times > 0)).any():
+            reduction.warnings.append("no reading of the test is left. To keep them all, set find_faults = false.")
         for warning in reduction.warnings:
             warn(f"{subject}: {warning}")
-        used = reduction.kept & (trace.times > 0)
+        used, at_rest = (reduction.kept & side for side in (trace.times > 0, trace.times <= 0))
+        if is_reduced and logger.static is None:
+            _warn_of_an_offset(
+                subject, reduction.drawdown[at_rest & (trace.times > -STATIC_SPAN)], reduction.drawdown[used]
+            )
         readings = Readings(test, record.well, trace.times[used], reduction.drawdown[used])
         readings.shared_errors = reduction.shared_errors[used]
         self.readings.append(readings)
         self.series.append(_described(record, test, trace, reduction, is_reduced and logger.static is None))
         return reduction.background
+
+
+def _warn_of_an_offset(subject: str, before: Floats, during: Floats) -> None:
+    before, peak = before[~np.isnan(before)], np.nanmax(abs(during), initial=0)
+    if len(before) and abs(offset := np.median(before)) > max(0.02 * peak, 3 * before.std()):
+        warn(
+            f"{subject}: its drawdown is {offset:.3g} m before the start. If that is an offset, give it as "
+            "the static level."
+        )
 
 
 def _described(record: WellRecord, test: str, trace: Trace, reduction: Reduction, as_read: bool) -> LoggedSeries:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -16,6 +17,7 @@ from thtlaplace.settings import Settings, si_value
 from thtlaplace.units import QUANTITY
 
 _FIELD = re.compile(r"\{(well|test)\}")
+_SUFFIX = re.compile(r"\.[A-Za-z0-9]+$")  # whose case plays no part
 
 
 def _level(value: Any) -> float:
@@ -45,6 +47,7 @@ class Logger(Settings):
     reads: Literal["level", "depth", "pressure", "drawdown"] | None = None
     unit: Unit | None = None
     static: Annotated[float, PlainValidator(_level)] | None = None
+    clock_ahead: Annotated[float, PlainValidator(partial(si_value, si_unit="s"))] = 0.0
     day_first: StrictBool | None = None
     barometer: str | None = None
     barometer_column: str | None = None
@@ -74,6 +77,9 @@ def matches(folder: Path, pattern: str, names: Mapping[str, Collection[str]], ot
     fixed = "".join(re.split(r"\*|\{well\}|\{test\}", pattern)[0].rpartition("/")[:2])
     rest, found = pattern[len(fixed) :], []
     wildcard = re.sub(r"\*+", "*", _FIELD.sub("*", rest).replace("[", "[[]").replace("?", "[?]"))
+    wildcard = _SUFFIX.sub(
+        lambda end: re.sub("[A-Za-z]", lambda c: f"[{c[0].lower()}{c[0].upper()}]", end[0]), wildcard
+    )
     for path in sorted((folder / fixed).glob(wildcard)):
         if not path.is_file() or path.name.startswith((".", "~$")) or path.resolve() in others:
             continue
@@ -112,4 +118,4 @@ def _expression(pattern: str, names: Mapping[str, Collection[str]]) -> re.Patter
         else:
             group = f"(?P<{field[1]}>{'|'.join(map(re.escape, sorted(names[field[1]], key=len, reverse=True)))})"
             text += r"(?<![^\W_])" * ("*" + part in pattern) + group + r"(?![^\W_])" * (part + "*" in pattern)
-    return re.compile(text)
+    return re.compile(re.sub(r"\\\.[A-Za-z0-9]+$", r"(?i:\g<0>)", text))

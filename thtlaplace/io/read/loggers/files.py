@@ -38,7 +38,11 @@ class LoggerFiles:
     def groups(self, logger: Logger) -> dict[tuple[str, str | None], list[str]]:
         """The entry's files, by their well and any test. Several of one well are parts of one record."""
         found = [Match(Path(logger.file), None, None)]
-        if self._is_pattern(logger.file):
+        if logger.file.endswith("#{well}"):
+            book = logger.file.removesuffix("#{well}")
+            titles = [sheet.title for sheet in self._folder.source("[loggers]", book).sheets]
+            found = [Match(Path(f"{book}#{well}"), well, None) for well in titles if well in self._names["well"]]
+        elif self._is_pattern(logger.file):
             found = self._matches(logger.file, self._tables | self._air_files(logger))
         groups: dict[tuple[str, str | None], list[str]] = {}
         for match in found:
@@ -55,7 +59,7 @@ class LoggerFiles:
         is_inside = logger.barometer == logger.file or (
             not barometer and (logger.barometer_column or logger.barometer_unit)
         )
-        parts = [self._channels(logger, name, dating, bool(is_inside)) for name in files]
+        parts = [self._channels(logger, well, name, dating, bool(is_inside)) for name in files]
         water = chained([records[0] for records in parts])
         air = chained([records[1] for records in parts]) if all(len(records) > 1 for records in parts) else None
         if barometer and not is_inside:
@@ -63,7 +67,17 @@ class LoggerFiles:
         water = replace(water, kind=logger.reads or water.kind)
         if water.kind == "unclear":
             raise InputError(
-                f'{water.name}: set reads to "depth" if the values grow as the water falls, or else to "level".'
+                f'{water.name}: for the column {water.heading!r}, set reads to "depth" if the values grow as the water '
+                f'falls, or else to "level".'
+            )
+        if (
+            logger.static
+            and not 0.5 < logger.static / (np.nanmin(water.metres, initial=np.inf) or 1) < 2
+            and water.kind == "depth"
+        ):
+            warn(
+                f"{water.name}: its static level is {logger.static:.4g} m, far from its readings. A number "
+                "with no unit is in metres."
             )
         if air is None and logger.barometric_efficiency is not None:
             raise InputError(f"{water.name}: a barometric_efficiency needs the air's pressure. Give the barometer.")
@@ -72,9 +86,10 @@ class LoggerFiles:
         holds_air = _holds_air(logger, water, air)
         return WellRecord(well, test, water, air, holds_air, holds_air or logger.barometric_efficiency is not None)
 
-    def _channels(self, logger: Logger, name: str, dating: Dating, needs_air: bool) -> list[Record]:
+    def _channels(self, logger: Logger, well: str, name: str, dating: Dating, needs_air: bool) -> list[Record]:
         """The water's record, and that of a barometer in the same file if there is one."""
-        export = read_export(self._folder.source("[loggers]", name))
+        source = self._folder.source("[loggers]", name)
+        export = read_export(replace(source, sheets=[s for s in source.sheets if s.title == well] or source.sheets))
         place = water_column(export, logger.column, bool(logger.barometer) and not logger.vented)
         is_drawdown = (logger.reads or kinds_in(export)[place]) == "drawdown" and not unit_in(export.headings[place])
         units = {place: logger.unit or (self._drawdown_unit if is_drawdown else None)}

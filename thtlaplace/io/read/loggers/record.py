@@ -18,9 +18,10 @@ from thtlaplace.io.read.loggers.times import TimeColumns
 from thtlaplace.io.read.tabular.clock import Clock
 from thtlaplace.io.read.tabular.numbers import MISSING, MISSING_CODES, decimal_mark, parse_numbers
 from thtlaplace.io.read.tabular.sheet import Block
+from thtlaplace.log import warn
 
-_MISSING_CODES = (*MISSING_CODES, -7999.0, 7999.0, -6999.0)  # the last three are Campbell Scientific's
-_MISSING = MISSING | {"inf", "-inf"}
+_MISSING_CODES = (*MISSING_CODES, 9999.0, 99999.0, -7999.0, 7999.0, -6999.0)  # the last three are Campbell Scientific's
+_MISSING = MISSING | {"inf", "-inf", "err", "error", "#div/0!", "#value!"}
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ def read_records(export: Export, units: dict[int, str | None], dating: Dating) -
     clock, account = times.clock(dating.day_first, dating.starts, lambda row, why: sheet.error(int(lines[row]), why))
     order = slice(None, None, -1 if np.sum(np.sign(np.diff(clock.instants))) < 0 else 1)  # the newest may come first
     place = partial(_place, sheet.name, sheet.row_word, lines[order])
+    _warn_of_a_setback(clock[order].instants, times.is_dated, place)
     return [
         Record(
             name=sheet.name,
@@ -122,6 +124,8 @@ class _Channel:
         self._export, self.place, self._mark = export, place, ""
         self.parts: list[Floats] = []
         self.unit = unit or unit_in(export.headings[place]) or ""
+        if unit and (own := unit_in(export.headings[place])) and not np.isclose(in_metres(own), in_metres(unit)):
+            warn(f"{export.sheet.name}: '{export.headings[place]}' is read in {unit}, as the study says.")
         if not self.unit:
             problem = (
                 f"the column '{export.headings[place]}' has no unit of length or pressure. Give the logger's unit."
@@ -142,6 +146,20 @@ class _Channel:
         if sheet.is_aligned:  # in a short row there is no telling which value is missing
             values[[not cell for cell in block.column(len(self._export.headings) - 1)]] = np.nan
         self.parts.append(values * in_metres(self.unit))
+
+
+def _warn_of_a_setback(instants: Floats, is_dated: bool, place: Callable[[int], str]) -> None:
+    """Rows that repeat earlier times are only downloads that overlap."""
+    for row in (np.flatnonzero(np.diff(instants) < (-2 * 3600 if is_dated else -np.ptp(instants) / 4)) + 1)[
+        :1
+    ].tolist():
+        if not is_dated or instants[row] not in instants[:row]:
+            causes = (
+                "a wrong date, or a 12-hour clock with no AM and PM"
+                if is_dated
+                else "a clock that restarts with the recovery"
+            )
+            warn(f"{place(row)}: the time goes back by {instants[row - 1] - instants[row]:.6g} s. Look for {causes}.")
 
 
 def _is_note(cells: list[str]) -> bool:

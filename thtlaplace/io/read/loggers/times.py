@@ -23,8 +23,8 @@ from thtlaplace.io.read.tabular.clock import (
     offset_in,
     serial_clock,
 )
-from thtlaplace.io.read.tabular.columns import is_elapsed
-from thtlaplace.io.read.tabular.durations import parse_duration, unwrapped
+from thtlaplace.io.read.tabular.columns import folded, is_elapsed
+from thtlaplace.io.read.tabular.durations import LATEST_FIRST_READING, parse_duration, unwrapped
 from thtlaplace.io.read.tabular.numbers import decimal_mark, parse_number, parse_numbers
 from thtlaplace.io.read.tabular.sheet import Block
 from thtlaplace.log import warn
@@ -33,7 +33,7 @@ from thtlaplace.units import is_field_unit, is_unit, unit_factor
 _PART_OF_A_SECOND = re.compile(
     r"\(?(?:(\d+) ?)?(?:ms|msec|milli ?sec\w*)\)?(?: \(ms\))?|(?:1/(10+) ?s\w*)|(tenths?)\b.*"
 )
-_LATEST_FIRST_READING = 3600.0  # an h:mm:ss that starts later is more likely a time of day
+_SINCE_THE_STOP = re.compile(r"(since|after) .*(stop|shut|ceas|off\b|recovery)|recovery time|^t'")
 
 
 class TimeColumns:
@@ -53,6 +53,8 @@ class TimeColumns:
         self._parts = {i: scale for i, heading in enumerate(headings) if (scale := _part_of_a_second(heading))}
         others = [i for i in timed if i not in (self._date, self._time_of_day, *self._parts, *dated)]
         self._elapsed, self._unit = self._find_elapsed(cells, others, time_unit)
+        self._half_day = next((i for i, cell in enumerate(cells) if cell.upper() in ("AM", "PM")), None)
+        self._finer = [] if self.is_dated else [i for i in others if i != self._elapsed and _time_unit(headings[i])]
         self._numbers: dict[int, list[Floats]] = {}
         self._decimals = 0  # of a spreadsheet's day numbers
 
@@ -69,11 +71,11 @@ class TimeColumns:
         def blame(row: int, problem: str) -> InputError:
             return self._export.sheet.error(int(block.lines[row]), problem)
 
-        places = [self._elapsed, *self._parts]
+        places = [self._elapsed, *self._parts, *self._finer]
         if self._stamps and self._date is not None:
             stamps = block.column(self._date)
-            if self._time_of_day is not None:
-                stamps = list(map(" ".join, zip(stamps, block.column(self._time_of_day), strict=True)))
+            for place in (place for place in (self._time_of_day, self._half_day) if place is not None):
+                stamps = list(map(" ".join, zip(stamps, block.column(place), strict=True)))
             self._stamps.add(stamps, blame)
         elif self._date is not None:
             places += [self._date, self._time_of_day]
@@ -86,11 +88,7 @@ class TimeColumns:
         """Also says in words where the times came from."""
         headings, seconds = self._export.headings, {i: np.concatenate(parts) for i, parts in self._numbers.items()}
         if self._date is None:
-            elapsed = seconds[self.key_place]
-            if (restored := unwrapped(elapsed)) is not None and self._unit is None:
-                warn(f"{self._export.sheet.name}: its times start again at 24 h, so their days were added.")
-                elapsed = restored
-            return Clock(elapsed), f"'{headings[self.key_place]}', in {self._unit or 'h:mm:ss'} since the test's start"
+            return self._elapsed_clock(seconds)
         used = [place for place in (self._date, self._time_of_day) if place is not None]
         if self._stamps:
             clock = self._stamps.clock(day_first, starts, blame)
@@ -107,6 +105,27 @@ class TimeColumns:
             clock, used = finer, [*used, self._elapsed]
         return clock, f"{' and '.join(repr(headings[place]) for place in used)}, {clock.order}, {_zones(clock)}"
 
+    def _elapsed_clock(self, seconds: dict[int, Floats]) -> tuple[Clock, str]:
+        headings, elapsed = self._export.headings, seconds[self.key_place]
+        used, step = [self.key_place], unit_factor(self._unit or "s", "s")
+        if _SINCE_THE_STOP.search(folded(headings[self.key_place])):
+            raise self._export.sheet.error(
+                self._export.line,
+                f"'{headings[self.key_place]}' counts from the pump's stop. Count the times from the test's start.",
+            )
+        for place in self._finer:  # hours, minutes and seconds may each have a column
+            if not (elapsed % step).any() and (seconds[place] < step).all():
+                elapsed, step, used = (
+                    elapsed + seconds[place],
+                    unit_factor(_time_unit(headings[place]) or "s", "s"),
+                    [*used, place],
+                )
+        if (restored := unwrapped(elapsed)) is not None and self._unit is None:
+            warn(f"{self._export.sheet.name}: its times start again at 24 h, so their days were added.")
+            elapsed = restored
+        columns = " and ".join(repr(headings[place]) for place in used)
+        return Clock(elapsed), f"{columns}, in {self._unit or 'h:mm:ss'} since the test's start"
+
     def _find_time_of_day(self, cells: list[str], timed: list[int]) -> int | None:
         if self._date is None or not (lacks_a_time(cells[self._date]) if self._stamps else cells[self._date].isdigit()):
             return None
@@ -120,15 +139,19 @@ class TimeColumns:
         """The column, and its unit unless it is written as h:mm:ss."""
         export = self._export
         for place in places:
-            heading, seconds = export.headings[place], parse_duration(cells[place])
-            if seconds is not None and (is_elapsed(heading) or (not self.is_dated and seconds < _LATEST_FIRST_READING)):
+            heading, seconds = export.headings[place], parse_duration(self._in_full(cells[place], place))
+            if seconds is not None and (is_elapsed(heading) or (not self.is_dated and seconds < LATEST_FIRST_READING)):
                 return place, None
             if seconds is None and (unit := _time_unit(heading) or (None if self.is_dated else stated)):
                 return place, unit
         if self.is_dated:
             return None, None
         heading, cell = (export.headings[places[0]], cells[places[0]]) if places else ("time", "")
-        if ":" in cell:
+        if cell.count(":") == 1 and is_elapsed(heading):
+            problem = f"'{cell}' could be hours or minutes. Head the column '{heading} (mm:ss)' or '{heading} (h:mm)'."
+        elif re.search(r"\d{4}", cell) and (":" in cell or len(cell) > 9):
+            problem = f"'{cell}' is not a known form of date and time. Write it like 2024-05-03 09:30:00."
+        elif ":" in cell:
             problem = f"'{cell}' is a time of day with no date. Add a column of dates, or head this one 'Elapsed'."
         else:
             problem = (
@@ -136,18 +159,30 @@ class TimeColumns:
             )
         raise export.sheet.error(export.line, problem)
 
+    def _in_full(self, cell: str, place: int) -> str:
+        """A time of two parts as h:mm:ss, if it is clear which two they are."""
+        heading = self._export.headings[place].lower()
+        if not re.fullmatch(r"\d+:[\d.,]+", cell):
+            return cell
+        if "m:ss" in heading and "h:m" not in heading:
+            minutes, seconds = cell.split(":")
+            return f"{int(minutes) // 60}:{int(minutes) % 60:02}:{seconds}"
+        return cell + ":00" * ("h:m" in heading or place == self._time_of_day)
+
     def _seconds(self, cells: list[str], place: int, blame: Blame) -> Floats:
         if ":" in cells[0]:
-            values = np.array(
-                [parse_duration(cell + ":00" * (cell.count(":") == 1 and self.is_dated)) for cell in cells], float
-            )
+            values = np.array([parse_duration(self._in_full(cell, place)) for cell in cells], float)
         else:
-            is_elapsed_time = place == self._elapsed and self._unit is not None
-            scale = unit_factor(self._unit or "s", "s") if is_elapsed_time else self._parts.get(place, DAY)
+            unit = (
+                self._unit
+                if place == self._elapsed
+                else place in self._finer and _time_unit(self._export.headings[place])
+            )
+            scale = unit_factor(unit, "s") if unit else self._parts.get(place, DAY)
             values = scale * parse_numbers(
                 cells, decimal_mark(cells, self._mark) or ("," if "," in "".join(cells) else ".")
             )
-        is_needed = not self.is_dated or place in (self._date, self._time_of_day)
+        is_needed = place in (self.key_place, self._time_of_day)
         if is_needed and (wrong := ~np.isfinite(values)).any():
             raise blame(
                 int(np.argmax(wrong)), f"'{cells[np.argmax(wrong)]}' is not a time. Correct the row, or remove it."

@@ -25,11 +25,18 @@ def rows_of_test(record: Record, times: Floats, rest_from: float, length: float)
     repeats = np.flatnonzero(np.diff(times[rows]) == 0) + 1
     values = np.nan_to_num(record.metres[rows])
     differ = repeats[(values[repeats] != values[repeats - 1]) & (times[rows[repeats]] >= needed_from)]
-    if len(differ) > (len(rows) / 4 if record.kind == "drawdown" else 0):  # a hand may read twice at one time
+    # A hand may read twice at one time, and a logger twice within a second.
+    is_harmless = record.kind == "drawdown" or (record.is_dated and (record.clock.shown[rows] % 60).any())
+    if len(differ) > is_harmless * len(rows) / 4:
         raise record.error(
             int(rows[differ[0]]),
             "this time is repeated with another reading, so the times have lost their resolution. A spreadsheet drops "
-            "the seconds when it saves: use the logger's own export.",
+            "the seconds when it saves: use the logger's own export, with one well in each file.",
+        )
+    if len(differ) and record.kind != "drawdown":
+        warn(
+            f"{record.place(int(rows[differ[0]]))}: this time is repeated with another reading. All such "
+            "readings are kept."
         )
     return rows if len(differ) else np.delete(rows, repeats)
 

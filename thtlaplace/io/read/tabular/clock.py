@@ -23,10 +23,20 @@ _TIME = (
     r"(?:(?P<early>[ap])m )?(?P<hour>\d{1,2})(?P<mark>[:.h])(?P<minute>\d\d)"
     r"(?:(?P=mark)(?P<second>\d\d)(?:[.,](?P<part>\d{1,9}))?)? ?(?:(?P<late>[ap])\.? ?m\.?|uhr)?"
 )
-ZONE = r"(?P<zone>Z|UTC|GMT|CES?T|MES?Z)? ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
+_ZONE_HOURS = {"utc": 0, "gmt": 0, "tu": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "aest": 10, "aedt": 11}
+_ZONE_HOURS |= {
+    "est": -5,
+    "edt": -4,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+}  # CST and BST are ambiguous
+_ZONE_NAMES = "|".join(_ZONE_HOURS)
+ZONE = rf"(?P<zone>Z|{_ZONE_NAMES})? ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
 _STAMP = re.compile(rf"{_DATE}(?:[ T,_]+(?:00:00:00 )?{_TIME} ?{ZONE})?", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(rf"{_TIME} ?{ZONE}", re.IGNORECASE)
-_ZONE_HOURS = {"cet": 1, "mez": 1, "cest": 2, "mesz": 2}
 _MONTH_NAMES = (
     "jan ene, feb fev, mar mrt mrz maa, apr avr abr, may mai mei, jun juin, jul juil, aug aou ago, sep, oct okt, nov, "
     "dec dez dic"
@@ -101,7 +111,7 @@ def parse_moment(text: str) -> datetime | None:
 
 def offset_in(text: str) -> float | None:
     """That of a heading such as 'Date Time, GMT-05:00', in seconds."""
-    match = re.search(rf"\b(?=UTC|GMT|CES?T|MES?Z){ZONE}\b", text, re.IGNORECASE)
+    match = re.search(rf"\b(?={_ZONE_NAMES}){ZONE}\b", text.replace("_", " "), re.IGNORECASE)
     return None if match is None else float(_offsets(match, lambda name: np.array(int(match[name] or 0))))
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from thtlaplace.arrays import Floats
 from thtlaplace.io.read.tabular.clock import DAY
 
+LATEST_FIRST_READING = 3600.0  # an h:mm:ss that starts later is more likely a time of day
+
 # A spreadsheet writes the days past the first as a date in January 1900.
 _DAYS = r"(?P<days>\d+)(?: ?d(?:ays?)?,? ?|[. ])|1900-01-(?P<iso>\d\d) |(?P<a>\d\d?)[-/.](?P<b>\d\d?)[-/.]1900 "
 _ELAPSED = re.compile(rf"(?P<minus>-)?(?:{_DAYS})?(?P<h>\d+):(?P<m>[0-5]\d):(?P<s>[0-5]\d(?:[.,]\d*)?)")

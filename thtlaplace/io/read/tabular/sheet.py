@@ -74,6 +74,7 @@ class Sheet:
     decimal_mark: str | None  # the one to expect
     row_word: str = "line"
     is_aligned: bool = False  # whether spaces part its cells, so that a blank one leaves no trace
+    title: str | None = None  # of a workbook's sheet
 
     @classmethod
     def of_rows(cls, name: str, rows: Callable[[], Iterator[Row]], decimal_mark: str | None, row_word: str) -> Sheet:

@@ -11,7 +11,7 @@ from thtlaplace.arrays import Floats, Names, Numbers
 from thtlaplace.errors import InputError
 from thtlaplace.io.read.tabular.clock import Clock, Stamps, lacks_a_time, looks_like_a_date, looks_like_a_time_of_day
 from thtlaplace.io.read.tabular.columns import Column, is_elapsed, recognize
-from thtlaplace.io.read.tabular.durations import parse_duration
+from thtlaplace.io.read.tabular.durations import LATEST_FIRST_READING, parse_duration
 from thtlaplace.io.read.tabular.header import Header
 from thtlaplace.io.read.tabular.numbers import MISSING, MISSING_CODES, decimal_mark, parse_number, parse_numbers
 from thtlaplace.io.read.tabular.sheet import Block, Sheet
@@ -48,6 +48,13 @@ class Table:
                 parts[column.name].append(self._converted(block, column))
         self._lines = np.concatenate(lines)
         self._values = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
+        for name in self.clocked & {"time", "start_time"}:
+            heading = header.headings[header.places[name]]
+            if self._values[name].min() >= LATEST_FIRST_READING and not is_elapsed(heading):
+                warn(
+                    f"{self.name}: '{heading}' is read as the time since the test's start. A time of day "
+                    "needs a column of dates."
+                )
 
     def __len__(self) -> int:
         return len(self._lines)

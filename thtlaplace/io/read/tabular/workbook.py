@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,12 @@ def workbook_sheets(path: Path, content: bytes, chosen: str | None) -> list[Shee
     if not values.worksheets:
         raise InputError(f"{path}: has no sheet with cells. Save the table as .xlsx or .csv.")
     return [
-        Sheet.of_rows(f"{path}, sheet '{sheet.title}'", partial(_rows, path, sheet, formulas[sheet.title]), ".", "row")
+        replace(
+            Sheet.of_rows(
+                f"{path}, sheet '{sheet.title}'", partial(_rows, path, sheet, formulas[sheet.title]), ".", "row"
+            ),
+            title=sheet.title,
+        )
         for sheet in values.worksheets
         if chosen in (None, sheet.title)
     ]

@@ -6,9 +6,10 @@ from itertools import chain
 
 from thtlaplace.io.read.loggers.channels import is_time_heading, kind_of, unit_in
 from thtlaplace.io.read.loggers.export import Export, with_unit
-from thtlaplace.io.read.tabular.clock import looks_like_a_date
+from thtlaplace.io.read.tabular.clock import looks_like_a_date, offset_in
 from thtlaplace.io.read.tabular.sheet import Row, Sheet, is_decoration
 from thtlaplace.io.read.tabular.source import Source
+from thtlaplace.log import warn
 from thtlaplace.units import is_field_unit
 
 _MOST_SUBHEADINGS = 2  # the rows between the header and the data, such as one of units
@@ -25,6 +26,12 @@ def find_table(sheets: Sequence[Sheet], name: str) -> Export | None:
     for sheet in sheets:
         for place, data_place in _headers(sheet.head):
             if any(map(kind_of, sheet.head[place][1])) and not (others and sheet.is_aligned):
+                for twin in (s for s in sheets if s.title and s is not sheet and any(_headers(s.head))):
+                    warn(
+                        f"{sheet.name} is read, and not '{twin.title}'. To choose, write the file as "
+                        f'"book.xlsx#{twin.title}".'
+                    )
+                    break
                 return _export(sheet, place, data_place, name)
             others.append((sheet, place, data_place))
     return _export(*others[0], name) if others else None
@@ -56,7 +63,12 @@ def _export(sheet: Sheet, place: int, data_place: int, name: str) -> Export:
     ]
     first = next(blocks)
     first = first[int(sum(first.lines[:_MOST_SUBHEADINGS] < sheet.head[data_place][0])) :]
-    return Export(name, sheet, line, headings, chain([first], blocks))
+    zones = (
+        offset_in(text)
+        for text in preamble
+        if re.match(r"\W*(time ?zone|zeitzone|tijdzone|fuseau|zona hor|utc offset)", text.lower())
+    )
+    return Export(name, sheet, line, headings, chain([first], blocks), next(zones, None))
 
 
 def _stated_unit(heading: str, preamble: list[str]) -> str | None:
