@@ -37,7 +37,7 @@ lint: install
 
 bench: install
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
-	for script in campaigns forward opengeosys pcga scaling cost_model rate_record large_record delayed_storage diagnosis memory scattered_prior calibration; do \
+	for script in campaigns forward opengeosys pcga scaling cost_model rate_record large_record delayed_storage diagnosis facies memory scattered_prior calibration; do \
 		$(BIN)/python benchmarks/$$script.py || exit 1; done
 
 bench-large: install

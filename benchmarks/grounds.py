@@ -45,6 +45,16 @@ def lenses(axes: list[np.ndarray], random: np.random.Generator, contrast: float,
     return logs
 
 
+def patches(
+    axes: list[np.ndarray], random: np.random.Generator, contrast: float, length: float, share: float
+) -> np.ndarray:
+    """Sand on that share of the ground, where a smooth random field is highest. This is what `facies` assumes."""
+    level = gaussian(axes, random, 1, length, "gaussian")
+    return np.log(contrast) * ((level > np.quantile(level, 1 - share)) - share) + gaussian(
+        axes, random, 0.05, length / 2
+    )
+
+
 def layers(axes: list[np.ndarray], random: np.random.Generator, deviation: float, thickness: float) -> np.ndarray:
     """Beds with sharp contacts: level ones in 3D, and in a plane the bands in which tilted ones crop out."""
     along, across = _turned(axes, random)

@@ -157,3 +157,20 @@ def test_an_edge_is_found_with_its_direction_on_two_ranks_and_fit_takes_the_best
     assert (files.output / "report.html").read_text().count('class="rival-1"') > 4
     assert command("fit", files.output / "best.toml", "-o", files.folder / "again")[0] == 0
     assert tht.read_summary(files.folder / "again")["rmse_m"] == pytest.approx(best["rmse_m"], rel=0.02)
+
+
+def one_series(well, drawdown, times):
+    wells, pumping = [tht.Well("P", 0, 0, radius=0.1), tht.Well("A", 60, 0)], [tht.Pumping("T", "P", 0, 0.006)]
+    noisy = drawdown + np.random.default_rng(0).normal(0, 0.002, len(times))
+    return tht.Study(tht.Survey(wells, pumping, tht.Readings("T", well, times, noisy)))
+
+
+def test_what_one_well_cannot_tell_is_said():
+    times, steps = np.geomspace(30, 2e5, 30), [(0, 0.006)]
+    with pytest.raises(tht.InputError, match="nothing to diagnose"):
+        tht.diagnose(one_series("A", 0, times))
+    skinned = one_series("P", theis(0.1 * np.exp(-3), times, 2e-3, 2e-4, steps), times)
+    assert "stands for their skin too" in " ".join(tht.fit(skinned).warnings)
+    river = theis(60, times, 2e-3, 2e-4, steps) - theis(240, times, 2e-3, 2e-4, steps)
+    distance = tht.diagnose(one_series("A", river, times)).models[0].parameters["edge_distance"]
+    assert (distance.low, distance.high) == pytest.approx((90, 150), rel=0.05)

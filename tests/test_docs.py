@@ -46,7 +46,7 @@ def test_the_study_file_page_lists_exactly_the_keys():
         name: {key for cell in re.findall(r"^\| (`.*?) \|", text, re.MULTILINE) for key in re.findall(r"`(\w+)`", cell)}
         for name, text in sections
     }
-    listed["zones"] |= listed["aquifer"] - {"thickness", "top", "skin"}
+    listed["zones"] |= listed["aquifer"] - {"thickness", "top", "skin", "well_loss", "drainage_times"}
     assert listed == {name: set(kind.model_fields) for name, kind in SECTIONS.items()}
 
 

@@ -17,6 +17,7 @@ from thtlaplace.laplace.signals import Exponentials, Impulse, Steps, Transform
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.study.aquifer import Aquifer, Zone
 from thtlaplace.study.domain import Domain
+from thtlaplace.study.geology import Log
 from thtlaplace.study.grids import Raster
 from thtlaplace.study.measurements import Measurement
 from thtlaplace.study.noise import Noise
@@ -44,6 +45,7 @@ __all__ = [
     "Impulse",
     "InputError",
     "Inversion",
+    "Log",
     "Measurement",
     "Noise",
     "Oscillation",

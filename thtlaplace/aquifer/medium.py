@@ -17,6 +17,7 @@ from thtlaplace.physics.term import AquiferKind, LogParameters, Term, WeightedFo
 from thtlaplace.study.aquifer import Aquifer, Function, Value, Values, Zone, labelled, require_positive
 from thtlaplace.study.domain import Domain, bounds, has_river
 from thtlaplace.study.grids import Map, Raster, spanning
+from thtlaplace.study.surfaces import elevations
 
 
 class Medium:
@@ -113,9 +114,9 @@ class Medium:
         if zone.region is not None and self.domain.mesh:
             inside &= cells is not None and np.isin(cells, self.domain.mesh.regions[zone.region])
         if points.shape[1] == 3 and zone.z_top is not None:
-            inside &= points[:, 2] <= zone.z_top
+            inside &= points[:, 2] <= elevations(zone.z_top, points)
         if points.shape[1] == 3 and zone.z_bottom is not None:
-            inside &= points[:, 2] >= zone.z_bottom
+            inside &= points[:, 2] >= elevations(zone.z_bottom, points)
         if zone.outline:
             inside[inside] = contains(np.array(zone.outline), points[inside])
         return inside

@@ -40,7 +40,7 @@ class Setup:
     """A study, checked as a whole, from which meshes and models can be made for any values of its properties."""
 
     def __init__(self, study: Study, comm: Communicator) -> None:
-        zoned = [name for name, prior in study.estimate.items() if prior.drift == "zones"]
+        zoned = [name for name, prior in study.estimate.items() if prior.drift == "zones" or prior.zones]
         if zoned and not study.zones:
             raise InputError(f'estimate: the drift of {zoned[0]} is "zones", but the study has none.')
         self.study, self.medium = study, Medium(study.aquifer, study.zones, study.domain, zoned)

@@ -41,4 +41,4 @@ def _check(options: Namespace, comm: Communicator) -> None:
         mesh = expected.mesh()
         with comm.failing_together():
             if comm.is_root:
-                write_preview(study, mesh, options.plot)
+                write_preview(study, mesh, expected.prior_draws and expected.prior_draws(3), options.plot)

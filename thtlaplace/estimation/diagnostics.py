@@ -47,6 +47,7 @@ class Findings:
     misfit: float | None = None  # over the noise
     evidence: float | None = None  # the log-likelihood that heterogeneity gains over none
     outliers: list[int] = field(default_factory=list)  # rows of the readings
+    wrong_logs: list[str] = field(default_factory=list)  # in words, those that the rest of the data contradict
     suspects: list[Suspect] = field(default_factory=list)
     asymmetries: list[Asymmetry] = field(default_factory=list)
     flat: list[str] = field(default_factory=list)  # the maps that were left uniform, as the data ask for no more

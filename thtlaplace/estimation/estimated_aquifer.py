@@ -1,10 +1,13 @@
 """What an estimator hands back to its workflow."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from thtlaplace.arrays import Floats, Numbers
 from thtlaplace.estimation.diagnostics import Findings
+from thtlaplace.estimation.geology.facies import Facies
+from thtlaplace.estimation.geology.facies_map import LevelSet
 from thtlaplace.estimation.parameters import Parameter, Parameterization
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.gauss_newton import Iteration
@@ -28,10 +31,13 @@ class EstimatedAquifer:
     findings: Findings
     effort: Effort
     failure: str | None  # why it did not converge
-    priors: Mapping[str, Prior] = field(default_factory=dict)
+    priors: dict[str, Prior] = field(default_factory=dict)
     maps: dict[str, Map] = field(default_factory=dict)
     history: list[Iteration] = field(default_factory=list)
     geometry: dict[str, Parameter] = field(default_factory=dict)  # the lengths that were estimated, by label
+    facies: Facies | None = None
+    level_set: LevelSet | None = None  # see Posterior
+    latent: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def values(self) -> dict[str, Value]:

@@ -7,7 +7,9 @@ import numpy as np
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.accuracy import follows_the_noise
-from thtlaplace.estimation.parameters import Parameterization, joint_prior
+from thtlaplace.estimation.geology.facies_map import FaciesMap
+from thtlaplace.estimation.map_priors import joint_prior
+from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.jacobian import Jacobian
@@ -26,7 +28,14 @@ class LinearizedTests:
 
     def __init__(self, posterior: Posterior, study: Study, comm: Communicator) -> None:
         study = replace(
-            study, aquifer=posterior.aquifer, zones=posterior.zones, domain=posterior.domain, hold=(), free=()
+            study,
+            aquifer=posterior.aquifer,
+            zones=posterior.zones,
+            domain=posterior.domain,
+            hold=(),
+            free=(),
+            estimate={},
+            logs=(),
         )
         study = replace(study, estimate=posterior.priors, measurements=(), noise=posterior.noise)
         skins = {f"{well}.skin": skin for well, skin in posterior.skins.items()}
@@ -47,12 +56,15 @@ class LinearizedTests:
         accuracy = Accuracy(
             tolerance, _BAND_TOLERANCE if follows_the_noise(study.solver) else tolerance, _BAND_TOLERANCE
         )
-        response = parameterization.solve(
-            np.concatenate([np.empty(0), *(posterior.parameters[k] for k in parameterization.slices)]), accuracy
-        )
+        vector = np.concatenate([np.empty(0), *(posterior.parameters[key] for key in parameterization.slices)])
+        response = parameterization.solve(vector, accuracy)
         self.drawdown, slices = response.readings, posterior.slices
-        self.jacobian = self._in_layout(response.jacobian(parameterization.parameter_maps()), slices)
-        prior = joint_prior(parameterization.fields, slices, posterior.priors)
+        self.jacobian = self._in_layout(response.jacobian(parameterization.parameter_maps(vector)), slices)
+        if posterior.level_set is None:
+            prior = joint_prior(parameterization.fields, slices, posterior.priors)
+        else:
+            facies = FaciesMap(posterior.level_set, parameterization.fields, slices)
+            prior = facies.linearized_prior(posterior.latent, posterior.priors)
         reduced = RowMatrix.shared(comm, posterior.reduced_jacobian)
         self.kriging = Kriging(
             Linearization(Jacobian.whole(reduced), prior), DataErrors.independent(np.ones(reduced.row_count))

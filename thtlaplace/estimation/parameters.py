@@ -1,6 +1,6 @@
 """The parameters of an estimate, laid end to end, and the aquifer that they describe."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,17 +11,16 @@ from thtlaplace.aquifer.map_grid import Axes
 from thtlaplace.aquifer.medium import log_parameter_at
 from thtlaplace.aquifer.model import AquiferModel, ParameterMap, Response
 from thtlaplace.aquifer.setup import mean_log_parameter
-from thtlaplace.arrays import Floats, end_to_end
+from thtlaplace.arrays import Floats, Mask, end_to_end
 from thtlaplace.errors import InputError
-from thtlaplace.geostat.covariance.fft import FftCovariance
+from thtlaplace.geostat.bounds import Bounds, log_bounds
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.drift import drift_terms
-from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.parabolic.settings import Accuracy
 from thtlaplace.physics.catalogue import PROPERTIES, property_of
 from thtlaplace.study.aquifer import Value, Values
+from thtlaplace.study.geology import bounds_of
 from thtlaplace.study.grids import Map, grid_points, multilinear
-from thtlaplace.study.measurements import Measurement
 
 _WIDEST_INTERVAL = 100.0  # of a log-parameter: as good as infinite, but it can still be stored
 
@@ -46,10 +45,15 @@ class Field:
     labels: list[str]
     drift: Floats  # (nodes, β)
     held: Floats  # at each node, the logarithm that a held zone fixes, or NaN
+    bounds: Bounds | None = None  # of its nodes and its means, which a vector holds as they were before those
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis) for axis in self.axes[::-1])
+
+    def nodes_of(self, label: str) -> Mask:
+        """None, if the label is held."""
+        return self.drift[:, self.labels.index(label)] > 0 if label in self.labels else np.zeros(len(self.held), bool)
 
 
 class Parameterization:
@@ -90,9 +94,22 @@ class Parameterization:
         self.size = sum(sizes)
         self.slices = dict(zip(self._parameter_maps, end_to_end(sizes), strict=True))  # by map or number
 
+    def bounded(self, vector: Floats, operation: Callable[[Bounds, Floats], Floats] = Bounds.__call__) -> Floats:
+        """With each map's nodes and means brought within its bounds."""
+        vector = vector.copy()
+        for name, field in self.fields.items():
+            if field.bounds:
+                part = vector[self.slices[name]][: len(field.held) + len(field.labels)]
+                part[:] = operation(field.bounds, part)
+        return vector
+
+    def bounded_std(self, vector: Floats, std: Floats) -> Floats:
+        """Half of the range that one deviation to either side spans, within the bounds."""
+        return (self.bounded(vector + std) - self.bounded(vector - std)) / 2
+
     def log_parameters(self, vector: Floats) -> dict[str, Floats]:
         """Of every property in each cell."""
-        logs = dict(self._known)
+        logs, vector = dict(self._known), self.bounded(vector)
         for key, (name, parameter_map) in self._parameter_maps.items():
             logs[name] = logs[name] + parameter_map @ vector[self.slices[key]]
         return logs
@@ -100,10 +117,12 @@ class Parameterization:
     def solve(self, vector: Floats, accuracy: Accuracy | None = None) -> Response:
         return self.model.solve(self.log_parameters(vector), accuracy)
 
-    def parameter_maps(self, flat: Collection[str] = ()) -> list[ParameterMap]:
+    def parameter_maps(self, vector: Floats, flat: Collection[str] = ()) -> list[ParameterMap]:
         """For the Jacobian. A map that is held `flat` moves only with its means, so its nodes' columns stay zero."""
         maps: list[ParameterMap] = []
         for key, (name, matrix) in self._parameter_maps.items():
+            if key in self.fields and (bounds := self.fields[key].bounds):
+                matrix = sparse.csr_array(matrix @ sparse.diags_array(bounds.slopes(vector[self.slices[key]])))
             if key in flat:
                 drift = self.fields[key].drift
                 by_means = sparse.csc_array(matrix @ np.vstack([drift, np.eye(drift.shape[1])]))
@@ -128,11 +147,12 @@ class Parameterization:
                 here = field.drift[:, i] > 0
                 nodes[here] = log_parameter_at(label, values.get(label, values.get(key, 1.0)), points[here])
                 beta[i] = nodes[here].mean() if here.any() else mean_log_parameter(self.model.site, label, values)
-        return vector
+        return self.bounded(vector, Bounds.inverse)
 
     def values(self, vector: Floats) -> dict[str, Value]:
         """What each free label holds: a number, or a Map that has the label's own mean."""
         found: dict[str, Value] = {}
+        vector = self.bounded(vector)
         for key, part in self.slices.items():
             if (field := self.fields.get(key)) is None:
                 found[key] = float(property_of(key).from_parameter(vector[part][0]))
@@ -159,35 +179,26 @@ class Parameterization:
                 places[key] = part.start
             elif field.labels != [key] or key in flat:
                 places |= {label: part.start + len(field.held) + i for i, label in enumerate(field.labels)}
-        spans = np.minimum(half_widths, _WIDEST_INTERVAL)[:, None] * [0, -1, 1]
-        return {
-            label: Parameter(*property_of(label).from_parameter(vector[i] + spans[i]).tolist())
-            for label, i in places.items()
-        }
+        ends = np.column_stack(
+            [self.bounded(vector + side * np.minimum(half_widths, _WIDEST_INTERVAL)) for side in (0, -1, 1)]
+        )
+        return {label: Parameter(*property_of(label).from_parameter(ends[i]).tolist()) for label, i in places.items()}
 
-    def reading_of(self, measurement: Measurement) -> Floats:
-        """The row that takes the parameters to the logarithm that was measured."""
-        name, row = measurement.property, np.zeros(self.size)
-        place = [
-            measurement.x,
-            measurement.y,
-            *([measurement.z] if PROPERTIES[name].volumetric and self.model.medium.span else []),
-        ]
-        where = f"measurements: that of {name} at ({measurement.x:.12g}, {measurement.y:.12g})"
-        if None in place:
-            raise InputError(f"{where} needs a z.")
-        label = self.model.medium.labels(name)[self._cells.pieces_at(name, np.array([place]))[0]]
-        if (field := self.fields.get(name)) and label in field.labels:
-            nodes = multilinear(field.axes, np.array([place])).toarray()[0]
-            if not nodes.any():
-                raise InputError(f"{where} lies beyond the map. Check its coordinates, or remove it.")
-            means = np.equal(field.labels, label) - nodes @ field.drift[:, : len(field.labels)]
-            row[self.slices[name]][: len(nodes) + len(means)] = np.append(nodes, means)
-        elif label in self.slices:
-            row[self.slices[label]] = 1
-        else:
-            raise InputError(f"{where} has no effect, because {label} is not estimated.")
-        return row
+    def reading_of(self, name: str, places: Floats, where: str) -> Floats:
+        """The row that takes the parameters to the mean of a property's logarithm at some places (n, dimensions)."""
+        row, labels, pieces = np.zeros(self.size), self.model.medium.labels(name), self._cells.pieces_at(name, places)
+        for label, place in zip((labels[piece] for piece in pieces), places, strict=True):
+            if (field := self.fields.get(name)) and label in field.labels:
+                nodes = multilinear(field.axes, place[None]).toarray()[0]
+                if not nodes.any():
+                    raise InputError(f"{where} lies beyond the map. Check its coordinates, or remove it.")
+                means = np.equal(field.labels, label) - nodes @ field.drift[:, : len(field.labels)]
+                row[self.slices[name]][: len(nodes) + len(means)] += np.append(nodes, means)
+            elif label in self.slices:
+                row[self.slices[label]] += 1
+            else:
+                raise InputError(f"{where} has no effect, because {label} is not estimated.")
+        return row / len(places)
 
     def _add_field(self, name: str, shares: dict[str, Floats], prior: Prior, axes: Axes) -> None:
         points, all_labels = grid_points(axes), self.model.medium.labels(name)
@@ -198,22 +209,8 @@ class Parameterization:
         for number, label in enumerate(all_labels):
             if label not in shares and label in self._values:
                 held[pieces == number] = log_parameter_at(label, self._values[label], points[pieces == number])
-        in_cells = np.column_stack(list(shares.values()))
+        in_cells, bounds = np.column_stack(list(shares.values())), bounds_of(name, prior)
         from_nodes = sparse.diags_array(in_cells.sum(axis=1)) @ self._cells.interpolation(axes)
         rest = np.pad((in_cells - from_nodes @ means).round(12), ((0, 0), (0, slopes.shape[1])))
-        self.fields[name] = Field(axes, list(shares), np.hstack([means, slopes]), held)
+        self.fields[name] = Field(axes, list(shares), np.hstack([means, slopes]), held, bounds and log_bounds(*bounds))
         self._parameter_maps[name] = name, sparse.hstack([from_nodes, sparse.csr_array(rest)], format="csr")
-
-
-def joint_prior(fields: Mapping[str, Field], keys: Iterable[str], priors: Mapping[str, Prior]) -> JointPrior:
-    """A field with no prior is flat: it follows its drift alone."""
-
-    def block(key: str) -> PriorBlock:
-        if key not in fields:
-            return PriorBlock(np.ones((1, 1)))
-        drift = np.vstack([fields[key].drift, np.eye(fields[key].drift.shape[1])])
-        if key not in priors:
-            return PriorBlock(drift)
-        return PriorBlock(drift, FftCovariance(priors[key], fields[key].axes), priors[key].correlation or 0.0)
-
-    return JointPrior([block(key) for key in keys])

@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
+import numpy as np
+
 from thtlaplace.aquifer.map_grid import Axes
 from thtlaplace.arrays import Floats, Numbers, end_to_end
+from thtlaplace.estimation.geology.facies_map import LevelSet
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.physics.catalogue import name_of
@@ -34,6 +37,8 @@ class Posterior:
     reduced_jacobian: Numbers
     converged: bool
     well_values: Mapping[str, float] = field(default_factory=dict)  # the wells' other estimates, by label
+    level_set: LevelSet | None = None  # of any facies. The priors are then of the variation inside them
+    latent: Floats = field(default_factory=lambda: np.empty(0))  # that level set's parameters
 
     @classmethod
     def of(

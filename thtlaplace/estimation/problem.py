@@ -20,33 +20,20 @@ from thtlaplace.estimation.accuracy import (
     works_exactly,
 )
 from thtlaplace.estimation.chosen_readings import chosen_survey
+from thtlaplace.estimation.map_priors import priors_to_map
 from thtlaplace.estimation.theis import theis_guess
-from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, list_of, name_of
 from thtlaplace.study.aquifer import Value, Values
+from thtlaplace.study.geology import stated_facies
 from thtlaplace.study.noise import stated_std
 from thtlaplace.study.readings import in_time, series
-from thtlaplace.study.study import Study, is_mapped
+from thtlaplace.study.study import Study
 from thtlaplace.study.thinning import rate_changes, stretches
 
 _ROWS_A_DECADE = 3  # of time, that compression keeps of a well pair's readings as a rule
 _LARGE_JACOBIAN = 50_000_000  # entries
 _FULL_OVER_COARSE = 2.3  # the ratio of the two meshes' unknowns
-
-
-def priors_to_map(setup: Setup) -> dict[str, Prior]:
-    """Those that the study names, or else blank ones for conduction and storage."""
-    study, medium = setup.study, setup.medium
-    priors = {name: prior for name, prior in study.estimate.items() if is_mapped(name, prior)}
-    usual = [
-        name for name in (medium.conduction, medium.storage) if name not in (*study.estimate, *study.hold, *setup.idle)
-    ]
-    for name, prior in priors.items():
-        alike = medium.conduction in priors and (PROPERTIES[name].volumetric or not medium.span)
-        if prior.correlation and (name == medium.conduction or not alike):
-            raise InputError(f"estimate: the correlation of {name} must be with a map of {medium.conduction} like it.")
-    return priors or {name: Prior() for name in usual}
 
 
 class InverseProblem(Setup):
@@ -57,7 +44,7 @@ class InverseProblem(Setup):
     """
 
     def __init__(self, study: Study, comm: Communicator, maps: bool, fineness: Fineness = ESTIMATE_GRID) -> None:
-        asked, study = list(study.estimate), study if maps else replace(study, estimate={})
+        asked, study = list(study.estimate), study if maps else replace(study, estimate={}, logs=())
         super().__init__(replace(study, survey=chosen_survey(study, maps)), comm)
         self.readings = self.site.readings
         self.std = stated_std(study.noise, self.readings)
@@ -66,6 +53,7 @@ class InverseProblem(Setup):
                 f"estimate: steady readings say nothing of the {name}. Remove it, or add readings in time."
             )
         self.priors = priors_to_map(self) if maps else {}
+        self.facies = stated_facies(study.estimate)
         others = [*study.estimate, *self.missing()] if study.estimate else [*self._named(), *asked]
         self.free = self.labels(dict.fromkeys([*self.priors, *others]))
         if maps and not (self.priors and all(self.labels([name]) for name in self.priors)):
@@ -97,7 +85,9 @@ class InverseProblem(Setup):
         """The storage, where it is mapped only by default. It stays uniform until the data ask for more."""
         storage = self.medium.storage
         by_default = storage in self.priors and storage not in self.study.estimate and len(self.priors) > 1
-        measured = any(each.property == storage for each in self.study.measurements)
+        measured = storage in [each.property for each in self.study.measurements] + [
+            log.property for log in self.study.logs
+        ]
         return [storage] if by_default and not measured and not callable(self.given.get(storage)) else []
 
     def job(self, size: ModelSize, adjoint: bool = False) -> Job:

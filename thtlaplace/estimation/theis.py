@@ -19,6 +19,10 @@ def theis_guess(site: Site, drawdown: Floats, weights: Floats) -> tuple[float, f
     """
     shifts, couplings = superposition(site.schedule)
     pairs = [(source, coupling) for source, own in couplings.items() for coupling in own]
+    if not pairs and np.isinf(site.readings.time).any():
+        raise InputError(
+            "A steady reading is of a test's last rates, and those are zero. Remove the row that stops the pump."
+        )
     if not pairs:
         raise InputError("Every reading comes before the pumping starts. Check the times and their units.")
     receivers = np.unique([coupling.receiver for _, coupling in pairs])

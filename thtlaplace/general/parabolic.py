@@ -212,8 +212,8 @@ class Parabolic:
             return PriorBlock(np.ones((len(parameter.values), 1)))
         if parameter.points is None:
             raise InputError(f"'{name}' is a Constant, so its prior must be None.")
-        if prior.correlation or prior.uniform:
-            raise InputError(f"The prior of '{name}' has a key that only an aquifer's can: correlation or uniform.")
+        if keys := prior.needs_an_aquifer:
+            raise InputError(f"The prior of '{name}' has a key that only an aquifer's can: {keys[0]}.")
         drift = drift_terms(prior, parameter.points, zones(parameter.points) if zones else None)
         return PriorBlock(drift, HierarchicalCovariance(prior, parameter.points))
 

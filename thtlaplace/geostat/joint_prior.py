@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
 from thtlaplace.arrays import Floats, end_to_end
@@ -15,10 +16,26 @@ _BLOCK_ENTRIES = 2**22
 
 class Covariance(Protocol):
     size: int
-    variance: float
+
+    @property
+    def variance(self) -> Any:
+        """One number, or one for each parameter."""
 
     def times(self, rows: Floats) -> Floats:
         """rows @ Q"""
+
+
+class Independent:
+    """The covariance of parameters that have no correlation."""
+
+    def __init__(self, variance: Floats) -> None:
+        self.size, self.variance = len(variance), variance
+
+    def times(self, rows: Floats) -> Floats:
+        return rows * self.variance.astype(rows.dtype)
+
+    def draw(self, random: np.random.Generator) -> Floats:
+        return np.sqrt(self.variance) * random.standard_normal(self.size)
 
 
 @dataclass(frozen=True)
@@ -73,3 +90,20 @@ class JointPrior:
             for nodes, weight in entries:
                 sample[nodes] += weight * field
         return sample
+
+
+class MappedPrior(JointPrior):
+    """That of As, for a prior of s. No row of A may mix parameters that are correlated."""
+
+    def __init__(self, prior: JointPrior, mapping: sparse.csr_array) -> None:
+        self._prior, self._mapping, self.drift = prior, mapping, mapping @ prior.drift
+
+    def variances(self) -> Floats:
+        return self._mapping.power(2) @ self._prior.variances()
+
+    def times(self, rows: Floats) -> Floats:
+        mapping = self._mapping.astype(rows.dtype)
+        return self._prior.times(np.ascontiguousarray(rows @ mapping)) @ mapping.T
+
+    def draw(self, random: np.random.Generator) -> Floats:
+        return self._mapping @ self._prior.draw(random)

@@ -83,6 +83,11 @@ class Kriging:
         left_to_noise = 2 * np.vdot(inverse, self._noise) - np.diag(inverse) @ np.diag(self._noise)
         return float(len(inverse) - left_to_noise + self._drift.shape[1])
 
+    @property
+    def log_determinant(self) -> float:
+        """Of I + JQJᵀR⁻¹. Less half of it and of the least objective is the evidence, to within a constant."""
+        return 2 * float(np.log(np.diag(self._factor)).sum() + np.log(np.diag(self._precision_root)).sum())
+
     def reduced_jacobian(self, most: int) -> Numbers:
         """At most so many rows that, as data of unit noise, would give the same posterior as all the data."""
         root, linear = self._precision_root, self.linear

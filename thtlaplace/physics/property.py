@@ -7,6 +7,8 @@ import numpy as np
 
 from thtlaplace.arrays import Floats
 
+LARGEST_POROSITY = 0.6
+
 
 @dataclass(frozen=True)
 class Property:
@@ -26,6 +28,7 @@ class Property:
     required: bool = False  # whether every such aquifer has it, even if the study does not name it
     default: float | None = None  # its value where the study gives none
     start: float | None = None  # an estimate's first guess, where the study gives none
+    ceiling: float | None = None  # that no ground exceeds, and that bounds its map by default
     mappable: bool = False  # whether `invert` can map it, or only estimate it as a number
     volumetric: bool = False  # whether its map varies with depth in 3D
     optional: bool = False  # whether its term does without it, unless the study names it

@@ -42,10 +42,8 @@ def find_faults(trace: Trace) -> Faults:
     firsts, lasts = np.transpose(parts) - [[0], [1]]
     heights = np.append(0.0, np.cumsum(fall[firsts[1:]] - fall[lasts[:-1]]))
     is_sunk, is_out = _sunk(heights, times[firsts], dry[firsts]), dry[firsts]
-    may_be_out = ~np.isin(firsts, jumps.goes_on)
-    is_out[~is_sunk] |= _lifted(
-        *(each[~is_sunk] for each in (heights, times[firsts], times[lasts], may_be_out)), trace.is_pumped
-    )
+    may_be_out, own = ~np.isin(firsts, jumps.goes_on), ~is_sunk
+    is_out[own] |= _lifted(heights[own], times[firsts[own]], times[lasts[own]], may_be_out[own], trace.is_pumped)
     disturbed[rows], out_of_water[rows] = True, dry
     for (a, b), out, sunk in zip(parts, is_out, is_sunk, strict=True):
         (out_of_water if out else disturbed)[rows[a:b]] = out or sunk

@@ -14,6 +14,7 @@ from thtlaplace.physics.property import Property
 from thtlaplace.settings import Length, Number, Settings, quantity, si_value
 from thtlaplace.study.domain import Outline
 from thtlaplace.study.grids import Raster
+from thtlaplace.study.surfaces import Surface, mesh_levels
 from thtlaplace.study.wells import Period, WellLoss
 
 Function = Callable[..., Floats]
@@ -98,21 +99,25 @@ class Zone(_Properties):
     outline : m
         The corners [[x, y], ...] of a polygon.
     z_top, z_bottom : m
-        Its highest and lowest elevations.
+        Its top and its base: an elevation, a Raster of elevations, or picks [[x, y, z], ...].
     region : str
         The name of a region of the domain's mesh.
     """
 
     outline: Outline | None = None
-    z_top: Length | None = None
-    z_bottom: Length | None = None
+    z_top: Surface | None = None
+    z_bottom: Surface | None = None
     region: str | None = None
 
     @model_validator(mode="after")
     def _is_somewhere(self) -> Self:
         if (self.outline, self.z_top, self.z_bottom, self.region) == (None,) * 4:
             raise InputError("a zone needs an outline, a z_top or z_bottom, or a region of the mesh.")
-        if self.z_top is not None and self.z_bottom is not None and self.z_top <= self.z_bottom:
+        if (
+            self.z_top is not None
+            and self.z_bottom is not None
+            and mesh_levels(self.z_top)[-1] <= mesh_levels(self.z_bottom)[0]
+        ):
             raise InputError("z_top: must lie above z_bottom. They are elevations, not depths.")
         return self
 

@@ -17,8 +17,11 @@ _WARNINGS = {
 }
 
 
-def screen(survey: Survey) -> None:
-    """Warn of each series that moves against its pumping, that shows no response, or that was not at rest before it."""
+def screen(survey: Survey) -> bool:
+    """Warn of each series that moves against its pumping, shows no response, or was not at rest before it.
+
+    Returns whether any series may have responded.
+    """
     readings, signs = survey.readings, _signs(survey)
     found: dict[str, list[str]] = {problem: [] for problem in _WARNINGS}
     for test, well, rows in series(readings, with_steady=True):
@@ -39,6 +42,7 @@ def screen(survey: Survey) -> None:
     for problem, names in found.items():
         if names:
             warn(_WARNINGS[problem].format(listed(names)))
+    return len(found["flat"]) < max(1, sum(1 for _ in series(readings, with_steady=True)))
 
 
 def scatter(values: Floats) -> float:

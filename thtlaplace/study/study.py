@@ -17,6 +17,7 @@ from thtlaplace.settings import Count, Settings
 from thtlaplace.study.aquifer import Aquifer, Values, Zone, labelled
 from thtlaplace.study.coordinates import coordinate_system
 from thtlaplace.study.domain import SIDES, Domain
+from thtlaplace.study.geology import Log, check_geology
 from thtlaplace.study.geometry import dimensions, with_side
 from thtlaplace.study.measurements import Measurement
 from thtlaplace.study.noise import Noise
@@ -74,6 +75,8 @@ class Study:
         "thickness".
     measurements : sequence of Measurement
         Values of estimated properties at points.
+    logs : sequence of Log
+        What the boreholes showed, for `invert`.
     design : Design
         How much `design` chooses.
     units : mapping of str to str
@@ -98,6 +101,7 @@ class Study:
     units: Mapping[str, str] = field(default_factory=dict)
     crs: str | None = None
     free: Sequence[str] = ()
+    logs: Sequence[Log] = ()
 
     def __post_init__(self) -> None:
         for key, labels in (("hold", self.hold), ("free", self.free)):
@@ -109,6 +113,7 @@ class Study:
                 raise InputError(f"estimate: '{name}' is not a property. {suggest(name, PROPERTIES)}")
             if not is_mapped(name, prior) and (unused := prior.model_fields_set - {"uniform"}):
                 raise InputError(f"estimate: {name} is estimated as a number, so it has no {min(unused)}. Remove it.")
+        check_geology(self.estimate, list(self.zones), self.logs, [well.name for well in self.survey.wells])
         if self.crs is not None:
             coordinate_system(self.crs)
         for key, unit in self.units.items():

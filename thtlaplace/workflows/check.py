@@ -10,8 +10,10 @@ from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.aquifer.setup import ESTIMATE_HEADROOM, Setup
 from thtlaplace.batch.memory_forecast import Job
 from thtlaplace.errors import InputError
+from thtlaplace.estimation.geology.prior_draws import prior_draws
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.study.grids import Map
 from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study
 
@@ -23,6 +25,7 @@ class Forecast:
     job: Job
     map_shape: tuple[int, ...] | None
     mesh: Callable[[], SiteMesh]
+    prior_draws: Callable[[int], tuple[str, list[Map]]] | None = None  # a property's name, and so many maps of it
 
 
 def forecast(study: Study, comm: Communicator) -> Forecast:
@@ -34,7 +37,9 @@ def forecast(study: Study, comm: Communicator) -> Forecast:
         problem = InverseProblem(study, comm, maps=True)
         sizing = problem.starts()[0], ESTIMATE_HEADROOM, problem.patches, problem.domain
         job, shape = problem.job(problem.model_size(*sizing), adjoint=True), tuple(map(len, problem.axes))
-        return Forecast("invert", len(problem.readings), job, shape, partial(problem.mesh, *sizing))
+        return Forecast(
+            "invert", len(problem.readings), job, shape, partial(problem.mesh, *sizing), partial(prior_draws, problem)
+        )
     if setup.missing():
         raise InputError("Nothing can be run: simulating needs values under aquifer, and estimating needs drawdowns.")
     job = setup.job(setup.model_size(setup.given))

@@ -12,16 +12,14 @@ from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, Indices
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.error_model import ErrorModel
-from thtlaplace.estimation.inversion.structure import completed
 from thtlaplace.estimation.linearized_tests import LinearizedTests
+from thtlaplace.estimation.map_priors import assumed, priors_to_map
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.posterior import Posterior
-from thtlaplace.estimation.problem import priors_to_map
 from thtlaplace.geostat.choice import Candidates
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.log import log, warn
 from thtlaplace.parallel.communicator import Communicator
-from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.study.grids import Map
 from thtlaplace.study.noise import Noise, stated_sizes
 from thtlaplace.study.selection import dropped
@@ -117,8 +115,7 @@ def _before_any_data(study: Study, comm: Communicator) -> Posterior:
 
 
 def _assumed(name: str, prior: Prior, setup: Setup) -> Prior:
-    dimensions = setup.medium.dimensions if PROPERTIES[name].volumetric else 2
-    whole = completed(prior, 1.0, prior.length or setup.site.extent / 3, dimensions)
+    whole = assumed(name, prior, setup)
     if prior.variance is None or prior.length is None:
         warn(f"With no data, the prior of {name} gets variance {whole.variance:g} and length {whole.length:.2g} m.")
     return whole
@@ -181,11 +178,7 @@ class _Planner:
         )
         std, slices, maps = np.sqrt((self._variances - removed).clip(0)), self._posterior.slices, {}
         for name, field in self._linearized.parameterization.fields.items():
-            parts = (
-                whole[: len(field.held)].reshape(field.shape)
-                for whole in (self._posterior.parameters[name], std[slices[name]])
-            )
-            maps[name] = Map(
-                field.axes, next(parts), float(self._posterior.parameters[name][len(field.held)]), next(parts)
-            )
+            logs = (field.bounds or np.asarray)(self._posterior.parameters[name])
+            parts = (whole[: len(field.held)].reshape(field.shape) for whole in (logs, std[slices[name]]))
+            maps[name] = Map(field.axes, next(parts), float(logs[len(field.held)]), next(parts))
         return maps

@@ -15,10 +15,12 @@ from thtlaplace.estimation.diagnosis.search import ModelSearch
 from thtlaplace.estimation.least_squares.uniform_search import weighing_std
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.log import log, quietly, warn
+from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import labelled
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study
+from thtlaplace.workflows.fit import warn_if_undetermined
 from thtlaplace.workflows.results import Diagnosis
 from thtlaplace.workflows.running import workflow_call
 from thtlaplace.workflows.simulate import simulate
@@ -58,7 +60,8 @@ def diagnose(study: Study, *, comm: MPI.Intracomm | None = None) -> Diagnosis:
     ['leaky']
     """
     with workflow_call(comm, study) as (ranks, warnings):
-        screen(study.survey)
+        if not screen(study.survey):
+            raise InputError("No series responds to the pumping, so there is nothing to diagnose.")
         plain = _plain(study)
         problem = InverseProblem(_in_time(plain), ranks, maps=False)
         if len(problem.readings) < _FEWEST_READINGS:
@@ -66,6 +69,7 @@ def diagnose(study: Study, *, comm: MPI.Intracomm | None = None) -> Diagnosis:
         survey = problem.study.survey
         search = ModelSearch(survey, weighing_std(problem), problem.std is not None, ranks)
         best, first = best_study(plain, search), search.candidates[0]
+        warn_if_undetermined({k: v for k, v in first.parameters.items() if name_of(k) in PROPERTIES}, problem)
         log.info("Checking the best model on a mesh")
         with quietly():
             checked = simulate(replace(best, survey=best.survey.with_readings(survey.readings)), comm=ranks.mpi)
@@ -86,9 +90,9 @@ def diagnose(study: Study, *, comm: MPI.Intracomm | None = None) -> Diagnosis:
 def _plain(study: Study) -> Study:
     if study.survey.initial:
         raise InputError("diagnose needs tests that start from rest.")
-    if labelled(study.aquifer, study.zones) or study.domain != Domain() or study.measurements:
+    if labelled(study.aquifer, study.zones) or study.domain != Domain() or study.measurements or study.logs:
         warn(
-            "diagnose works from the tables alone, so the study's aquifer, zones, domain and measurements "
+            "diagnose works from the tables alone, so the study's aquifer, zones, domain, measurements and logs "
             "are set aside."
         )
     survey = copy.copy(study.survey)

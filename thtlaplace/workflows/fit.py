@@ -18,6 +18,7 @@ from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.log import warn
 from thtlaplace.physics.catalogue import property_of
 from thtlaplace.study.noise import is_independent
+from thtlaplace.study.readings import series
 from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study, with_values
 from thtlaplace.workflows.mesh_check import check_mesh
@@ -59,6 +60,8 @@ def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
     """
     with workflow_call(comm, study) as (ranks, warnings):
         screen(study.survey)
+        if study.logs:
+            warn("Only invert uses the logs.")
         problem = InverseProblem(study, ranks, maps=False)
         if study.free:
             search = GeometrySearch(problem, dict(study.estimate))
@@ -89,15 +92,19 @@ def as_fit(problem: InverseProblem, estimate: EstimatedAquifer) -> Fit:
         fitted=fitted,
         noise=estimate.std,
         findings=estimate.findings,
-        posterior=Posterior.of(
-            fitted,
-            parameterization,
-            estimate.vector,
-            estimate.reduced_jacobian,
-            estimate.priors,
-            estimate.noise,
-            converged,
-            [label for label in estimate.geometry if label.endswith(".casing_radius")],
+        posterior=replace(
+            Posterior.of(
+                fitted,
+                parameterization,
+                estimate.vector,
+                estimate.reduced_jacobian,
+                estimate.priors,
+                estimate.noise,
+                converged,
+                [label for label in estimate.geometry if label.endswith(".casing_radius")],
+            ),
+            level_set=estimate.level_set,
+            latent=estimate.latent,
         ),
     )
 
@@ -105,7 +112,7 @@ def as_fit(problem: InverseProblem, estimate: EstimatedAquifer) -> Fit:
 def checked_fit(problem: InverseProblem, estimate: EstimatedAquifer, study: Study) -> Fit:
     """With the checks that every final estimate gets, and with all of the study's own readings to simulate."""
     result = as_fit(problem, estimate)
-    _warn_if_undetermined(result.parameters)
+    warn_if_undetermined(result.parameters, problem)
     problem.warn_if_too_deep(result.drawdown)
     noise = root_mean_square(result.noise)
     return replace(
@@ -118,10 +125,29 @@ def checked_fit(problem: InverseProblem, estimate: EstimatedAquifer, study: Stud
     )
 
 
-def _warn_if_undetermined(parameters: dict[str, Parameter]) -> None:
+def warn_if_undetermined(parameters: dict[str, Parameter], problem: InverseProblem) -> None:
+    site, storage = problem.site, problem.medium.storage
+    lacks_noise = problem.std is None and len(problem.readings) <= len(parameters)
+    is_single_well = all((test, well) in site.programmes for test, well, _ in series(problem.readings))
+    lacks_a_skin = not any(
+        well.skin is not None or f"{well.name}.skin" in parameters for well in problem.study.survey.wells
+    )
+    if (
+        is_single_well := is_single_well
+        and storage in parameters
+        and lacks_a_skin
+        and problem.study.aquifer.skin is None
+    ):
+        warn(
+            f"Only pumped wells are read, so the {storage} stands for their skin too: a skin divides it by "
+            "exp(2 × skin). Its interval does not allow for that."
+        )
     for label, parameter in parameters.items():
         declared = property_of(label)
         if declared.scale is None and parameter.high > 100 * parameter.value:
-            warn(f"The readings hardly determine the {label}: its 95 % interval spans over four decades.")
-        elif not declared.usual[0] <= parameter.value <= declared.usual[1]:
+            remedy = " None is left to show the noise, so state that under [noise]." * lacks_noise
+            warn(f"The readings hardly determine the {label}: its 95 % interval spans over four decades.{remedy}")
+        elif not declared.usual[0] <= parameter.value <= declared.usual[1] and not (
+            is_single_well and label == storage
+        ):
             warn(f"A {label} of {parameter.value:.3g} is absurd for an aquifer. Check the units of the tables.")

@@ -36,7 +36,8 @@ def invert(study: Study, *, comm: MPI.Intracomm | None = None) -> Tomogram:
     -------
     Tomogram
         `maps[name]` has the natural logarithm of the SI value as `log_value[y, x]`, and its deviation as `log_std`.
-        Calling a map with coordinates in metres gives the property there.
+        Calling a map with coordinates in metres gives the property there. With facies, `facies` has their
+        probabilities, their values and the wells that they join.
 
     Raises
     ------
@@ -83,7 +84,13 @@ def invert_resumably(
         log.info("Mapping %s on %s nodes", " and ".join(problem.priors), " × ".join(str(len(a)) for a in problem.axes))
         estimate = posterior_aquifer(problem, uniform, saved, save)
         fit = replace(checked_fit(problem, estimate, study), warnings=warnings)
-        result = Tomogram(**vars(fit), maps=estimate.maps, history=estimate.history, uniform=as_fit(problem, uniform))
+        result = Tomogram(
+            **vars(fit),
+            maps=estimate.maps,
+            history=estimate.history,
+            uniform=as_fit(problem, uniform),
+            facies=estimate.facies,
+        )
         if estimate.failure:
             raise ConvergenceError(estimate.failure, result)
         return result

@@ -7,6 +7,7 @@ import numpy as np
 from thtlaplace.arrays import Floats, root_mean_square
 from thtlaplace.estimation.diagnosis.search import Candidate
 from thtlaplace.estimation.diagnostics import Findings
+from thtlaplace.estimation.geology.facies import Facies
 from thtlaplace.estimation.parameters import Parameter
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.geostat.gauss_newton import Iteration
@@ -101,6 +102,7 @@ class Tomogram(Fit):
     maps: dict[str, Map]
     history: list[Iteration]  # the start, then one for each step
     uniform: Fit  # the best uniform aquifer, on the same readings
+    facies: Facies | None = None
 
     @property
     def iterations(self) -> int:

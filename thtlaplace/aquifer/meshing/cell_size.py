@@ -12,6 +12,7 @@ from thtlaplace.aquifer.meshing.scales import Scales
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
 from thtlaplace.fem.polygon import nearest_edge
+from thtlaplace.study.surfaces import mesh_levels
 
 # By the aquifer's dimensions: a cell's longest edge over its distance from a pumped well, or from a patch.
 _GROWTH = {2: 0.45, 3: 0.8}
@@ -102,7 +103,8 @@ def levels(site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch],
                 foci[end] = min(max(size, length / 20, thickness / 500), foci.get(end, np.inf))
     if "specific_yield" in medium.names:
         foci[top] = min(thickness / 12, foci.get(top, np.inf))
-    contacts = [z for zone in medium.zones.values() for z in (zone.z_top, zone.z_bottom) if z is not None]
+    surfaces = [each for zone in medium.zones.values() for each in (zone.z_top, zone.z_bottom) if each is not None]
+    contacts = [z for surface in surfaces for z in mesh_levels(surface)]
     breaks = [base, top, *(z for z in contacts if base < z < top)]
     for end, size in foci.items():
         if min(abs(end - z) for z in breaks) > size / 4:

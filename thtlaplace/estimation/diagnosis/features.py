@@ -40,6 +40,7 @@ class Features:
         self.is_collinear = directions <= 1
         # One pair of wells feels only the distance to an image, so the edge is laid parallel to them.
         self.fixed = {"edge_direction": float(angles[0] - 90) if len(angles) else 0.0} if len(pairs) == 1 else {}
+        self.first_spacing = float(np.linalg.norm(offsets[0])) if offsets else 0.0  # of a pair of wells
         self._skins = [w for w in site.read_while_pumping if offsets or site.casings[w]]  # else it only rescales S
         self._casings = [w for w in site.sources if site.radii[w] and site.wells[w].casing_radius is None]
         self._losses = [

@@ -89,12 +89,12 @@ class ModelSearch:
         return Fitter(ClosedForm(Site(fewer, None)), self._std[rows], self.features.fixed)
 
     def _extended(self, parents: list[Model]) -> dict[frozenset[str], list[Model]]:
-        """The starts for each model that has one more feature than a parent, and fewer parameters than readings."""
+        """The starts for each model with one more feature than a parent, and under half as many values as data."""
         found: dict[frozenset[str], list[Model]] = {}
         for parent, feature in ((parent, feature) for parent in parents for feature in self.features.offered):
             if feature not in parent.features and not (features := parent.features | {feature}) >= EDGES:
                 for values in ({**parent.values, **start} for start in self.features.starts(feature, parent.values)):
-                    if len(values) + 1 < len(self._std):
+                    if 2 * len(values) < len(self._std):
                         found.setdefault(features, []).append(Model(features, values, parent.delay_shape))
         return found
 
@@ -127,7 +127,13 @@ class ModelSearch:
     def _as_reported(self, parameters: dict[str, Parameter], model: Model) -> dict[str, Parameter]:
         """An edge by its distance from the first pumped well, and anisotropy by the direction that conducts best."""
         if gap := parameters.pop("edge_gap", None):
-            parameters["edge_distance"] = _moved(gap, self.closed_form.edge_distance(model.values) - gap.value)
+            parameters["edge_distance"] = distance = _moved(
+                gap, self.closed_form.edge_distance(model.values) - gap.value
+            )
+            if self.features.fixed:  # the image well may lie anywhere on a circle round the observation well
+                apart = self.features.first_spacing
+                image = np.hypot(2 * np.array([distance.low, distance.high]), apart)
+                parameters["edge_distance"] = Parameter(distance.value, (image[0] - apart) / 2, (image[1] + apart) / 2)
         if (ratio := parameters.get("horizontal_ratio")) and ratio.value > 1:
             parameters["horizontal_ratio"] = Parameter(1 / ratio.value, 1 / ratio.high, 1 / ratio.low)
             parameters["horizontal_direction"] = _moved(parameters["horizontal_direction"], 90)

@@ -21,7 +21,7 @@ _MOST_STEPS = 7
 def first_iterate(model: WorkingModel) -> Iterate:
     """At the start, or where the checkpoint stopped."""
     state = model.state
-    method = model.method(_added_variances(model, _relative_misfit(model, model.data.warp(state.structure.simulated))))
+    method = model.method(added_variances(model, relative_misfit(model, model.data.warp(state.structure.simulated))))
     if state.history:
         log.info("Resuming after iteration %d", len(state.history) - 1)
         return method.evaluate(state.estimate)
@@ -42,8 +42,8 @@ def fit_broad_features(model: WorkingModel, iterate: Iterate) -> Iterate:
 
 def _step(model: WorkingModel, iterate: Iterate) -> Iterate | None:
     """None once the stage has no more to give."""
-    state, misfit = model.state, _relative_misfit(model, iterate.readings)
-    added = _added_variances(model, misfit)
+    state, misfit = model.state, relative_misfit(model, iterate.readings)
+    added = added_variances(model, misfit)
     method, most_steps = model.method(added), min(model.problem.study.inversion.max_iterations, _MOST_STEPS)
     adds_noise = model.comm.broadcast(np.mean(added / method.errors.std**2) > _LEAST_ADDED_SHARE)
     if not adds_noise or misfit >= state.misfit_to_beat or len(state.history) > most_steps:
@@ -58,13 +58,13 @@ def _step(model: WorkingModel, iterate: Iterate) -> Iterate | None:
     return descent.iterate
 
 
-def _relative_misfit(model: WorkingModel, warped: Floats) -> float:
+def relative_misfit(model: WorkingModel, warped: Floats) -> float:
     """The root mean square of the residuals, each over its reading's size."""
     count = model.data.reading_count
     relative = (model.data.values - warped)[:count] / model.data.warp.sizes[:count]
     return model.comm.broadcast(max(float(np.sqrt(np.mean(relative**2))), 1e-4))
 
 
-def _added_variances(model: WorkingModel, misfit: float) -> Floats:
+def added_variances(model: WorkingModel, misfit: float) -> Floats:
     """Readings that lie close in time share their misfit, so they share their weight too."""
     return _NOISE_SHARE * (misfit * model.data.warp.sizes) ** 2 * model.data.error_model.crowding

@@ -1,4 +1,4 @@
-"""The data as Gauss-Newton sees them: the readings, and then any point measurements."""
+"""The data as Gauss-Newton sees them: the readings, and then any point measurements and logs."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.error_model import ErrorModel
+from thtlaplace.estimation.geology.direct_data import direct_data
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.study.noise import stated_sizes
@@ -19,13 +20,21 @@ class InversionData:
     def __init__(self, problem: InverseProblem, parameterization: Parameterization) -> None:
         study, self._parameterization = problem.study, parameterization
         self.reading_count = len(problem.readings)
-        rows = [parameterization.reading_of(each) for each in study.measurements]
-        self.measurement_rows = np.reshape(rows, (-1, parameterization.size))
-        self.values = np.append(problem.readings.drawdown, np.log([each.value for each in study.measurements]))
-        variances = np.square([each.log_error for each in study.measurements])
+        self.direct = direct = direct_data(problem, parameterization)
+        self.measurement_rows = np.reshape([each.row for each in direct], (-1, parameterization.size))
+        self.values = np.append(problem.readings.drawdown, [each.value for each in direct])
+        self.is_log = np.append(np.zeros(self.reading_count, bool), np.array([each.is_log for each in direct], bool))
+        variances = np.square([each.error for each in direct])
         names = [name for name, size in stated_sizes(study.noise).items() if size != 0]
         self.error_model = ErrorModel(study.survey, variances, names)
         self.warp = Warp(study.survey, self.values)
+
+    def name_facies(self, log_values: Floats) -> None:
+        """From now on a logged facies means its value, and not a departure from the map's mean."""
+        for place, each in enumerate(self.direct):
+            if each.facies is not None:
+                self.measurement_rows[place] = each.absolute_row
+                self.values[self.reading_count + place] = log_values[each.facies]
 
     def joined(self, drawdown: Floats, vector: Floats) -> Floats:
         """All the data that a vector predicts, given its drawdown."""

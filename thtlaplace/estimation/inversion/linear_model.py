@@ -10,10 +10,11 @@ from thtlaplace.aquifer.model import Response
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.accuracy import works_exactly
 from thtlaplace.estimation.inversion.structure import Structure, StructureSpace
+from thtlaplace.estimation.map_priors import covariance_of
 from thtlaplace.estimation.problem import InverseProblem
-from thtlaplace.geostat.covariance.fft import FftCovariance
 from thtlaplace.geostat.jacobian import Jacobian, pivoted_cholesky
 from thtlaplace.geostat.kriging import Linearization
+from thtlaplace.physics.catalogue import name_of
 
 _LEAST_SIGNAL = 4.0  # bounds a dropped combination's signal over its noise; the true ratio is far less
 _LEAST_VARIANCE = 0.01  # of a signal that is worth a row or a column, over the noise's
@@ -30,12 +31,13 @@ class LinearModel:
         space: StructureSpace,
         structure: Structure,
         response: Response,
+        vector: Floats,
         std: Floats,
         slopes: Floats,
     ) -> None:
         """`std` is each datum's own noise, and `slopes` are those of any warp of the data."""
         self._space = space
-        self._products: dict[tuple[str, float, str, str], Floats] = {}
+        self._products: dict[tuple[str, tuple[float, ...], str, str], Floats] = {}
         count, exact = space.data.reading_count, works_exactly(problem.study)
         variance = max([1.0, *(prior.variance or 1.0 for prior in space.priors(structure).values())])
         unwarped = (std / slopes)[:count]
@@ -48,7 +50,9 @@ class LinearModel:
         signals = (response.readings / unwarped) ** 2 * space.data.error_model.crowding[:count]
         single = variance * np.sqrt(signals.max() * signals.sum()) < _SINGLE_PRECISION_RANGE
         dtype = problem.comm.broadcast(np.float32 if single and problem.may_use_single_precision else np.float64)
-        rows = response.jacobian(space.parameterization.parameter_maps(space.flat(structure)), compression, dtype)
+        rows = response.jacobian(
+            space.parameterization.parameter_maps(vector, space.flat(structure)), compression, dtype
+        )
         if compression is None:
             rows.local[:] /= unwarped[rows.rows, None]
         rows = rows.with_more(space.data.measurement_rows / std[count:, None])
@@ -74,15 +78,16 @@ class LinearModel:
         signal = np.zeros((self.jacobian.rows.row_count,) * 2)
         for name in self._space.priors(structure):
             weights = {key: weight * structure.scales[key] for key, weight in self._weights(name).items()}
+            shape = self._space.shape(name, structure.lengths)
             for first, second in product(weights, repeat=2):
-                signal += weights[first] * weights[second] * self._product(name, structure.lengths[name], first, second)
+                signal += weights[first] * weights[second] * self._product(name, shape, first, second)
         return signal
 
-    def factor(self, name: str, length: float) -> dict[str, Floats]:
+    def factor(self, name: str, shape: tuple[float, ...]) -> dict[str, Floats]:
         """The data's response to this property's own field, as columns by the property whose scale weighs them."""
         weights = self._weights(name)
         joint = np.block(
-            [[weights[a] * weights[b] * self._product(name, length, a, b) for b in weights] for a in weights]
+            [[weights[a] * weights[b] * self._product(name, shape, a, b) for b in weights] for a in weights]
         )
         columns = pivoted_cholesky(joint, self._least_variance, self.jacobian.precision)[0]
         return {
@@ -98,16 +103,17 @@ class LinearModel:
             weights |= {other: prior.correlation for other, prior in priors.items() if prior.correlation}
         return weights
 
-    def _product(self, name: str, length: float, first: str, second: str) -> Floats:
+    def _product(self, name: str, shape: tuple[float, ...], first: str, second: str) -> Floats:
         """Z₁ Q Z₂ᵀ, for the rows' columns of two maps, and the named property's kernel at unit variance."""
         if first > second:
-            return self._product(name, length, second, first).T
-        if (key := (name, length, first, second)) not in self._products:
+            return self._product(name, shape, second, first).T
+        if (key := (name, shape, first, second)) not in self._products:
             rows, parameterization = self.jacobian.rows, self._space.parameterization
-            prior = self._space.completed(name, 1, length).model_copy(update={"variance": 1.0})
-            covariance = FftCovariance(prior, parameterization.fields[name].axes)
+            prior = self._space.completed(name, 1, shape).model_copy(update={"variance": 1.0})
+            labels = (label for label in self._space.stated_priors if name_of(label) == name_of(name))
+            covariance = covariance_of(parameterization.fields[name_of(name)], {name: prior}, labels)
             left, right = (
-                rows.with_local(rows.local[:, parameterization.slices[each]][:, : covariance.size])
+                rows.with_local(rows.local[:, parameterization.slices[name_of(each)]][:, : covariance.size])
                 for each in (first, second)
             )
             if first == second:

@@ -13,10 +13,13 @@ from thtlaplace.estimation.diagnostics import Findings, asymmetries, suspects
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
 from thtlaplace.estimation.inversion.broad_stage import first_iterate, fit_broad_features
 from thtlaplace.estimation.inversion.detail_stage import Ending, fit_details
+from thtlaplace.estimation.inversion.facies_posterior import FaciesPosterior
+from thtlaplace.estimation.inversion.facies_stage import first_facies
 from thtlaplace.estimation.inversion.revision import MOST_REVISIONS
 from thtlaplace.estimation.inversion.state import State
 from thtlaplace.estimation.inversion.structure_search import StructureSearch
 from thtlaplace.estimation.inversion.working_model import WorkingModel
+from thtlaplace.estimation.map_priors import by_property
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.geostat.gauss_newton import Iterate
@@ -37,17 +40,33 @@ def posterior_aquifer(
 ) -> EstimatedAquifer:
     """It goes on from the `saved` arrays of a checkpoint if they hold a state, and calls `save` after each step."""
     model = WorkingModel(problem, uniform, saved, save)
-    ending = fit_details(model, fit_broad_features(model, first_iterate(model)))
-    space, structure = model.space, model.state.structure
+    state = model.state
+    if state.facies is None:
+        ending = fit_details(model, fit_broad_features(model, first_iterate(model)))
+        if not problem.facies or ending.failure:
+            return _concluded(model, uniform, ending, _realizations(model, ending))
+        state.estimate, state.facies = ending.iterate.estimate, first_facies(model, ending)
+        del ending  # and with it the Jacobian
+    posterior = FaciesPosterior(model, state.facies)
+    return posterior.added_to(_concluded(model, uniform, posterior.ending, posterior.realizations()))
+
+
+def _concluded(model: WorkingModel, uniform: EstimatedAquifer, ending: Ending, draws: list[Floats]) -> EstimatedAquifer:
+    problem, space, structure = model.problem, model.space, model.state.structure
     log.info("Working out the uncertainty")
     parameterization, count, noise = model.parameterization, len(problem.readings), space.noise(structure)
     variances, explained = ending.kriging.variances()
-    priors = {name: space.completed(name, _FLAT_VARIANCE, structure.lengths[name]) for name in problem.priors}
-    priors |= space.priors(structure)
+    priors = {
+        name: space.completed(name, _FLAT_VARIANCE, space.shape(name, structure.lengths)) for name in problem.priors
+    }
+    priors |= by_property(space.priors(structure))
     settings = problem.study.inversion.model_copy(update={"tolerance": min(ending.tolerance, 10.0)})
-    findings, draws = _findings(model, ending), _realizations(model, ending)
+    findings, smooth = (
+        _findings(model, ending),
+        {name: prior for name, prior in priors.items() if name not in problem.facies},
+    )
     return EstimatedAquifer(
-        study=replace(uniform.study, estimate={**problem.study.estimate, **priors}, noise=noise, inversion=settings),
+        study=replace(uniform.study, estimate={**problem.study.estimate, **smooth}, noise=noise, inversion=settings),
         parameterization=parameterization,
         vector=ending.iterate.estimate.values,
         half_widths=1.96 * np.sqrt(variances),
@@ -68,14 +87,15 @@ def _maps(
     parameterization: Parameterization, ending: Ending, std: Floats, explained: Floats, draws: list[Floats]
 ) -> dict[str, Map]:
     vector, information = ending.iterate.estimate.values, explained / ending.kriging.prior.variances().clip(1e-300)
+    bounded = parameterization.bounded(vector)
     return {
         name: Map(
             field.axes,
-            parameterization.on_grid(name, vector),
-            float(vector[parameterization.slices[name]][len(field.held)]),
-            parameterization.on_grid(name, std, 0.0),
+            parameterization.on_grid(name, bounded),
+            float(bounded[parameterization.slices[name]][len(field.held)]),
+            parameterization.on_grid(name, parameterization.bounded_std(vector, std), 0.0),
             parameterization.on_grid(name, information, 0.0),
-            np.array([parameterization.on_grid(name, draw) for draw in draws]),
+            np.array([parameterization.on_grid(name, parameterization.bounded(draw)) for draw in draws]),
         )
         for name, field in parameterization.fields.items()
     }
@@ -96,6 +116,11 @@ def _findings(model: WorkingModel, ending: Ending) -> Findings:
         estimated=space.estimated,
         misfit=misfit,
         evidence=search.evidence(state.structure) if space.stated_priors else None,
+        wrong_logs=[
+            datum.origin
+            for datum, added in zip(model.data.direct, state.structure.outlying[count:], strict=True)
+            if added and datum.is_log
+        ],
         outliers=np.flatnonzero(state.structure.outlying[:count]).tolist(),
         suspects=suspects(survey.readings, search.likelihood(state.structure)),
         asymmetries=asymmetries(survey, ending.iterate.readings[:count]),

@@ -17,6 +17,18 @@ from thtlaplace.geostat.kriging import Estimate
 
 
 @dataclass
+class FaciesState:
+    """The names of the fields are part of the checkpoints' format. After its first step, the
+    `estimate` of the state is of the latent parameters.
+    """
+
+    centres: Floats  # the facies' values, and the thresholds
+    information: Floats  # at each node, the share of the smooth prior's variance that the data remove
+    smooth_evidence: float
+    steps: int = 0
+
+
+@dataclass
 class State:
     """The names of the fields are part of the checkpoints' format."""
 
@@ -35,9 +47,10 @@ class State:
     on_full_mesh: bool = False  # whether the coarse mesh has been given up
     near_the_end: bool = False  # whether the last step promised little
     slow_steps: int = 0  # how many steps in a row have gained too little to matter
+    facies: FaciesState | None = None  # once the smooth map has converged
 
 
-_SCALARS = [each.name for each in fields(State) if each.default is not MISSING]
+_SCALARS = [each.name for each in fields(State) if each.default not in (MISSING, None)]
 
 
 def to_arrays(uniform: UniformFit, state: State | None, on_fine_grid: bool) -> dict[str, Any]:
@@ -49,6 +62,7 @@ def to_arrays(uniform: UniformFit, state: State | None, on_fine_grid: bool) -> d
         arrays |= {"simulated": structure.simulated, "outlying": structure.outlying}
         arrays |= {f"scale {name}": value for name, value in structure.scales.items()}
         arrays |= {f"length {name}": value for name, value in structure.lengths.items()}
+        arrays |= {f"facies {name}": value for name, value in (vars(state.facies) if state.facies else {}).items()}
     return arrays
 
 
@@ -74,7 +88,11 @@ def saved_state(arrays: Mapping[str, Any], first: State) -> State | None:
     history = [Iteration(*step) for step in arrays["history"].tolist()]
     if arrays["format"] > 1:
         structure = Structure(scales, lengths, arrays["simulated"], arrays["outlying"])
-        return State(estimate, structure, arrays["offset"], history, **{name: arrays[name].item() for name in _SCALARS})
+        parts = {name: each if each.ndim else each.item() for name, each in _with_prefix(arrays, "facies ").items()}
+        scalars = {name: arrays[name].item() for name in _SCALARS}
+        return State(
+            estimate, structure, arrays["offset"], history, **scalars, facies=FaciesState(**parts) if parts else None
+        )
     # Format 1 had no broad stage and no flat maps. Its data may have been compressed, so their arrays start afresh.
     structure = replace(first.structure, scales=first.structure.scales | scales, lengths=lengths)
     return replace(first, estimate=estimate, structure=structure, history=history, broad=False)

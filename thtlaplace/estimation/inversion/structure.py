@@ -1,22 +1,27 @@
 """The structure: the priors' variances and lengths and the noise's sizes, and which of them are left to the data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from thtlaplace.aquifer.map_grid import typical_gap
+from thtlaplace.aquifer.map_grid import Axes, typical_gap
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.inversion.data import InversionData
-from thtlaplace.estimation.parameters import Parameterization, joint_prior
+from thtlaplace.estimation.map_priors import by_label, by_property, completed, joint_prior
+from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.joint_prior import JointPrior
 from thtlaplace.geostat.reml import Range
+from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.noise import FRACTIONS, IN_METRES, Noise, stated_sizes
 from thtlaplace.study.readings import series
 
 DECADES = "correlation_decades"
+GRAIN = "stretch along x", "diagonal stretch", "flatness"  # see `completed`
 _FIELD = Range(0.01, 2.5, mean=1.5)  # of a logarithm's standard deviation
 _MODERATE_STD = 1.4  # that the first steps assume
 _FEWEST_SERIES = 3  # from which the spread of what whole series share can be told
@@ -25,7 +30,7 @@ _FEWEST_SERIES = 3  # from which the spread of what whole series share can be to
 @dataclass(frozen=True)
 class Structure:
     scales: dict[str, float]  # the noise's sizes, and the deviation of each map's logarithm; a flat map has none
-    lengths: dict[str, float]  # of each prior, and under DECADES that of the wandering errors
+    lengths: dict[str, float]  # of each prior; its GRAIN, as in "conductivity: flatness"; and DECADES, of the errors
     simulated: Floats  # what the shared fractions are of
     outlying: Floats  # the variance added to each datum that the others contradict
 
@@ -37,18 +42,19 @@ class Ladder:
     rung: float
     low: float
     high: float
+    usual: float | None = None  # round which it is expected to lie
 
 
 class StructureSpace:
     """The scales that are `free` have a range each, and the free lengths have `ladders`."""
 
     def __init__(self, problem: InverseProblem, parameterization: Parameterization, data: InversionData) -> None:
-        self.parameterization, self.data, self.stated_priors = parameterization, data, problem.priors
+        self.parameterization, self.data, self.stated_priors = parameterization, data, by_label(problem.priors)
         self.stated_noise, self._flat_at_first = problem.study.noise or Noise(), problem.flat_at_first
         gap, extent = typical_gap(problem.site), problem.site.extent
         self.usual_length = max(extent / 3, gap)
         self._stated = stated_sizes(self.stated_noise)
-        self._stated |= {name: prior.variance and prior.variance**0.5 for name, prior in problem.priors.items()}
+        self._stated |= {name: prior.variance and prior.variance**0.5 for name, prior in self.stated_priors.items()}
         if sum(1 for _ in series(problem.readings)) < _FEWEST_SERIES:
             self._stated |= {name: 0.0 for name in ("offset", "gain") if getattr(self.stated_noise, name) is None}
 
@@ -61,10 +67,14 @@ class StructureSpace:
         # Sharp contacts look like a short length, which would carve holes round the wells and leave the gaps blank.
         shortest = min(gap, self.usual_length)
         self.ladders = {
-            name: Ladder(1.6, max(shortest, 1.5 * np.diff(parameterization.fields[name].axes[0])[0]), 4 * extent)
-            for name, prior in problem.priors.items()
+            name: Ladder(1.6, max(shortest, 1.5 * np.diff(self._axes(name)[0])[0]), 4 * extent, self.usual_length)
+            for name, prior in self.stated_priors.items()
             if prior.length is None
         }
+        for name, prior in self.stated_priors.items():
+            is_open = [not prior.cross_length] * 2 + [len(self._axes(name)) == 3 and not prior.vertical_length]
+            for key in compress(GRAIN, is_open if prior.grain else ()):
+                self.ladders[f"{name}: {key}"] = Ladder(1.6, 1 / 6, 6.0, 1.0)
         wanders = (self._stated["correlated"], self._stated["correlated_relative"]) != (0, 0)
         if wanders and self.stated_noise.correlation_decades is None:
             self.ladders[DECADES] = Ladder(2.5, 0.1, 3.0)
@@ -72,18 +82,20 @@ class StructureSpace:
     @property
     def estimated(self) -> list[str]:
         """The settings that the data decide, by their keys."""
-        return [*map(self.scale_key, self.free), *map(self.length_key, self.ladders)]
+        return [*map(self.scale_key, self.free), *dict.fromkeys(map(self.length_key, self.ladders))]
 
     @property
     def is_fixed(self) -> bool:
         follows_the_estimate = any(self._stated[name] for name in FRACTIONS if name != "relative")
-        return not (self.estimated or self.stated_noise.robust or follows_the_estimate)
+        return not (self.estimated or self.stated_noise.robust or self.data.is_log.any() or follows_the_estimate)
 
     def scale_key(self, name: str) -> str:
         return f"estimate.{name}.variance" if name in self.stated_priors else f"noise.{name}"
 
     def length_key(self, name: str) -> str:
-        return f"noise.{name}" if name == DECADES else f"estimate.{name}.length"
+        label, _, part = name.partition(": ")
+        key = dict(zip(GRAIN, ("cross_length", "direction", "vertical_length"), strict=True)).get(part, "length")
+        return f"noise.{name}" if name == DECADES else f"estimate.{label}.{key}"
 
     def first(self, simulated: Floats) -> Structure:
         """What the study states, a moderate prior where it states none, and no other noise."""
@@ -92,6 +104,7 @@ class StructureSpace:
             name: _MODERATE_STD for name in self.free if name in self.stated_priors and name not in self._flat_at_first
         }
         lengths = {name: prior.length or self.usual_length for name, prior in self.stated_priors.items()}
+        lengths |= {key: 1.0 for key in self.ladders if key.endswith(GRAIN)}
         lengths[DECADES] = self.stated_noise.correlation_decades or 1.0
         return Structure(scales, lengths, simulated, np.zeros(len(simulated)))
 
@@ -112,16 +125,22 @@ class StructureSpace:
     def priors(self, structure: Structure) -> dict[str, Prior]:
         """Of the maps that are not flat."""
         return {
-            name: self.completed(name, structure.scales[name] ** 2, structure.lengths[name])
+            name: self.completed(name, structure.scales[name] ** 2, self.shape(name, structure.lengths))
             for name in self.stated_priors
             if name in structure.scales
         }
 
-    def completed(self, name: str, variance: float, length: float) -> Prior:
-        return completed(self.stated_priors[name], variance, length, len(self.parameterization.fields[name].axes))
+    def shape(self, name: str, lengths: Mapping[str, float]) -> tuple[float, ...]:
+        """A prior's length, and then its grain."""
+        return lengths[name], *(lengths.get(f"{name}: {key}", 1.0) for key in GRAIN)
+
+    def completed(self, name: str, variance: float, shape: tuple[float, ...]) -> Prior:
+        return completed(self.stated_priors[name], variance, shape[0], len(self._axes(name)), shape[1:])
 
     def joint_prior(self, structure: Structure) -> JointPrior:
-        return joint_prior(self.parameterization.fields, self.parameterization.slices, self.priors(structure))
+        return joint_prior(
+            self.parameterization.fields, self.parameterization.slices, by_property(self.priors(structure))
+        )
 
     def noise(self, structure: Structure) -> Noise:
         sizes = {name: structure.scales.get(name, 0.0) for name in (*IN_METRES, *FRACTIONS)}
@@ -150,10 +169,5 @@ class StructureSpace:
                     found.append(f"The length of {title} stopped at its cap of {length:.2g} m.")
         return found
 
-
-def completed(prior: Prior, variance: float, length: float, dimensions: int) -> Prior:
-    """Layered ground is the rule, so a vertical length that is left out is a fifth of the level one."""
-    vertical = prior.vertical_length or (length / 5 if dimensions == 3 else None)
-    return prior.model_copy(
-        update={"variance": prior.variance or variance, "length": length, "vertical_length": vertical}
-    )
+    def _axes(self, label: str) -> Axes:
+        return self.parameterization.fields[name_of(label)].axes

@@ -17,6 +17,7 @@ from thtlaplace.geostat.reml import Likelihood, Range
 _WORTHWHILE = 2.0  # the gain in log-likelihood for which a structure is changed
 _LENGTH_SPREAD = 0.7  # the hyperprior's standard deviation of ln(length), round the usual length
 _OUTLYING = 3.5  # standard deviations from what the other readings predict
+_FAINTEST = 0.1  # the deviation below which a field has no length to speak of
 _NEW_MAP_GAIN = 5.0  # in log-likelihood; chance alone seldom gains half of that
 _CALMER = 0.7  # the part of the maps' summed variance that must be left
 _NEW_MAP_STD = 0.5  # from which the search for a new map's variance starts
@@ -39,13 +40,13 @@ class StructureSearch:
         }
         revived |= {name: max(old.scales[name], 0.1) for name in space.priors(old) if name in space.free}
         new, score = self._tuned(replace(old, simulated=self._readings, scales=old.scales | revived))
-        for _ in range(4 if space.stated_noise.robust else 0):
+        for _ in range(4 if space.stated_noise.robust or space.data.is_log.any() else 0):
             before = new
             new, score = self._tuned(self._without_outliers(new))
             if np.array_equal(new.outlying > 0, before.outlying > 0):
                 break
         for name in space.ladders:
-            if name == DECADES or name in new.scales:
+            if name == DECADES or new.scales.get(name.partition(": ")[0], 0) >= _FAINTEST:
                 new, score = self._climbed(new, score, name)
         same_outliers = np.array_equal(new.outlying > 0, old.outlying > 0)
         return None if same_outliers and abs(score - self._score(old, self.likelihood(old))) < _WORTHWHILE else new
@@ -87,7 +88,7 @@ class StructureSearch:
         model = space.data.error_model.covariance(
             noises, structure.simulated, structure.lengths[DECADES], structure.outlying
         )
-        fields = [self._factor(name, structure.lengths[name]) for name in space.priors(structure)]
+        fields = [self._factor(name, space.shape(name, structure.lengths)) for name in space.priors(structure)]
         model = replace(model, factors=[*model.factors, *fields]).with_drift(self._drift)
         with self._comm.failing_together():
             return Likelihood(model, structure.scales, self._data)
@@ -98,8 +99,8 @@ class StructureSearch:
     def _score(self, structure: Structure, likelihood: Likelihood) -> float:
         """The log-likelihood with the hyperpriors."""
         space = self._space
-        lengths = np.array([structure.lengths[name] for name in space.ladders if name != DECADES])
-        oddness = np.sum(np.log(lengths / space.usual_length) ** 2) / (2 * _LENGTH_SPREAD**2)
+        ratios = [structure.lengths[name] / each.usual for name, each in space.ladders.items() if each.usual]
+        oddness = np.sum(np.log(ratios) ** 2) / (2 * _LENGTH_SPREAD**2)
         return self._comm.broadcast(likelihood.penalized(self._free(structure)) - float(oddness))
 
     def _tuned(self, structure: Structure) -> tuple[Structure, float]:
@@ -108,8 +109,6 @@ class StructureSearch:
 
     def _climbed(self, start: Structure, best: float, name: str) -> tuple[Structure, float]:
         ladder, structure = self._space.ladders[name], start
-        if name in start.scales and start.scales[name] < 0.1:  # a field this faint has no length to speak of
-            return start, best
         for factor in (1 / ladder.rung, ladder.rung):
             while (
                 length := float(np.clip(structure.lengths[name] * factor, ladder.low, ladder.high))
@@ -129,7 +128,7 @@ class StructureSearch:
         diagonal = precision.pattern.diagonal(precision.on_pattern())
         surprises = likelihood.weighted / diagonal
         scores = abs(surprises) / np.sqrt(np.maximum(1 / diagonal - structure.outlying, 1e-300))
-        rows = np.flatnonzero(scores > _OUTLYING)
+        rows = np.flatnonzero((scores > _OUTLYING) & (self._space.data.is_log | self._space.stated_noise.robust))
         among = precision.between(sparse.eye_array(len(scores), format="csc")[:, rows])
         leaning = among**2 > 0.05 * np.outer(diagonal[rows], diagonal[rows])
         rows = rows[(scores[rows] >= (leaning * scores[rows]).max(axis=1, initial=0)) | (structure.outlying[rows] > 0)]

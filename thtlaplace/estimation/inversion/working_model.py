@@ -98,7 +98,9 @@ class WorkingModel:
         response, warp = iterate.response or self.respond(iterate.estimate.values), self.data.warp
         iterate.response = None
         slopes = warp.slopes(warp.inverse(iterate.readings)) if self.state.broad else np.ones(len(iterate.readings))
-        return LinearModel(self.problem, self.space, structure, response.of_aquifer, errors.own_std, slopes)
+        return LinearModel(
+            self.problem, self.space, structure, response.of_aquifer, iterate.estimate.values, errors.own_std, slopes
+        )
 
     def record(self, method: GaussNewton, iterate: Iterate, fraction: float) -> None:
         state = self.state

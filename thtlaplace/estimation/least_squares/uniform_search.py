@@ -56,7 +56,8 @@ class UniformSearch:
     def correct(self, final: Parameterization) -> None:
         """Go on until the reduced model, with its measured error added, agrees with the final one."""
         problem = self._problem
-        if not (problem.priors or self.failure):  # intervals need true slopes, which neighbouring solves supply
+        # Intervals need true slopes, and so does a search among many values. Neighbouring solves supply them.
+        if not self.failure and (not problem.priors or len(self.vector) > 3):
             for change in _NEARBY * np.eye(len(self.vector)):
                 self._reduced.learn(self.parameterization.log_parameters(self.vector + change))
             self.vector = self._minimum()

@@ -53,6 +53,8 @@ def random_field(prior: Prior, *axes: ArrayLike, seed: int) -> Floats:
     lines = [np.asarray(axis, dtype=float) for axis in axes]
     if not 1 <= len(lines) <= 3 or not all(_evenly_spaced(line) for line in lines):
         raise InputError("A random field needs one to three axes, each of two or more evenly spaced values.")
+    if prior.facies or prior.bounds or prior.zones:
+        raise InputError("A random field is Gaussian, so its prior has no facies, bounds or zones.")
     return FieldSampler(prior, lines).draw(np.random.default_rng(seed))
 
 

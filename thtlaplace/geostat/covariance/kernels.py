@@ -1,9 +1,9 @@
 """Covariance kernels, and the settings that choose one."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, StrictBool, model_validator
 from scipy import special
 
 from thtlaplace.arrays import Floats
@@ -13,7 +13,38 @@ from thtlaplace.settings import Angle, Length, Number, Settings
 Span = Annotated[Length, Field(gt=0)]
 
 
-class Prior(Settings):
+def _facies(value: Any) -> Any:
+    count = value if isinstance(value, int) else len(value) if isinstance(value, list | tuple | dict) else 0
+    if not 2 <= count <= 4:
+        raise InputError(f"must be 2, 3 or 4, or a list of so many values or names, not {value!r}.")
+    return tuple(value) if isinstance(value, list) else value
+
+
+def _zones(tables: Any) -> dict[str, "Prior"]:
+    if not (isinstance(tables, dict) and all(isinstance(each, Prior | dict) for each in tables.values())):
+        raise InputError("must give a prior for each zone, by its name.")
+    priors = {name: Prior(**each) if isinstance(each, dict) else each for name, each in tables.items()}
+    for name, prior in priors.items():
+        if unused := prior.model_fields_set - {*_Kernel.model_fields, "grain"}:
+            raise InputError(f"{name}: a zone's prior has no {min(unused)}. Remove it.")
+    return priors
+
+
+def _dumped(priors: dict[str, "Prior"]) -> dict[str, Any]:
+    return {name: prior.model_dump(exclude_none=True, exclude_unset=True) for name, prior in priors.items()}
+
+
+class _Kernel(Settings):
+    kernel: Literal["exponential", "gaussian", "matern", "spherical"] = "exponential"
+    variance: Annotated[Number, Field(gt=0)] | None = None
+    length: Span | None = None
+    smoothness: Annotated[Number, Field(gt=0, le=20)] | None = None
+    cross_length: Span | None = None
+    direction: Angle | None = None
+    vertical_length: Span | None = None
+
+
+class Prior(_Kernel):
     """What is expected of a property before any data.
 
     Its natural logarithm is an unknown mean plus a Gaussian field. The field's covariance is variance × correlation(r),
@@ -42,18 +73,25 @@ class Prior(Settings):
         The correlation with the logarithm of transmissivity or conductivity at the same place.
     uniform : bool
         Estimate one number, and one for each zone that names the property, in place of a map.
+    grain : str
+        With "estimate", `invert` also estimates those of `cross_length`, `direction` and `vertical_length` that are
+        left out. It always does with facies.
+    bounds : the property's SI unit
+        The least and the most that the map may be. A storage that is a share of the ground is at most 0.6 by default.
+    facies : int, sequence or mapping
+        The property takes two to four values, with a little variation inside each. Give how many, their values, their
+        names, or their values by name, from the least conductive facies on. `variance` is then that inside a facies.
+    zones : mapping of str to Prior
+        These zones have a field of their own, which has no correlation with the rest.
     """
 
-    kernel: Literal["exponential", "gaussian", "matern", "spherical"] = "exponential"
-    variance: Annotated[Number, Field(gt=0)] | None = None
-    length: Span | None = None
-    smoothness: Annotated[Number, Field(gt=0, le=20)] | None = None
-    cross_length: Span | None = None
-    direction: Angle | None = None
-    vertical_length: Span | None = None
     drift: Literal["constant", "linear", "zones"] = "constant"
     correlation: Annotated[Number, Field(gt=-1, lt=1)] | None = None
     uniform: StrictBool = False
+    grain: Literal["estimate"] | None = None
+    bounds: Annotated[tuple[float | str, ...], Field(min_length=2, max_length=2)] | None = None
+    facies: Annotated[int | tuple[float | str, ...] | dict[str, float | str], PlainValidator(_facies)] | None = None
+    zones: Annotated[dict[str, "Prior"], PlainValidator(_zones), PlainSerializer(_dumped)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -69,7 +107,16 @@ class Prior(Settings):
             raise InputError("direction: it has no effect without a cross_length.")
         if self.cross_length is not None and self.length is None:
             raise InputError("cross_length: it needs a length beside it.")
+        if self.facies and (self.correlation or self.zones or self.drift == "linear"):
+            raise InputError('facies: they cannot be had with a correlation, zones\' priors or a "linear" drift.')
+        if self.zones and self.correlation:
+            raise InputError("zones: a map with a correlation cannot have a prior for each zone.")
         return self
+
+    @property
+    def needs_an_aquifer(self) -> list[str]:
+        """The keys that are set, and mean nothing for a bare field."""
+        return [key for key in ("correlation", "uniform", "grain", "bounds", "facies", "zones") if getattr(self, key)]
 
 
 def scaled(prior: Prior, points: Floats) -> Floats:

@@ -25,7 +25,7 @@ from thtlaplace.io.read.spatial.mesh_file import as_mesh, open_mesh
 from thtlaplace.io.read.study_folder import StudyFolder
 from thtlaplace.io.read.study_sections import SECTIONS, Data, FitSection, ReportSection
 from thtlaplace.io.read.survey_files import read_survey
-from thtlaplace.io.read.survey_tables import read_measurements
+from thtlaplace.io.read.survey_tables import read_logs, read_measurements
 from thtlaplace.io.read.text import read_text
 from thtlaplace.io.read.timing import Timing
 from thtlaplace.parabolic.settings import Solver
@@ -34,11 +34,12 @@ from thtlaplace.settings import Settings
 from thtlaplace.study.aquifer import Aquifer, Zone
 from thtlaplace.study.coordinates import coordinate_system, metres_in_unit
 from thtlaplace.study.domain import Domain
+from thtlaplace.study.grids import Raster
 from thtlaplace.study.noise import Noise
 from thtlaplace.study.selection import Selection
 from thtlaplace.study.study import Design, Study
 from thtlaplace.study.survey import Survey
-from thtlaplace.units import QUANTITY
+from thtlaplace.units import QUANTITY, unit_factor
 from thtlaplace.version import STUDY_FORMAT
 
 S = TypeVar("S", bound=Settings)
@@ -126,11 +127,13 @@ class StudyFile:
         survey, units = read_survey(self._folder, data, timings, self._loggers())
         frame = self._frame(survey, data, units.get("length"))
         parts["aquifer"] = self._with_rasters("aquifer", Aquifer, frame, document.get("aquifer", {}))
-        parts["zones"] = self._named_sections("zones", partial(self._with_rasters, kind=Zone, frame=frame))
+        parts["zones"] = self._named_sections("zones", partial(self._zone, frame=frame, survey=survey))
         parts["domain"] = self._domain(frame)
         if data.measurements is not None:
             source = self._folder.source("[data] measurements", data.measurements)
             parts["measurements"] = read_measurements(source.sheets)
+        if data.logs is not None:
+            parts["logs"] = read_logs(self._folder.source("[data] logs", data.logs).sheets)
         for name, value in document.get("aquifer", {}).items():
             if name in PROPERTIES and isinstance(value, str) and not self._is_path(value) and PROPERTIES[name].unit:
                 units[name] = _unit_of(value)
@@ -158,11 +161,27 @@ class StudyFile:
         for name, value in values.items():
             may_vary = name in PROPERTIES and PROPERTIES[name].scale is None
             if may_vary and isinstance(value, str) and value.strip() and self._is_path(value):
-                path = self._folder.locate(f"[{section}] {name}", value)
-                projections = [each for suffix in (".prj", ".PRJ") if (each := path.with_suffix(suffix)).is_file()][:1]
-                self._folder.companions += projections
-                values[name] = frame.raster(read_raster(path), path, next(iter(projections), None))
+                values[name] = self._raster(f"[{section}] {name}", value, frame)
         return self._section(section, kind, values)
+
+    def _zone(self, section: str, frame: Frame, survey: Survey, table: Any) -> Zone:
+        """A surface's elevations are in the unit of the wells' coordinates if it is a grid, and else in metres."""
+        values, wells = dict(self._table(section, table)), {well.name: well for well in survey.wells}
+        for key, value in ((key, values.get(key)) for key in ("z_top", "z_bottom")):
+            if isinstance(value, dict):
+                for name in value.keys() - wells.keys():
+                    raise self._folder.error(f"[{section}] {key}", f"'{name}' is not a well. {suggest(name, wells)}")
+                values[key] = [(wells[name].x, wells[name].y, z) for name, z in value.items()]
+            elif isinstance(value, str) and value.strip() and self._is_path(value):
+                grid = self._raster(f"[{section}] {key}", value, frame, is_positive=False)
+                values[key] = Raster(unit_factor(frame.unit, "m") * grid.values, tuple(grid.corner), grid.cell_size)
+        return self._with_rasters(section, Zone, frame, values)
+
+    def _raster(self, key: str, name: str, frame: Frame, is_positive: bool = True) -> Raster:
+        path = self._folder.locate(key, name)
+        projections = [each for suffix in (".prj", ".PRJ") if (each := path.with_suffix(suffix)).is_file()][:1]
+        self._folder.companions += projections
+        return frame.raster(read_raster(path, is_positive), path, next(iter(projections), None))
 
     def _domain(self, frame: Frame) -> Domain:
         values = dict(self._table("domain", self._document.get("domain", {})))

@@ -25,6 +25,7 @@ class Data(Selection):
     observations: str | None = None
     oscillations: str | None = None
     measurements: str | None = None
+    logs: str | None = None
     crs: str | None = None
     time_unit: str | None = None
     rate_unit: str | None = None

@@ -110,3 +110,13 @@ MEASUREMENTS = (
     Column("log_error", "", required=False),
     *(Column(name, PROPERTIES[name].unit, required=False) for name in MEASURABLE),
 )
+LOGS = (
+    _WELL,
+    Column("z_top", "m", required=False, synonyms=("ztop",)),
+    Column("z_bottom", "m", required=False, synonyms=("zbottom", "z_bot")),
+    Column("depth_top", "m", required=False, synonyms=_words("depth_from from_depth top_depth")),
+    Column("depth_bottom", "m", required=False, synonyms=_words("depth_to to_depth bottom_depth")),
+    Column("facies", required=False, synonyms=_words("lithology lithologie litologia"), may_be_blank=True),
+    Column("inflow", "", required=False, synonyms=_words("share inflow_share")),
+    *MEASUREMENTS[3:],
+)

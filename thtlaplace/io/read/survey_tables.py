@@ -1,4 +1,4 @@
-"""The tables of wells, pumping, observations, oscillations and measurements."""
+"""The tables of wells, pumping, observations, oscillations, measurements and logs."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -9,7 +9,16 @@ import numpy as np
 
 from thtlaplace.arrays import Floats, Indices, Mask
 from thtlaplace.errors import InputError, RowError
-from thtlaplace.io.read.survey_columns import DRAWDOWN, MEASUREMENTS, OBSERVATIONS, OSCILLATIONS, PUMPING, TIME, WELLS
+from thtlaplace.io.read.survey_columns import (
+    DRAWDOWN,
+    LOGS,
+    MEASUREMENTS,
+    OBSERVATIONS,
+    OSCILLATIONS,
+    PUMPING,
+    TIME,
+    WELLS,
+)
 from thtlaplace.io.read.tabular.columns import Column, recognize
 from thtlaplace.io.read.tabular.durations import unwrapped
 from thtlaplace.io.read.tabular.header import NoHeaderError, find_header
@@ -17,6 +26,7 @@ from thtlaplace.io.read.tabular.sheet import Sheet
 from thtlaplace.io.read.tabular.table import Table
 from thtlaplace.io.read.timing import Timetable
 from thtlaplace.log import warn
+from thtlaplace.study.geology import Log
 from thtlaplace.study.measurements import MEASURABLE, Measurement
 from thtlaplace.study.readings import Readings, joined, series
 from thtlaplace.study.survey import Survey
@@ -121,6 +131,21 @@ def _measured(**row: Any) -> list[Measurement]:
     if not values:
         raise InputError(f"it needs a value of one of {', '.join(MEASURABLE)}.")
     return [Measurement(property=name, value=value, **row) for name, value in values.items()]
+
+
+def read_logs(sheets: Sequence[Sheet]) -> list[Log]:
+    """A row is an interval of a borehole, and may have a facies, an inflow, and a value of each property."""
+    return [each for row in _each_row(Table(sheets, LOGS, {}), _logged) for each in row]
+
+
+def _logged(**row: Any) -> list[Log]:
+    for end in ("top", "bottom"):
+        if f"depth_{end}" in row and f"z_{end}" in row:
+            raise InputError("it gives both a depth and an elevation. Keep one.")
+        row |= {f"z_{end}": -row.pop(f"depth_{end}")} if f"depth_{end}" in row else {}
+    shown = [{"property": name, "value": row.pop(name)} for name in MEASURABLE if name in row]
+    shown += [{key: value} for key in ("facies", "inflow") if (value := row.pop(key, "")) != ""]
+    return [Log(**row, **each) for each in shown or [{}]]
 
 
 def _pumping_columns(sheets: Sequence[Sheet]) -> list[Column]:

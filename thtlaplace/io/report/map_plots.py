@@ -1,5 +1,6 @@
 """Maps with the wells on them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from thtlaplace.arrays import Floats
+from thtlaplace.estimation.geology.facies import Facies
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.lettering import Lettering
 from thtlaplace.io.report.plots import label_log_axis
@@ -39,6 +41,21 @@ def map_figure(name: str, field: Map, survey: Survey, show: Display, widest_std:
             else []
         ),
     ]
+    return _layers_figure(field, layers, survey, show)
+
+
+def facies_figure(facies: Facies, field: Map, survey: Survey, show: Display) -> Figure:
+    """On the grid of this map."""
+    pairs = zip(facies.names, facies.probability, strict=True)
+    layers = [
+        (f"Probability of {Lettering(facies.names)(name)}", each, Normalize(0, 1), "cividis") for name, each in pairs
+    ]
+    return _layers_figure(field, layers, survey, show)
+
+
+def _layers_figure(
+    field: Map, layers: Sequence[tuple[str, Floats, Normalize, str]], survey: Survey, show: Display
+) -> Figure:
     levels = (
         []
         if field.z is None
@@ -46,7 +63,7 @@ def map_figure(name: str, field: Map, survey: Survey, show: Display, widest_std:
     )
     height = float(np.clip(3.4 * np.ptp(field.y) / np.ptp(field.x), 1.5, 5)) + 0.5
     heights = [height] * max(1, len(levels)) + [1.8] * bool(levels)
-    figure = Figure(figsize=(12, sum(heights) + 0.9), layout="constrained")
+    figure = Figure(figsize=(4 * max(len(layers), 3), sum(heights) + 0.9), layout="constrained")
     grid = figure.subplots(len(heights), len(layers), squeeze=False, sharex=True, sharey="row", height_ratios=heights)
     x, y = (show.values("length", axis) for axis in field.axes[:2])
     for column, (title, values, scale, colours) in zip(grid.T, layers, strict=True):
@@ -66,6 +83,19 @@ def map_figure(name: str, field: Map, survey: Survey, show: Display, widest_std:
     for axes in grid.flat:
         axes.label_outer()
     return figure
+
+
+def draw_prior(axes: Axes, name: str, draw: Map, scale: LogNorm, survey: Survey, show: Display) -> None:
+    """In plan, or in section if it is a volume."""
+    values, style = show.values(name, np.exp(draw.log_value)), {"norm": scale, "cmap": "viridis"}
+    if draw.z is None:
+        x, y = (show.values("length", axis) for axis in draw.axes)
+        axes.pcolormesh(x, y, values, norm=scale)
+        draw_wells(axes, survey, show, labelled=False)
+        _frame(axes, show, x, y, "y")
+    else:
+        _section(axes, draw, values, survey, show, style)
+    axes.set_title(f"A draw from the prior{axes.get_title() and ', at '}{axes.get_title()}")
 
 
 def wells_figure(survey: Survey, show: Display) -> Figure:

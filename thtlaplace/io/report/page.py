@@ -15,7 +15,7 @@ from thtlaplace.arrays import Floats, root_mean_square
 from thtlaplace.estimation.diagnosis.search import Candidate
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.lettering import Lettering
-from thtlaplace.io.report.map_plots import map_figure, wells_figure
+from thtlaplace.io.report.map_plots import facies_figure, map_figure, wells_figure
 from thtlaplace.io.report.plots import learning_figure, residual_figure
 from thtlaplace.io.report.series_panels import Panel, log_derivative, panel, record_panel
 from thtlaplace.parallel.communicator import Communicator
@@ -47,6 +47,8 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
     figures: dict[str, Callable[[], Figure]] = {
         name: partial(map_figure, name, field, survey, show, widest_std) for name, field in maps.items()
     }
+    if isinstance(result, Tomogram) and result.facies:
+        figures["facies"] = partial(facies_figure, result.facies, maps[next(iter(result.facies.values))], survey, show)
     if not maps:
         figures["wells"] = partial(wells_figure, survey, show)
     if std is not None:
@@ -71,6 +73,7 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
         summary=summary,
         show=show,
         maps={name: pictures[name] for name in maps},
+        facies=pictures.get("facies"),
         wells=pictures.get("wells"),
         residuals=pictures.get("residuals"),
         learning=pictures.get("learning"),

@@ -1,29 +1,41 @@
-"""A picture of a study as it was understood: its mesh, and each test's raw series."""
+"""A picture of a study as it was understood: its mesh, draws from its prior, and each test's raw series."""
 
 from pathlib import Path
 
 import numpy as np
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.errors import InputError
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.lettering import Lettering
-from thtlaplace.io.report.map_plots import draw_wells
+from thtlaplace.io.report.map_plots import draw_prior, draw_wells
 from thtlaplace.io.report.plots import label_log_time
 from thtlaplace.log import warn
+from thtlaplace.study.grids import Map
 from thtlaplace.study.readings import series
 from thtlaplace.study.study import Study
 
 _MOST_TESTS, _MOST_NAMED, _MOST_POINTS = 46, 30, 2000
 
 
-def write_preview(study: Study, mesh: SiteMesh, path: Path) -> None:
+def write_preview(study: Study, mesh: SiteMesh, prior: tuple[str, list[Map]] | None, path: Path) -> None:
+    """`prior` is a property's name, and a row of draws of it."""
     show, readings = Display(study.units), study.survey.readings
     tests = list(dict.fromkeys(readings.test[~np.isnan(readings.drawdown)].tolist()))[:_MOST_TESTS]
-    rows = -(-(len(tests) + 2) // 3)
+    rows = -(-(len(tests) + 2) // 3) + bool(prior)
     figure = Figure(figsize=(15, 4.4 * rows), layout="constrained")
-    whole, near, *others = figure.subplots(rows, 3).flat
+    grid = figure.subplots(rows, 3, squeeze=False)
+    whole, near, *others = grid[: rows - bool(prior)].flat
+    if prior:
+        name, draws = prior
+        scale = LogNorm(*show.values(name, np.exp(np.quantile([each.log_value for each in draws], [0.005, 0.995]))))
+        for axes, draw in zip(grid[-1], draws, strict=True):
+            draw_prior(axes, name, draw, scale, study.survey, show)
+        figure.colorbar(
+            grid[-1, 0].collections[0], ax=grid[-1].tolist(), location="bottom", shrink=0.4, label=show.titled(name)
+        )
     plan = mesh.plan or mesh.mesh
     x, y = show.values("length", plan.nodes[:, :2] + mesh.origin[:2]).T
     for axes, title in ((whole, "The mesh"), (near, "Round the wells")):

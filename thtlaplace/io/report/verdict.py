@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from thtlaplace.estimation.diagnostics import Findings
+from thtlaplace.estimation.geology.facies import Facies
 from thtlaplace.io.report.diagnosis_verdict import diagnosis_verdict
 from thtlaplace.io.report.display import Display
 from thtlaplace.log import listed
@@ -39,7 +40,7 @@ def _of_fit(result: Fit, show: Display) -> Iterator[str]:
     if findings.is_systematic:
         yield (
             "The misfit is systematic: the model lacks something that the readings show, so its values may be wrong. "
-            "Run thtlaplace diagnose to see what."
+            "Unless this model came from it, run thtlaplace diagnose to see what."
         )
     yield _fit_sentence(result, show)
     if findings.widening > 1.5:
@@ -74,6 +75,8 @@ def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
             f"All series depart from the {plain} alike, which points to missing physics that the maps would only "
             "imitate. Run thtlaplace diagnose first."
         )
+    if result.facies:
+        yield from _of_facies(result.facies, show)
     if findings.shows_structure is False:
         return
     for name, field in result.maps.items():
@@ -94,6 +97,24 @@ def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
     yield "A close fit does not prove that the maps predict other tests. Validating them does."
 
 
+def _of_facies(facies: Facies, show: Display) -> Iterator[str]:
+    gap = f"by {abs(facies.evidence):.0f} in log-likelihood"
+    yield {
+        True: f"Facies explain the data better than a smooth field does, {gap}.",
+        False: f"A smooth field explains the data better than facies do, {gap}. "
+        "Keep the facies only if the geology shows them.",
+        None: "The data cannot tell facies from a smooth field, so the contacts rest on the prior.",
+    }[facies.is_preferred]
+    for name, values in facies.values.items():
+        each = (f"{show.text(name, value.value)} in {title}" for title, value in zip(facies.names, values, strict=True))
+        yield f"The {name.replace('_', ' ')} is {', '.join(each)}."
+    pairs = facies.connection[np.triu_indices(len(facies.wells), 1)]
+    yield (
+        f"Of {len(pairs)} pairs of wells, {facies.names[-1]} joins {np.sum(pairs >= 0.8)} with a probability of "
+        "80 % or more."
+    )
+
+
 def _headline(findings: Findings, zoned: bool) -> str:
     """A noise that was fitted to the misfit cannot test the maps, so only a stated one is cited."""
     if findings.shows_structure is False and zoned:
@@ -112,6 +133,8 @@ def _of_readings(result: Fit) -> Iterator[str]:
     if findings.outliers:
         yield f"Readings given almost no weight, because the others contradict them: {len(findings.outliers)}."
         yield "The RMSE counts those readings too."
+    if findings.wrong_logs:
+        yield f"These logs were set aside, because the other data contradict them: {listed(findings.wrong_logs)}."
     if names := [f"{each.well} in test {each.test}" for each in findings.suspects]:
         yield f"Check these series, which disagree with all the others: {listed(names)}."
         if isinstance(result, Tomogram) and not (result.study.noise and result.study.noise.robust):

@@ -1,5 +1,6 @@
 """Maps as NetCDF for analysis, and as VTU for ParaView."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,9 @@ def write_netcdf(result: Tomogram, path: Path) -> None:
         axes = max((field.axes for field in result.maps.values()), key=len)
         for name, axis in zip("xyz", axes, strict=False):
             add(name, (name,), axis, units="m")
+        if result.facies:
+            names = json.dumps(result.facies.names)  # in ASCII, as this format needs
+            add("facies", ("facies",), np.arange(len(result.facies.names), dtype=float) + 1, names=names)
         for name, field in result.maps.items():
             dimensions = ("z", "y", "x")[-len(field.axes) :]
             for suffix, (meaning, values) in _layers(field).items():
@@ -47,6 +51,11 @@ def write_netcdf(result: Tomogram, path: Path) -> None:
                     {} if suffix else {"mean": np.float64(field.log_mean)}
                 )  # a Python float would be stored as single
                 add(f"log_{name}{suffix}", dimensions, values, long_name=title, **mean)
+            if result.facies and name in result.facies.values:
+                title = f"probability of each facies of {name}"
+                add(f"{name}_facies_probability", ("facies", *dimensions), result.facies.probability, long_name=title)
+                values = np.array([each.value for each in result.facies.values[name]])
+                add(f"{name}_facies_value", ("facies",), values, units=PROPERTIES[name].unit or "1")
             if field.realizations.size:
                 add(f"log_{name}_realizations", ("realization", *dimensions), field.realizations)
 
@@ -67,6 +76,8 @@ def write_vtu(result: Tomogram, path: Path) -> None:
         for name, field in result.maps.items()
         for suffix, (_, layer) in _layers(field).items()
     }
+    for place, layer in enumerate(result.facies.probability if result.facies else (), start=1):
+        values[f"facies_{place}_probability"] = layer.ravel()
     meshio.write(path, meshio.Mesh(points, [cells], values), file_format="vtu")
     with path.open("a") as file:
         file.write(f"<!-- thtlaplace format {RESULT_FORMAT}, converged {int(result.converged)} -->\n")

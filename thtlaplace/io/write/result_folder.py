@@ -39,8 +39,10 @@ Writer = Callable[[Path], object]
 
 SUMMARY = "summary.json"
 _RASTERS = "{}.tif", "log_{}_std.tif"
+_FACIES_RASTER = "facies_{}_probability.tif"
 RESULT_FILES = (
     *(SUMMARY, "report.html", "drawdown.csv", "fit.csv", "oscillations.csv", "design.csv"),
+    *("connections.csv", *map(_FACIES_RASTER.format, range(1, 5))),
     *(POSTERIOR, "fields.nc", "fields.vtu", BEST_STUDY, *BEST_TABLES.values()),
     *(pattern.format(name) for name, kind in PROPERTIES.items() if kind.mappable for pattern in _RASTERS),
 )
@@ -97,6 +99,11 @@ def store_results(comm: Communicator, result: Simulation, folder: Path, fingerpr
             axes = [axis / _metres_in_map_unit(result.study) for axis in field.axes]
             for pattern, values in zip(_RASTERS, (np.exp(field.log_value), field.log_std), strict=True):
                 writers[pattern.format(name)] = partial(write_geotiff, values, axes, result.study.crs, result.converged)
+            if result.facies and name == next(iter(result.facies.values)):
+                for place, layer in enumerate(result.facies.probability, start=1):
+                    writers[_FACIES_RASTER.format(place)] = partial(
+                        write_geotiff, layer, axes, result.study.crs, result.converged
+                    )
     replace_results(comm, folder, writers, summary | {"inputs": fingerprint})
 
 

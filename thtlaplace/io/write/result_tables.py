@@ -6,7 +6,7 @@ import numpy as np
 
 from thtlaplace.arrays import Numbers
 from thtlaplace.study.readings import as_oscillations
-from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Prediction, Simulation, Validation
+from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Prediction, Simulation, Tomogram, Validation
 
 Columns = dict[str, Numbers]
 
@@ -36,6 +36,10 @@ def result_tables(result: Simulation) -> dict[str, Columns]:
     if isinstance(result, Plan):
         keys = "kind", "rank", "name", "chosen", "variance_left"
         tables["design.csv"] = columns_of(result.choices, dict(zip(keys, keys, strict=True)))
+    if isinstance(result, Tomogram) and (facies := result.facies):
+        first, second = np.triu_indices(len(facies.wells), 1)
+        wells, joined = np.array(facies.wells), facies.connection[first, second]
+        tables["connections.csv"] = {"well": wells[first], "other_well": wells[second], "probability": joined}
     return tables
 
 

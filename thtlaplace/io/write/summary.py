@@ -58,6 +58,16 @@ def summarize(result: Simulation) -> dict[str, Any]:
             "uniform_rmse_m": result.uniform.rmse,
             "uniform_parameters": _parameters(result.uniform.parameters),
         }
+    if isinstance(result, Tomogram) and (facies := result.facies):
+        summary["facies"] = {
+            "names": facies.names,
+            "values": {
+                name: [asdict(each) | {"unit": property_of(name).unit} for each in own]
+                for name, own in facies.values.items()
+            },
+            "evidence_over_smooth": facies.evidence,
+            "preferred": facies.is_preferred,
+        }
     return summary
 
 
@@ -130,6 +140,7 @@ def _findings(result: Fit) -> dict[str, Any]:
             {"test": readings.test[i], "well": readings.well[i], "time_s": _time(readings.time[i])}
             for i in found.outliers
         ],
+        "logs_set_aside": found.wrong_logs,
         "suspect_series": [asdict(each) for each in found.suspects],
         "broken_reciprocity": [asdict(each) for each in found.asymmetries],
     }

@@ -4,7 +4,7 @@ Its whole inflow is x coth(x) / c, with x² = z S c. Less the plain leakage 1/c,
 storage of S/3 and a mean delay of S c / 15.
 """
 
-from thtlaplace.physics.property import Property
+from thtlaplace.physics.property import LARGEST_POROSITY, Property
 from thtlaplace.physics.term import AquiferKind, LogParameters, MeshLength, Term, WeightedForm, power_law
 from thtlaplace.physics.terms.leakage import aquitard_face
 
@@ -14,6 +14,7 @@ _STORATIVITY = Property(
     "The storativity of the bed that leakage_resistance describes.",
     limits=(1e-14, 1e3),
     usual=(1e-9, 1),
+    ceiling=LARGEST_POROSITY,
     mappable=True,
 )
 

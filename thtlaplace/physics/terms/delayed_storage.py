@@ -4,7 +4,7 @@ It is the blocks of a fractured rock (Warren and Root 1963), or the delayed yiel
 """
 
 from thtlaplace.fem import forms
-from thtlaplace.physics.property import Property
+from thtlaplace.physics.property import LARGEST_POROSITY, Property
 from thtlaplace.physics.term import AquiferKind, LogParameters, MeshLength, Term, WeightedForm, power_law
 
 DELAY = Property(
@@ -23,6 +23,7 @@ _STORATIVITY = Property(
     "The storativity of a plane aquifer that answers late, beside its own.",
     limits=(1e-14, 1e3),
     usual=(1e-9, 1),
+    ceiling=LARGEST_POROSITY,
     dimensions=(2,),
     mappable=True,
 )

@@ -1,7 +1,7 @@
 """Storage in a plane aquifer: S ∂s/∂t. It is the first term of the paper's equation (3)."""
 
 from thtlaplace.fem import forms
-from thtlaplace.physics.property import Property
+from thtlaplace.physics.property import LARGEST_POROSITY, Property
 from thtlaplace.physics.term import AquiferKind, LogParameters, MeshLength, Term, WeightedForm, power_law
 
 _STORATIVITY = Property(
@@ -10,6 +10,7 @@ _STORATIVITY = Property(
     "The storativity of a plane aquifer.",
     limits=(1e-14, 1e2),
     usual=(1e-9, 1),
+    ceiling=LARGEST_POROSITY,
     dimensions=(2,),
     required=True,
     mappable=True,

@@ -1,7 +1,7 @@
 """A linearized water table: the storage Sy on the top face. It is the second term of the paper's equation (3)."""
 
 from thtlaplace.fem import forms
-from thtlaplace.physics.property import Property
+from thtlaplace.physics.property import LARGEST_POROSITY, Property
 from thtlaplace.physics.term import AquiferKind, LogParameters, MeshLength, Term, WeightedForm, power_law
 
 _SPECIFIC_YIELD = Property(
@@ -10,6 +10,7 @@ _SPECIFIC_YIELD = Property(
     "It makes the top of a 3D aquifer a water table.",
     limits=(1e-8, 1e2),
     usual=(1e-4, 1),
+    ceiling=LARGEST_POROSITY,
     dimensions=(3,),
     start=0.1,
     mappable=True,

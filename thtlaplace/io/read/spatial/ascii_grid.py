@@ -23,8 +23,8 @@ _KEYS = {
 }
 
 
-def read_raster(path: Path) -> Raster:
-    """A raster of a positive property, with a value in every cell."""
+def read_raster(path: Path, is_positive: bool = True) -> Raster:
+    """A raster of a positive property, or else of elevations, with a value in every cell."""
     header: dict[str, float] = {}
     values: list[float] = []
     for number, line in enumerate(read_text(path).split("\n"), start=1):
@@ -33,7 +33,7 @@ def read_raster(path: Path) -> Raster:
             if len(words) == 2 and words[0].lower() in _KEYS and not values:
                 header[words[0].lower()] = _number(words[1])
             else:
-                values.extend(_cell(word, header.get("nodata_value")) for word in words)
+                values.extend(_cell(word, header.get("nodata_value"), is_positive) for word in words)
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}") from None
     try:
@@ -62,11 +62,11 @@ def _number(word: str) -> float:
         raise InputError(f"'{word}' is not a number. The file must be an ESRI ASCII raster.") from None
 
 
-def _cell(word: str, no_data: float | None) -> float:
+def _cell(word: str, no_data: float | None, is_positive: bool) -> float:
     value = _number(word)
     if value == no_data or math.isnan(value):
         raise InputError("a cell has no data. Fill such cells, for instance from their nearest neighbours.")
-    if not 0 < value < math.inf:
+    if is_positive and not 0 < value < math.inf:
         raise InputError(f"a cell holds {word}. Values must be positive and in SI, not logarithms.")
     return value
 

@@ -20,6 +20,7 @@ class Column:
     synonyms: tuple[str, ...] = ()
     unit_key: str | None = None  # the study key that can state its unit; without one, the default is SI
     literal: str | None = None  # a heading that must match as it is, such as a well's name
+    may_be_blank: bool = False  # whether a row may lack its name
     may_be_dated: bool = False  # whether it may hold clock times in place of elapsed ones
 
     @property

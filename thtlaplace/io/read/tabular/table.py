@@ -116,10 +116,10 @@ class Table:
             return self._add_stamps(block, column, cells)
         if column.si_unit is not None:
             return self._numbers(block, column, cells)
-        if "" in cells:
+        if "" in cells and not column.may_be_blank:
             problem = f"the {column.name} is blank. Fill it in on every row."
             raise self._sheet.error(int(block.lines[cells.index("")]), problem)
-        return np.array(cells, dtype=f"U{max(map(len, set(cells)))}")
+        return np.array(cells, dtype=f"U{max(1, *map(len, set(cells)))}")
 
     def _add_stamps(self, block: Block, column: Column, cells: list[str]) -> Floats:
         """Returns zero for each time, NaN for a blank, and infinity for a steady state."""

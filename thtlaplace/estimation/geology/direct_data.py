@@ -1,0 +1,105 @@
+"""Measurements and logs as data. Each is a linear function of the maps' logarithms."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from thtlaplace.arrays import Floats
+from thtlaplace.errors import InputError
+from thtlaplace.estimation.geology.facies_map import standard_values
+from thtlaplace.estimation.parameters import Parameterization
+from thtlaplace.estimation.problem import InverseProblem
+from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.study.geology import Log
+
+_FACIES_ERROR, _VALUE_ERROR = 0.7, 0.3
+_USUAL_SPREAD = 1.4  # of the facies' logarithms, until they are estimated
+_LEAST_SHARE = 0.01  # of a well's inflow, that a flowmeter resolves
+_SAMPLES = 8  # in an interval
+
+
+@dataclass(frozen=True)
+class Datum:
+    row: Floats  # that takes the parameters to it
+    value: float
+    error: float
+    origin: str  # in words
+    is_log: bool = True  # whether it may be plainly wrong, and is then set aside
+    facies: int | None = None
+    absolute_row: Floats | None = None  # for when that facies' value is known
+
+
+def direct_data(problem: InverseProblem, parameterization: Parameterization) -> list[Datum]:
+    study, conduction, found = problem.study, problem.medium.conduction, []
+    for each in study.measurements:
+        where = f"measurements: that of {each.property} at ({each.x:.12g}, {each.y:.12g})"
+        place = [each.x, each.y, *[each.z] * _is_volume(problem, each.property)]
+        if None in place:
+            raise InputError(f"{where} needs a z.")
+        row = parameterization.reading_of(each.property, np.array([place]), where)
+        found.append(Datum(row, np.log(each.value), each.log_error, where, is_log=False))
+    profiles: dict[str, list[tuple[Log, Floats]]] = {}
+    for log in study.logs:
+        name = log.property or conduction
+        row = parameterization.reading_of(name, _places(problem, log, name), f"logs: that of '{log.well}'")
+        if log.value is not None:
+            found.append(Datum(row, np.log(log.value), log.log_error or _VALUE_ERROR, _named(log)))
+        elif log.facies is not None:
+            found.append(_of_facies(problem, parameterization, log, row))
+        else:
+            profiles.setdefault(log.well, []).append((log, row))
+    return found + [datum for profile in profiles.values() for datum in _of_inflow(profile)]
+
+
+def _named(log: Log) -> str:
+    return log.well if log.z_top is None else f"{log.well} from {log.z_top:g} to {log.z_bottom:g} m"
+
+
+def _is_volume(problem: InverseProblem, name: str) -> bool:
+    return bool(PROPERTIES[name].volumetric and problem.medium.span)
+
+
+def _places(problem: InverseProblem, log: Log, name: str) -> Floats:
+    """Along the part of its interval that lies in the aquifer."""
+    well, span = next(well for well in problem.study.survey.wells if well.name == log.well), problem.medium.span
+    if span is None and log.z_top is not None:
+        raise InputError(f"logs: that of '{log.well}' has an interval, but the aquifer has no thickness.")
+    if span is None or not _is_volume(problem, name):
+        return np.array([[well.x, well.y]])
+    if log.z_top is None or log.z_bottom is None:
+        raise InputError(f"logs: that of '{log.well}' needs an interval, as the aquifer is 3D.")
+    low, high = max(log.z_bottom, span[0]), min(log.z_top, span[1])
+    if low > high or (low == high and log.z_bottom < log.z_top):
+        raise InputError(
+            f"logs: that of '{log.well}' from {log.z_top:g} to {log.z_bottom:g} m lies outside the aquifer, "
+            f"which is from {span[1]:g} to {span[0]:g} m."
+        )
+    return np.array([[well.x, well.y, z] for z in np.linspace(low, high, 2 * _SAMPLES + 1)[1::2]])
+
+
+def _of_facies(problem: InverseProblem, parameterization: Parameterization, log: Log, row: Floats) -> Datum:
+    name, stated = next(iter(problem.facies.items()))
+    number, error = stated.number(log.facies or 0), log.log_error or _FACIES_ERROR
+    if stated.log_values:
+        return Datum(row, stated.log_values[number], error, _named(log))
+    departure = row.copy()
+    departure[parameterization.slices[name].start + len(parameterization.fields[name].held)] -= 1
+    return Datum(
+        departure, _USUAL_SPREAD * standard_values(len(stated.names))[number], error, _named(log), True, number, row
+    )
+
+
+def _of_inflow(profile: Sequence[tuple[Log, Floats]]) -> Iterator[Datum]:
+    """Near a well the flow is level, so an interval's inflow for each metre is in proportion to its conductivity
+    (Molz and others, 1989). The unknown factor drops out of the logarithms' departures from their mean.
+    """
+    logs, rows = [log for log, _ in profile], np.array([row for _, row in profile])
+    inflows = np.array([log.inflow for log in logs], dtype=float)
+    if len(logs) < 2 or not inflows.any():
+        raise InputError(f"logs: the inflow of '{logs[0].well}' needs two intervals or more, and some flow.")
+    shares = np.maximum(inflows / inflows.sum(), _LEAST_SHARE / 2)
+    values = np.log(shares / [(log.z_top or 0) - (log.z_bottom or 0) for log in logs])
+    errors = np.hypot([log.log_error or _VALUE_ERROR for log in logs], _LEAST_SHARE / shares)
+    weights = errors**-2 / np.sum(errors**-2)
+    return map(Datum, rows - weights @ rows, values - weights @ values, errors, map(_named, logs))
