@@ -35,10 +35,10 @@ CAMPAIGNS = {  # each with its number of facies
 }
 
 
-def judged(case: Case, result: object, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """At each point, the probability of the likeliest facies and whether it is the true one."""
+def judged(case: Case, result: object) -> tuple[np.ndarray, np.ndarray]:
+    """At each point, the probability of the likelier of two facies, and whether it is the true one."""
     low, high = np.quantile(case.truth, [0.005, 0.995])
-    truth = np.argmin(abs(case.truth[:, None] - np.linspace(low, high, count)), axis=1)
+    truth = np.argmin(abs(case.truth[:, None] - [low, high]), axis=1)
     axes = next(iter(result.maps.values())).axes[::-1]
     probability = RegularGridInterpolator(axes, np.moveaxis(result.facies.probability, 0, -1))(case.points[:, ::-1])
     return probability.max(axis=1), probability.argmax(axis=1) == truth
@@ -59,14 +59,16 @@ def main() -> None:
         if sharp.result.facies is None:
             print(f"{name:16} The smooth stage did not converge.")
             continue
-        said, is_right = judged(case, sharp.result, count)
-        band = np.array([said, is_right])[:, (said > 0.8) & (said < 0.95)].mean(axis=1)
+        right, band = np.nan, np.full(2, np.nan)  # of three facies, the box may not hold all
+        if count == 2:
+            said, is_right = judged(case, sharp.result)
+            right, band = is_right.mean(), np.array([said, is_right])[:, (said > 0.8) & (said < 0.95)].mean(axis=1)
         if not name.startswith("gaussian"):
             ratios.append(sharp.error / smooth.error)
             bands.append(band)
         print(
             f"{name:16} {smooth.error:6.3f} {sharp.error:6.3f} {sharp.error / smooth.error:5.2f} "
-            f"{sharp.seconds / smooth.seconds:5.1f} {is_right.mean():5.2f} {band[0]:5.2f} {band[1]:6.2f} "
+            f"{sharp.seconds / smooth.seconds:5.1f} {right:5.2f} {band[0]:5.2f} {band[1]:6.2f} "
             f"{sharp.result.facies.evidence:8.0f}",
             "" if sharp.converged else "NOT CONVERGED",
             flush=True,

@@ -13,6 +13,7 @@ from mpi4py import MPI
 import thtlaplace as tht
 
 SILT, SAND, WIDTH = 1e-4, 3e-3, 48.0
+TIMES = np.geomspace(30, 7200, 6)
 X, Y = np.meshgrid(*[np.linspace(0, WIDTH, 97)] * 2)
 
 
@@ -24,9 +25,8 @@ def campaign(side: int) -> tht.Survey:
     places = np.linspace(0, WIDTH, side)
     wells = [tht.Well(f"W{i}{j}", x, y) for i, x in enumerate(places) for j, y in enumerate(places)]
     pumping = [tht.Pumping(f"T{number}", well.name, 0, "1 L/s") for number, well in enumerate(wells[:: side - 1])]
-    times = np.geomspace(30, 7200, 6)
     survey = tht.Survey(
-        wells, pumping, [tht.Readings(p.test, w.name, times) for p in pumping for w in wells if w.name != p.well]
+        wells, pumping, [tht.Readings(p.test, w.name, TIMES) for p in pumping for w in wells if w.name != p.well]
     )
     aquifer = tht.Aquifer(transmissivity=transmissivity, storativity=2e-4)
     exact = tht.simulate(tht.Study(survey, aquifer=aquifer, domain=tht.Domain(refinement=1.5))).drawdown

@@ -185,3 +185,17 @@ def test_an_aquifer_closed_on_all_sides_is_inverted(files):
     files.write("observations.csv", "test,well,time_s,drawdown_m\n" + "".join(f"T1,{w},{t},{s}\n" for w, t, s in rows))
     files.edit("study.toml", "3e-4", "1e-3")
     assert tht.invert(tht.read_study(files.study)).maps["storativity"](0, 0) == pytest.approx(3e-4, rel=0.01)
+
+
+def test_facies_resume_on_two_ranks_with_the_same_answer(files, command, mpiexec):
+    files.add(*BOX, "[noise]", "absolute = 0.003", "[estimate.transmissivity]", "facies = [1e-3, 4e-3]", "length = 20")
+    assert command("invert", files.study, "-o", files.folder / "whole")[0] == 0
+    line = "invert", files.study, "-o", files.output
+    with subprocess.Popen([*PROGRAM, *line], stderr=subprocess.PIPE, text=True, env=ENVIRONMENT) as job:
+        for words in ("Mapping the facies", "Iteration", "Iteration"):
+            next(text for text in job.stderr if words in text)
+        job.kill()
+    run = mpiexec(2, *PROGRAM[1:], *line, "--resume")
+    assert (run.returncode, "Mapping the facies" in run.stderr) == (0, False), run.stderr
+    whole, resumed = (xarray.load_dataset(each / "fields.nc") for each in (files.folder / "whole", files.output))
+    assert abs(whole - resumed)["transmissivity_facies_probability"].max() < 0.02

@@ -1,5 +1,6 @@
 """Every demo of an aquifer runs at a small size, and gives what it should."""
 
+import buried_channel
 import contours
 import costs
 import fields
@@ -39,3 +40,9 @@ def test_3d_tomography_under_a_water_table():
 def test_a_fractured_aquifers_map_needs_the_delayed_storage(tmp_path):
     errors = fractured_aquifer.main(side=3, folder=tmp_path)
     assert errors["With delayed storage"] < 0.5 * errors["Without it"]
+
+
+def test_the_channels_demo_draws_its_maps(tmp_path, monkeypatch):
+    monkeypatch.setattr(buried_channel, "TIMES", [60, 900])
+    errors = buried_channel.main(side=3, folder=tmp_path)
+    assert (errors["Two facies"] < 1.4, (tmp_path / "maps.png").is_file()) == (True, True)

@@ -99,6 +99,18 @@ def test_facies_are_stored_reported_and_predicted_with(banded, tmp_path):
     assert 0.2 < np.sqrt(np.mean(((predicted.drawdown - truth.drawdown) / predicted.std) ** 2)) < 3
 
 
+def test_a_design_starts_from_facies_and_a_refitted_realization_fits(banded):
+    study, _ = banded
+    rows = study.survey.readings[:48]
+    few = replace(study, survey=study.survey.with_readings(rows), inversion=tht.Inversion(realizations=1, refit=True))
+    result = tht.invert(few)
+    drawn = replace(result.maps["transmissivity"], log_value=result.maps["transmissivity"].realizations[0])
+    aquifer = result.aquifer.model_copy(update={"transmissivity": drawn})
+    assert tht.simulate(replace(result.fitted, aquifer=aquifer)).rmse < 0.2 * result.uniform.rmse
+    planned = study.survey.with_readings([rows, tht.Readings("W22", ["W12", "W21"], 100)])
+    assert 0 < tht.design(replace(study, survey=planned, inversion=tht.Inversion())).variance_left < 0.99
+
+
 def test_facies_are_not_preferred_on_smooth_ground():
     study = measured(
         lambda x, y: 4e-4 * np.exp(0.08 * (x - 20) + 0.5 * np.sin(y / 6)),

@@ -55,7 +55,7 @@ def _describe(error: ValidationError) -> str:
     elif first["type"] == "missing":
         problem = "a value is missing."
     else:
-        problem = f"{first['msg'].replace('Input should', 'must')}, not {first['input']!r}."
+        problem = f"{first['msg'].replace('Input should', 'must').replace('a valid tuple', 'a list')}, not {first['input']!r}."
     return f"{first['loc'][0]}: {problem}" if first["loc"] else problem
 
 

@@ -33,6 +33,7 @@ from thtlaplace.study.thinning import rate_changes, stretches
 
 _ROWS_A_DECADE = 3  # of time, that compression keeps of a well pair's readings as a rule
 _LARGE_JACOBIAN = 50_000_000  # entries
+_FACIES_OVER_SMOOTH = 3, 5  # in the Jacobians' size: the latent one has twice the columns, and double precision
 _FULL_OVER_COARSE = 2.3  # the ratio of the two meshes' unknowns
 
 
@@ -101,7 +102,7 @@ class InverseProblem(Setup):
         return replace(
             job,
             solver=solver,
-            parameters=self.mapped_nodes,
+            parameters=self.mapped_nodes * (_FACIES_OVER_SMOOTH[self.may_use_single_precision] if self.facies else 1),
             rows=self._rows,
             readings=len(self.readings),
             entry_bytes=4 if self.may_use_single_precision else 8,

@@ -13,7 +13,7 @@ class Inversion(Settings):
     Parameters
     ----------
     max_iterations : int
-        The most steps, after which it raises ConvergenceError.
+        The most steps, after which it raises ConvergenceError. Facies get as many again.
     tolerance : posterior standard deviations
         It has converged once a step is shorter than this. By default `invert` takes 0.4 for each direction that
         the data inform, in quadrature, and `Parabolic.invert` takes 0.1.

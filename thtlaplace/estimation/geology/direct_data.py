@@ -91,8 +91,8 @@ def _of_facies(problem: InverseProblem, parameterization: Parameterization, log:
 
 
 def _of_inflow(profile: Sequence[tuple[Log, Floats]]) -> Iterator[Datum]:
-    """Near a well the flow is level, so an interval's inflow for each metre is in proportion to its conductivity
-    (Molz and others, 1989). The unknown factor drops out of the logarithms' departures from their mean.
+    """Near a well the flow is level, so an interval's inflow for each metre is in proportion to its conductivity.
+    The unknown factor drops out of the logarithms' departures from their mean.
     """
     logs, rows = [log for log, _ in profile], np.array([row for _, row in profile])
     inflows = np.array([log.inflow for log in logs], dtype=float)

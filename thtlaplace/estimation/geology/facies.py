@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.parameters import Parameter
 
-_DECISIVE = 5.0  # in log-likelihood
+# In log-likelihood. The evidence counts one arrangement of the bodies out of many, so it leans towards a smooth field.
+_DECISIVE_GAIN, _DECISIVE_LOSS = 5.0, 20.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -27,7 +28,7 @@ class Facies:
     @property
     def is_preferred(self) -> bool | None:
         """Whether they explain the data better than a smooth field. None if the data cannot tell."""
-        return self.evidence > 0 if abs(self.evidence) > _DECISIVE else None
+        return None if -_DECISIVE_LOSS <= self.evidence <= _DECISIVE_GAIN else self.evidence > 0
 
     def __repr__(self) -> str:
         return f"<Facies {', '.join(self.names)}: evidence {self.evidence:+.0f} over a smooth field>"

@@ -137,7 +137,7 @@ class FaciesStage:
 
     @property
     def _is_out_of_iterations(self) -> bool:
-        return len(self._model.state.history) > self._model.problem.study.inversion.max_iterations
+        return self._state.steps >= self._model.problem.study.inversion.max_iterations
 
     def _broad_step(self, iterate: Iterate) -> Iterate:
         model, state = self._model, self._state
