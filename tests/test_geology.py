@@ -17,8 +17,10 @@ from thtlaplace.estimation.map_priors import completed, joint_prior
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.study.geology.priors import stated_facies
+from thtlaplace.study.geology.surfaces import elevations
 from thtlaplace.study.grids import grid_points
-from thtlaplace.study.surfaces import elevations
+from thtlaplace.workflows.check import forecast
 
 WELLS = [tht.Well(f"W{i}{j}", 10.0 + 10 * i, 10.0 + 10 * j) for i in range(3) for j in range(3)]
 BOX = tht.Domain(x=(0, 40), y=(0, 40), nodes=(21, 21))
@@ -161,6 +163,7 @@ def test_a_map_and_its_realizations_keep_within_their_bounds():
     field = result.maps["transmissivity"]
     for values in (np.exp(field.log_value), np.exp(field.realizations)):
         assert 8 / 86_400 < values.min() < 1.2e-4 < 1.2e-3 < values.max() < 1.5e-3
+    assert "presses against its bounds" in " ".join(result.findings.on_bounds)
     assert tht.simulate(result.fitted).drawdown == pytest.approx(result.drawdown, abs=0.005)
 
 
@@ -266,14 +269,28 @@ def test_draws_from_a_prior_of_facies_take_their_values(files, command):
         (lambda: {"estimate": {"storativity": tht.Prior(facies=2)}}, "can only follow"),
         (lambda: {"estimate": {"transmissivity": tht.Prior(bounds=(1e-2, 1e-4))}}, "least first"),
         (lambda: {"estimate": {"transmissivity": tht.Prior(zones={"clay": {}})}}, "no zone"),
-        (lambda: {"logs": [tht.Log("W00", facies=1)]}, "needs facies"),
         (
             lambda: {"logs": [tht.Log("W00", facies="peat")], "estimate": {"transmissivity": tht.Prior(facies=2)}},
             "not a facies",
         ),
-        (lambda: {"logs": [tht.Log("W00", -3, -1, inflow=1)]}, "not depths"),
+        (lambda: {"logs": [tht.Log("W00", -3, -1, inflow=1)]}, "lies below"),
     ],
 )
 def test_bad_geology_is_refused(make, message):
     with pytest.raises(tht.InputError, match=message):
         tht.Study(tht.Survey(WELLS, [tht.Pumping("T", "W00", 0, 1e-3)], tht.Readings("T", "W01", 60)), **make())
+
+
+def test_logs_of_facies_need_facies_only_where_they_are_used():
+    study = measured(3e-4, logs=[tht.Log("W00", facies=1)])
+    assert len(tht.simulate(replace(study, aquifer=tht.Aquifer(transmissivity=1e-3, storativity=1e-4))).drawdown) == 120
+    with pytest.raises(tht.InputError, match="needs facies"):
+        forecast(study, Communicator(MPI.COMM_SELF))
+
+
+def test_a_follower_is_matched_by_name():
+    priors = {
+        "storativity": tht.Prior(facies={"sand": 1e-4, "clay": 1e-3}),
+        "transmissivity": tht.Prior(facies=["clay", "sand"]),
+    }
+    assert np.exp(stated_facies(priors)["storativity"].log_values) == pytest.approx([1e-3, 1e-4])

@@ -17,9 +17,9 @@ from thtlaplace.laplace.signals import Exponentials, Impulse, Steps, Transform
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.study.aquifer import Aquifer, Zone
 from thtlaplace.study.domain import Domain
-from thtlaplace.study.geology import Log
+from thtlaplace.study.geology.logs import Log
+from thtlaplace.study.geology.measurements import Measurement
 from thtlaplace.study.grids import Raster
-from thtlaplace.study.measurements import Measurement
 from thtlaplace.study.noise import Noise
 from thtlaplace.study.readings import Readings
 from thtlaplace.study.selection import Selection

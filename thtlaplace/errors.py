@@ -74,4 +74,6 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
     names = list(by_lower_case.values())
+    if not names:
+        return "There is none."
     return f"Known: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."

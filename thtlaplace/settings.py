@@ -55,7 +55,8 @@ def _describe(error: ValidationError) -> str:
     elif first["type"] == "missing":
         problem = "a value is missing."
     else:
-        problem = f"{first['msg'].replace('Input should', 'must').replace('a valid tuple', 'a list')}, not {first['input']!r}."
+        demand = first["msg"].replace("Input should", "must").replace("a valid tuple", "a list")
+        problem = f"{demand}, not {first['input']!r}."
     return f"{first['loc'][0]}: {problem}" if first["loc"] else problem
 
 

@@ -16,8 +16,8 @@ from thtlaplace.physics.catalogue import PROPERTIES, TERMS, list_of, name_of, pr
 from thtlaplace.physics.term import AquiferKind, LogParameters, Term, WeightedForm
 from thtlaplace.study.aquifer import Aquifer, Function, Value, Values, Zone, labelled, require_positive
 from thtlaplace.study.domain import Domain, bounds, has_river
+from thtlaplace.study.geology.surfaces import elevations, mesh_levels
 from thtlaplace.study.grids import Map, Raster, spanning
-from thtlaplace.study.surfaces import elevations
 
 
 class Medium:
@@ -159,6 +159,13 @@ class Medium:
         for name, zone in self.zones.items():
             if not self.span and (zone.z_top, zone.z_bottom) != (None, None):
                 raise InputError(f"zones: '{name}' has elevations, but the aquifer has no thickness.")
+            for key, surface in (("z_top", zone.z_top), ("z_bottom", zone.z_bottom)):
+                levels = mesh_levels(surface) if isinstance(surface, Raster | tuple) else []
+                if self.span and levels and (levels[0] > self.span[1] or levels[-1] < self.span[0]):
+                    warn(
+                        f"The {key} of the zone '{name}' lies wholly outside the aquifer. It must give "
+                        "elevations, not depths."
+                    )
             if zone.region is not None and zone.region not in regions:
                 remedy = suggest(zone.region, regions) if regions else "Give the domain a mesh with named regions."
                 raise InputError(f"zones: '{name}' lies in the unknown region '{zone.region}'. {remedy}")

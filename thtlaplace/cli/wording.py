@@ -9,6 +9,7 @@ import numpy as np
 
 from thtlaplace.arrays import Floats, Mask, numbered
 from thtlaplace.errors import InputError
+from thtlaplace.estimation.map_priors import by_label
 from thtlaplace.io.report.display import Display, describe_value
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
@@ -30,8 +31,16 @@ def describe_study(study: Study, show: Display) -> Iterator[str]:
             is_quantity = isinstance(value, float) and name_of(label) in PROPERTIES
             yield f"Given {label}: {show.plain(label, value) if is_quantity else describe_value(value)}"
     for name, prior in study.estimate.items():
-        stated = (f"{key} {value}" for key, value in prior if value is not None and value is not False)
-        yield f"Prior of {name}: {', '.join(stated)}"
+        for label, own in by_label({name: prior}).items():
+            shown = own.model_dump(exclude_none=True, exclude_unset=bool(own.facies), exclude={"zones"})
+            yield (
+                f"Prior of {label}: {', '.join(f'{key} {value}' for key, value in shown.items() if value is not False)}"
+            )
+    for well in dict.fromkeys(log.well for log in study.logs):
+        own_logs = [log for log in study.logs if log.well == well]
+        ends = [end for log in own_logs for end in (log.z_top, log.z_bottom) if end is not None]
+        reach = f", from z = {show.plain('length', max(ends))} to {show.plain('length', min(ends))}" if ends else ""
+        yield f"Logs of {well}: {len(own_logs)}{reach}"
     if study.noise:
         yield f"Noise: {', '.join(f'{key} {value}' for key, value in study.noise if value)}"
     yield f"Solver: {study.solver.method}, tolerance {study.solver.tolerance:g}"

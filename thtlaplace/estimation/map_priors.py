@@ -13,7 +13,7 @@ from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.covariance.zoned import ZonedCovariance
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
-from thtlaplace.study.geology import bounds_of
+from thtlaplace.study.geology.priors import bounds_of
 from thtlaplace.study.study import is_mapped
 
 USUAL_FLATNESS = 5.0  # the level length over the vertical one, since layered ground is the rule

@@ -19,7 +19,7 @@ from thtlaplace.geostat.drift import drift_terms
 from thtlaplace.parabolic.settings import Accuracy
 from thtlaplace.physics.catalogue import PROPERTIES, property_of
 from thtlaplace.study.aquifer import Value, Values
-from thtlaplace.study.geology import bounds_of
+from thtlaplace.study.geology.priors import bounds_of
 from thtlaplace.study.grids import Map, grid_points, multilinear
 
 _WIDEST_INTERVAL = 100.0  # of a log-parameter: as good as infinite, but it can still be stored

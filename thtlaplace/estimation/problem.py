@@ -25,7 +25,7 @@ from thtlaplace.estimation.theis import theis_guess
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, list_of, name_of
 from thtlaplace.study.aquifer import Value, Values
-from thtlaplace.study.geology import stated_facies
+from thtlaplace.study.geology.priors import stated_facies
 from thtlaplace.study.noise import stated_std
 from thtlaplace.study.readings import in_time, series
 from thtlaplace.study.study import Study

@@ -13,8 +13,8 @@ from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.physics.property import Property
 from thtlaplace.settings import Length, Number, Settings, quantity, si_value
 from thtlaplace.study.domain import Outline
+from thtlaplace.study.geology.surfaces import Surface, mesh_levels
 from thtlaplace.study.grids import Raster
-from thtlaplace.study.surfaces import Surface, mesh_levels
 from thtlaplace.study.wells import Period, WellLoss
 
 Function = Callable[..., Floats]

@@ -17,9 +17,10 @@ from thtlaplace.settings import Count, Settings
 from thtlaplace.study.aquifer import Aquifer, Values, Zone, labelled
 from thtlaplace.study.coordinates import coordinate_system
 from thtlaplace.study.domain import SIDES, Domain
-from thtlaplace.study.geology import Log, check_geology
+from thtlaplace.study.geology.logs import Log
+from thtlaplace.study.geology.measurements import Measurement
+from thtlaplace.study.geology.priors import check_geology
 from thtlaplace.study.geometry import dimensions, with_side
-from thtlaplace.study.measurements import Measurement
 from thtlaplace.study.noise import Noise
 from thtlaplace.study.selection import Selection
 from thtlaplace.study.survey import Survey

@@ -10,6 +10,7 @@ from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.aquifer.setup import ESTIMATE_HEADROOM, Setup
 from thtlaplace.batch.memory_forecast import Job
 from thtlaplace.errors import InputError
+from thtlaplace.estimation.geology.direct_data import check_logs
 from thtlaplace.estimation.geology.prior_draws import prior_draws
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.parallel.communicator import Communicator
@@ -35,6 +36,7 @@ def forecast(study: Study, comm: Communicator) -> Forecast:
     measured = not np.isnan(study.survey.readings.drawdown).all()
     if measured and (study.estimate or setup.missing()):
         problem = InverseProblem(study, comm, maps=True)
+        check_logs(problem)
         sizing = problem.starts()[0], ESTIMATE_HEADROOM, problem.patches, problem.domain
         job, shape = problem.job(problem.model_size(*sizing), adjoint=True), tuple(map(len, problem.axes))
         return Forecast(

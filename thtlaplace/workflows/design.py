@@ -100,6 +100,8 @@ def _before_any_data(study: Study, comm: Communicator) -> Posterior:
         setup.known(),
         {name: _assumed(name, p, setup) for name, p in priors_to_map(setup).items()},
     )
+    if study.logs or any(prior.facies for prior in study.estimate.values()):
+        warn("With no readings yet, the design takes the maps to be smooth, and sets facies and logs aside.")
     noise, axes = study.noise, choose_grid(setup.site, study.domain, priors.values())
     if None in [stated_sizes(noise)[name] for name in ("absolute", "relative")]:
         noise = _USUAL_NOISE

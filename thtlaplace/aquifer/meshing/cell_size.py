@@ -12,7 +12,7 @@ from thtlaplace.aquifer.meshing.scales import Scales
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
 from thtlaplace.fem.polygon import nearest_edge
-from thtlaplace.study.surfaces import mesh_levels
+from thtlaplace.study.geology.surfaces import mesh_levels
 
 # By the aquifer's dimensions: a cell's longest edge over its distance from a pumped well, or from a patch.
 _GROWTH = {2: 0.45, 3: 0.8}

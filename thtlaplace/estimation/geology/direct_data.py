@@ -10,8 +10,9 @@ from thtlaplace.errors import InputError
 from thtlaplace.estimation.geology.facies_map import standard_values
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
-from thtlaplace.physics.catalogue import PROPERTIES
-from thtlaplace.study.geology import Log
+from thtlaplace.log import listed, warn
+from thtlaplace.physics.catalogue import PROPERTIES, name_of
+from thtlaplace.study.geology.logs import Log
 
 _FACIES_ERROR, _VALUE_ERROR = 0.7, 0.3
 _USUAL_SPREAD = 1.4  # of the facies' logarithms, until they are estimated
@@ -32,6 +33,7 @@ class Datum:
 
 def direct_data(problem: InverseProblem, parameterization: Parameterization) -> list[Datum]:
     study, conduction, found = problem.study, problem.medium.conduction, []
+    check_logs(problem)
     for each in study.measurements:
         where = f"measurements: that of {each.property} at ({each.x:.12g}, {each.y:.12g})"
         place = [each.x, each.y, *[each.z] * _is_volume(problem, each.property)]
@@ -45,11 +47,34 @@ def direct_data(problem: InverseProblem, parameterization: Parameterization) -> 
         row = parameterization.reading_of(name, _places(problem, log, name), f"logs: that of '{log.well}'")
         if log.value is not None:
             found.append(Datum(row, np.log(log.value), log.log_error or _VALUE_ERROR, _named(log)))
+        elif log.facies is not None and problem.medium.pieces(name, _places(problem, log, name)).all():
+            warn(f"logs: the facies of {_named(log)} is not used, as a zone there has its own {name}.")
         elif log.facies is not None:
             found.append(_of_facies(problem, parameterization, log, row))
         else:
             profiles.setdefault(log.well, []).append((log, row))
     return found + [datum for profile in profiles.values() for datum in _of_inflow(profile)]
+
+
+def check_logs(problem: InverseProblem) -> None:
+    """All that can be told without a mesh."""
+    logs, span = problem.study.logs, problem.medium.span
+    if not problem.facies and any(log.facies is not None for log in logs):
+        raise InputError(f"logs: they give facies, so the {problem.medium.conduction} needs facies under estimate.")
+    for log in logs:
+        _places(problem, log, name := log.property or problem.medium.conduction)
+        if name not in map(name_of, problem.free):
+            raise InputError(f"logs: that of '{log.well}' has no effect, because {name} is not estimated.")
+    for well in dict.fromkeys(log.well for log in logs if log.inflow is not None):
+        inflows = [log.inflow for log in logs if log.well == well and log.inflow is not None]
+        if len(inflows) < 2 or not any(inflows):
+            raise InputError(f"logs: the inflow of '{well}' needs two intervals or more, and some flow.")
+    if cut := [
+        _named(log)
+        for log in logs
+        if span and not span[0] <= (log.z_bottom or 0) <= (log.z_top or 0) <= span[1] and log.z_top is not None
+    ]:
+        warn(f"logs: these reach beyond the aquifer, and only the part inside it counts: {listed(cut)}.")
 
 
 def _named(log: Log) -> str:
@@ -96,8 +121,6 @@ def _of_inflow(profile: Sequence[tuple[Log, Floats]]) -> Iterator[Datum]:
     """
     logs, rows = [log for log, _ in profile], np.array([row for _, row in profile])
     inflows = np.array([log.inflow for log in logs], dtype=float)
-    if len(logs) < 2 or not inflows.any():
-        raise InputError(f"logs: the inflow of '{logs[0].well}' needs two intervals or more, and some flow.")
     shares = np.maximum(inflows / inflows.sum(), _LEAST_SHARE / 2)
     values = np.log(shares / [(log.z_top or 0) - (log.z_bottom or 0) for log in logs])
     errors = np.hypot([log.log_error or _VALUE_ERROR for log in logs], _LEAST_SHARE / shares)

@@ -12,7 +12,7 @@ from thtlaplace.geostat.bounds import log_bounds
 from thtlaplace.geostat.covariance.fft import FftCovariance
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.physics.catalogue import PROPERTIES
-from thtlaplace.study.geology import bounds_of
+from thtlaplace.study.geology.priors import bounds_of
 from thtlaplace.study.grids import Map, grid_points
 
 _USUAL_SPREAD = 1.4  # of the logarithms of facies whose values are not given

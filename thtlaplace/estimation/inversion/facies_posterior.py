@@ -62,6 +62,8 @@ class FaciesPosterior:
             maps[name] = self._with_deviations(name, maps[name], probability, own, variances)
             bounded = self._model.parameterization.fields[name].bounds or np.asarray
             ends = np.exp(bounded(own[:, None] + own_widths[:, None] * [0, -1, 1]))
+            if given := self._model.problem.facies[name].log_values:
+                ends = np.exp(np.outer(given, np.ones(3)))
             intervals[name] = [Parameter(*each) for each in ends.tolist()]
         leader, wells = facies.level_set.properties[0], self._model.problem.study.survey.wells
         bodies = [self._most_conductive(self._draw(number)) for number in range(_PATH_DRAWS)]
@@ -75,7 +77,7 @@ class FaciesPosterior:
         )
         priors, lengths = (
             estimate.priors | self._stage.priors,
-            ("length", "cross_length", "direction", "vertical_length"),
+            ("kernel", "length", "cross_length", "direction", "vertical_length"),
         )
         used = {key: getattr(facies.level_set.level, key) for key in lengths} | {"variance": priors[leader].variance}
         settings = {name: stated[name].model_copy(update=used if name == leader else {}) for name in facies.nodes}

@@ -29,6 +29,7 @@ from thtlaplace.log import log, quietly, warn
 from thtlaplace.study.grids import Map
 
 _STORED_ENTRIES = 50_000_000  # of the reduced Jacobian; with fewer rows, bands are wider than they need be
+_PRESSED_SLOPE, _PRESSED_SHARE = 0.1, 0.02  # of the bounds' map at a node, and the share of such nodes that is named
 _FLAT_VARIANCE = 1e-4  # that results state for a map that stayed flat
 
 
@@ -112,6 +113,15 @@ def _findings(model: WorkingModel, ending: Ending) -> Findings:
     )
     if space.estimated and not state.settled and state.revisions >= MOST_REVISIONS:
         on_bounds.append(f"The prior and the noise were still moving at the cap of {MOST_REVISIONS} revisions.")
+    vector, parameterization = ending.iterate.estimate.values, model.parameterization
+    for name, field in parameterization.fields.items():
+        if (
+            field.bounds
+            and np.mean(field.bounds.slopes(vector[parameterization.slices[name]]) < _PRESSED_SLOPE) > _PRESSED_SHARE
+        ):
+            on_bounds.append(
+                f"The map of {name.replace('_', ' ')} presses against its bounds, which may limit the fit."
+            )
     return Findings(
         estimated=space.estimated,
         misfit=misfit,

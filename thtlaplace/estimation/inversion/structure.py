@@ -158,15 +158,17 @@ class StructureSpace:
         found = []
         for name in self.priors(structure):
             scale, length, title = structure.scales[name], structure.lengths[name], name.replace("_", " ")
+            mean = "mean " if self.stated_priors[name].grain else ""
             if name in self.free and scale > 0.99 * self.free[name].high:
                 found.append(f"The variance of ln {title} stopped at its cap of {scale**2:.2g}.")
             if (ladder := self.ladders.get(name)) and scale > 10 * _FIELD.low:
                 if length < 1.01 * ladder.low:
                     found.append(
-                        f"The length of {title} stopped at {length:.2g} m, the least that the wells' spacing allows."
+                        f"The {mean}length of {title} stopped at {length:.2g} m, the least that the wells' "
+                        "spacing allows."
                     )
                 elif length > 0.99 * ladder.high:
-                    found.append(f"The length of {title} stopped at its cap of {length:.2g} m.")
+                    found.append(f"The {mean}length of {title} stopped at its cap of {length:.2g} m.")
         return found
 
     def _axes(self, label: str) -> Axes:

@@ -89,7 +89,7 @@ class Prior(_Kernel):
     correlation: Annotated[Number, Field(gt=-1, lt=1)] | None = None
     uniform: StrictBool = False
     grain: Literal["estimate"] | None = None
-    bounds: Annotated[tuple[float | str, ...], Field(min_length=2, max_length=2)] | None = None
+    bounds: tuple[float | str, ...] | None = None
     facies: Annotated[int | tuple[float | str, ...] | dict[str, float | str], PlainValidator(_facies)] | None = None
     zones: Annotated[dict[str, "Prior"], PlainValidator(_zones), PlainSerializer(_dumped)] | None = None
 
@@ -107,6 +107,8 @@ class Prior(_Kernel):
             raise InputError("direction: it has no effect without a cross_length.")
         if self.cross_length is not None and self.length is None:
             raise InputError("cross_length: it needs a length beside it.")
+        if self.bounds is not None and len(self.bounds) != 2:
+            raise InputError("bounds: must be two values, the least and the most. The least may be 0.")
         if self.facies and (self.correlation or self.zones or self.drift == "linear"):
             raise InputError('facies: they cannot be had with a correlation, zones\' priors or a "linear" drift.')
         if self.zones and self.correlation:

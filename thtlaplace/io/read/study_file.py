@@ -34,7 +34,7 @@ from thtlaplace.settings import Settings
 from thtlaplace.study.aquifer import Aquifer, Zone
 from thtlaplace.study.coordinates import coordinate_system, metres_in_unit
 from thtlaplace.study.domain import Domain
-from thtlaplace.study.grids import Raster
+from thtlaplace.study.grids import Raster, raster_bounds
 from thtlaplace.study.noise import Noise
 from thtlaplace.study.selection import Selection
 from thtlaplace.study.study import Design, Study
@@ -174,6 +174,11 @@ class StudyFile:
                 values[key] = [(wells[name].x, wells[name].y, z) for name, z in value.items()]
             elif isinstance(value, str) and value.strip() and self._is_path(value):
                 grid = self._raster(f"[{section}] {key}", value, frame, is_positive=False)
+                low, high = raster_bounds(grid)
+                if not any(
+                    (low <= (well.x, well.y)).all() and (high >= (well.x, well.y)).all() for well in survey.wells
+                ):
+                    raise self._folder.error(f"[{section}] {key}", f"no well lies on {value}. Check its coordinates.")
                 values[key] = Raster(unit_factor(frame.unit, "m") * grid.values, tuple(grid.corner), grid.cell_size)
         return self._with_rasters(section, Zone, frame, values)
 

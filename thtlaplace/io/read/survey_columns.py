@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from thtlaplace.io.read.tabular.columns import Column
 from thtlaplace.physics.catalogue import PROPERTIES
-from thtlaplace.study.measurements import MEASURABLE
+from thtlaplace.study.geology.measurements import MEASURABLE
 
 
 def _words(text: str) -> tuple[str, ...]:

@@ -26,8 +26,8 @@ from thtlaplace.io.read.tabular.sheet import Sheet
 from thtlaplace.io.read.tabular.table import Table
 from thtlaplace.io.read.timing import Timetable
 from thtlaplace.log import warn
-from thtlaplace.study.geology import Log
-from thtlaplace.study.measurements import MEASURABLE, Measurement
+from thtlaplace.study.geology.logs import Log
+from thtlaplace.study.geology.measurements import MEASURABLE, Measurement
 from thtlaplace.study.readings import Readings, joined, series
 from thtlaplace.study.survey import Survey
 from thtlaplace.study.wells import Oscillation, Pumping, Well

@@ -11,7 +11,7 @@ from thtlaplace.errors import InputError
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.lettering import Lettering
 from thtlaplace.io.report.map_plots import draw_prior, draw_wells
-from thtlaplace.io.report.plots import label_log_time
+from thtlaplace.io.report.plots import label_log_axis, label_log_time
 from thtlaplace.log import warn
 from thtlaplace.study.grids import Map
 from thtlaplace.study.readings import series
@@ -33,9 +33,10 @@ def write_preview(study: Study, mesh: SiteMesh, prior: tuple[str, list[Map]] | N
         scale = LogNorm(*show.values(name, np.exp(np.quantile([each.log_value for each in draws], [0.005, 0.995]))))
         for axes, draw in zip(grid[-1], draws, strict=True):
             draw_prior(axes, name, draw, scale, study.survey, show)
-        figure.colorbar(
+        bar = figure.colorbar(
             grid[-1, 0].collections[0], ax=grid[-1].tolist(), location="bottom", shrink=0.4, label=show.titled(name)
         )
+        label_log_axis(bar.ax.xaxis, (1.5, 0.45))
     plan = mesh.plan or mesh.mesh
     x, y = show.values("length", plan.nodes[:, :2] + mesh.origin[:2]).T
     for axes, title in ((whole, "The mesh"), (near, "Round the wells")):

@@ -108,6 +108,8 @@ def _of_facies(facies: Facies, show: Display) -> Iterator[str]:
     for name, values in facies.values.items():
         each = (f"{show.text(name, value.value)} in {title}" for title, value in zip(facies.names, values, strict=True))
         yield f"The {name.replace('_', ' ')} is {', '.join(each)}."
+    for title in (title for title, each in zip(facies.names, facies.probability, strict=True) if each.max() < 0.5):
+        yield f"Nowhere is {title} likely, so its value means little."
     pairs = facies.connection[np.triu_indices(len(facies.wells), 1)]
     yield (
         f"Of {len(pairs)} pairs of wells, {facies.names[-1]} joins {np.sum(pairs >= 0.8)} with a probability of "

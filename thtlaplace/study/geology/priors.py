@@ -1,70 +1,19 @@
-"""What is known of the geology: the facies and bounds of a prior in SI, and the logs of boreholes."""
+"""The facies and the bounds that a prior states, in SI."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Self
+from typing import Any
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.physics.catalogue import PROPERTIES
-from thtlaplace.settings import Length, Number, Settings, si_value
-from thtlaplace.study.measurements import MEASURABLE
-from thtlaplace.study.wells import Name
+from thtlaplace.settings import si_value
+from thtlaplace.study.geology.logs import Log
 from thtlaplace.units import QUANTITY
 
 CONDUCTIONS = "transmissivity", "conductivity"
-
-
-class Log(Settings):
-    """What one interval of a borehole showed: a facies, a property's value, or a share of the well's inflow.
-
-    Parameters
-    ----------
-    well : str
-        The name of a well of the survey, which gives the place.
-    z_top, z_bottom : m
-        The interval's elevations. A plane aquifer has none.
-    facies : str or int
-        The facies' name, or its number from 1 for the least conductive.
-    property : str
-        The name of a mapped property, such as "conductivity".
-    value : the property's SI unit
-        Its geometric mean over the interval.
-    inflow : dimensionless
-        The inflow through the interval, as from a flowmeter. Only its share of the well's logged total counts.
-    log_error : dimensionless
-        The standard deviation of the logarithm that it implies: by default 0.7 for a facies, and otherwise 0.3.
-    """
-
-    positional: ClassVar[int] = 3
-    well: Name
-    z_top: Length | None = None
-    z_bottom: Length | None = None
-    facies: str | int | None = None
-    property: str | None = None
-    value: Annotated[float, Field(gt=0)] | None = None
-    inflow: Annotated[Number, Field(ge=0)] | None = None
-    log_error: Annotated[Number, Field(gt=0)] | None = None
-
-    @field_validator("value", mode="before")
-    @classmethod
-    def _in_si(cls, value: Any, context: ValidationInfo) -> Any:
-        if value is not None and (name := context.data.get("property")) not in MEASURABLE:
-            raise InputError(f"it needs the property that it is of. {suggest(str(name), MEASURABLE)}")
-        return value and si_value(value, PROPERTIES[str(name)].unit)
-
-    @model_validator(mode="after")
-    def _is_whole(self) -> Self:
-        if sum(each is not None for each in (self.facies, self.value, self.inflow)) != 1:
-            raise InputError("a log needs one of a facies, a value and an inflow.")
-        if (self.z_top is None) != (self.z_bottom is None) or (self.z_top or 0.0) < (self.z_bottom or 0.0):
-            raise InputError("an interval needs a z_top at or above its z_bottom. They are elevations, not depths.")
-        if self.inflow is not None and self.z_top == self.z_bottom:
-            raise InputError("an inflow needs an interval that has some length.")
-        return self
 
 
 @dataclass(frozen=True)
@@ -94,6 +43,11 @@ def stated_facies(estimate: Mapping[str, Prior]) -> dict[str, StatedFacies]:
             raise InputError(f"estimate: {name} follows the facies of the {leader}, so it needs as many.")
         if not (PROPERTIES[name].volumetric or leader == "transmissivity"):
             raise InputError(f"estimate: {name} does not vary with depth, so it cannot follow the facies.")
+        if set(facies.names) == set(found[leader].names) and facies.log_values:  # by name, in any order
+            by_name = dict(zip(facies.names, facies.log_values, strict=True))
+            found[name] = StatedFacies(found[leader].names, tuple(by_name[key] for key in found[leader].names))
+        elif name != leader and facies.names[0] != "facies 1" and facies.names != found[leader].names:
+            raise InputError(f"estimate: {name} follows the facies of the {leader}, so it needs their names, or none.")
     if (values := found[leader].log_values) and (np.diff(values) <= 0).any():
         raise InputError(f"estimate: the facies of {leader} must go from the least conductive to the most.")
     return {leader: found.pop(leader), **found}
@@ -122,11 +76,7 @@ def check_geology(
     for log in logs:
         if log.well not in wells:
             raise InputError(f"logs: '{log.well}' is not a well. {suggest(log.well, wells)}")
-        if log.facies is not None and not facies:
-            raise InputError(
-                "logs: they give facies, so the conductivity or transmissivity needs facies under estimate."
-            )
-        if log.facies is not None:
+        if log.facies is not None and facies:
             next(iter(facies.values())).number(log.facies)
 
 

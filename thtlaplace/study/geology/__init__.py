@@ -1,0 +1,1 @@
+"""What the user knows of the ground besides its drawdown: cores, logs, contacts, facies and bounds."""
