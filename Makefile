@@ -1,7 +1,7 @@
 BIN := .venv/bin
 RANKS ?= 2
 
-.PHONY: install demo test test-complex test-wheel lint paper bench bench-large clean
+.PHONY: install demo demos test test-complex test-wheel lint paper bench bench-large clean
 
 install: .venv/installed
 
@@ -17,7 +17,7 @@ demo: install
 	$(BIN)/mpiexec -n $(RANKS) $(BIN)/thtlaplace demo -o results/demo --overwrite
 
 test: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 test-complex: .venv-complex/installed
 	OPENBLAS_NUM_THREADS=1 .venv-complex/bin/python -m pytest -n 2 \
@@ -28,6 +28,9 @@ test-wheel: install
 
 paper: install
 	for script in contours fields tables inversion costs; do $(BIN)/python demos/paper/$$script.py || exit 1; done
+
+demos: install
+	for script in fractured_aquifer buried_channel; do $(BIN)/python demos/$$script.py || exit 1; done
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,10 +1,8 @@
 """Every demo of an aquifer runs at a small size, and gives what it should."""
 
-import buried_channel
 import contours
 import costs
 import fields
-import fractured_aquifer
 import inversion
 import pytest
 import water_table_tomography
@@ -35,14 +33,3 @@ def test_the_methods_whose_costs_are_compared_are_all_accurate():
 
 def test_3d_tomography_under_a_water_table():
     assert water_table_tomography.main(tht.Domain(x=(-9, 21), y=(-9, 21), nodes=(11, 11, 11)))[1] > 0.7
-
-
-def test_a_fractured_aquifers_map_needs_the_delayed_storage(tmp_path):
-    errors = fractured_aquifer.main(side=3, folder=tmp_path)
-    assert errors["With delayed storage"] < 0.5 * errors["Without it"]
-
-
-def test_the_channels_demo_draws_its_maps(tmp_path, monkeypatch):
-    monkeypatch.setattr(buried_channel, "TIMES", [60, 900])
-    errors = buried_channel.main(side=3, folder=tmp_path)
-    assert (errors["Two facies"] < 1.4, (tmp_path / "maps.png").is_file()) == (True, True)

@@ -46,7 +46,7 @@ def test_the_study_file_page_lists_exactly_the_keys():
         name: {key for cell in re.findall(r"^\| (`.*?) \|", text, re.MULTILINE) for key in re.findall(r"`(\w+)`", cell)}
         for name, text in sections
     }
-    listed["zones"] |= listed["aquifer"] - {"thickness", "top", "skin", "well_loss", "drainage_times"}
+    listed["zones"] |= listed["aquifer"] - {"thickness", "top", "skin", "well_loss", "drainage_times", "delay_shape"}
     assert listed == {name: set(kind.model_fields) for name, kind in SECTIONS.items()}
 
 
@@ -84,7 +84,10 @@ def test_the_study_snippets_have_known_keys_and_sound_values(page):
                 if name in ("estimate", "zones", "tests")
                 else [section]
             ):
-                SECTIONS[name](**table)
+                by_well = name == "zones" and isinstance(table.get("z_top"), dict)  # the reader places such picks
+                SECTIONS[name](
+                    **table | ({"z_top": [[i, 0, z] for i, z in enumerate(table["z_top"].values())]} if by_well else {})
+                )
 
 
 def test_the_lists_of_dependencies_agree():

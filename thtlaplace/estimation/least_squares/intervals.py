@@ -15,7 +15,7 @@ from thtlaplace.study.readings import series
 from thtlaplace.study.survey import Survey
 
 _MESH_ERROR = 1e-3  # the deviation that the mesh's own error gives a log-parameter; see docs/estimation.md
-_PLAIN_ENOUGH = 0.6  # the probability of plain noise above which the classic intervals stand
+_PLAIN_ENOUGH = 0.2  # the probability of plain noise above which the classic intervals stand
 _SYSTEMATIC = 0.99  # the probability of correlation from which a misfit is called so
 _LEAST_MISFIT = 3e-3  # of the drawdown; the mesh's own error is systematic too
 _FEWEST_TO_JUDGE = 4  # degrees of freedom
