@@ -1,7 +1,7 @@
 BIN := .venv/bin
 RANKS ?= 2
 
-.PHONY: install demo demos test test-complex test-wheel lint paper bench bench-large clean
+.PHONY: install demo demos test test-long test-complex test-wheel lint paper bench bench-large clean
 
 install: .venv/installed
 
@@ -17,7 +17,10 @@ demo: install
 	$(BIN)/mpiexec -n $(RANKS) $(BIN)/thtlaplace demo -o results/demo --overwrite
 
 test: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal -m 'not long'
+
+test-long: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal -m long
 
 test-complex: .venv-complex/installed
 	OPENBLAS_NUM_THREADS=1 .venv-complex/bin/python -m pytest -n 2 \

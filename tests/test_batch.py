@@ -187,6 +187,7 @@ def test_an_aquifer_closed_on_all_sides_is_inverted(files):
     assert tht.invert(tht.read_study(files.study)).maps["storativity"](0, 0) == pytest.approx(3e-4, rel=0.01)
 
 
+@pytest.mark.long
 def test_facies_resume_on_two_ranks_with_the_same_answer(files, command, mpiexec):
     files.add(*BOX, "[noise]", "absolute = 0.003", "[estimate.transmissivity]", "facies = [1e-3, 4e-3]", "length = 20")
     assert command("invert", files.study, "-o", files.folder / "whole")[0] == 0

@@ -71,6 +71,7 @@ def test_the_reported_drawdown_is_that_of_the_full_mesh_and_a_fitted_noise_prove
     assert "within" not in verdict(result)[0]
 
 
+@pytest.mark.long
 def test_work_that_follows_the_noise_gives_the_map_of_exact_work(channels):
     stated = {
         "estimate": {"transmissivity": tht.Prior(variance=1, length=25)},
@@ -87,6 +88,7 @@ def test_work_that_follows_the_noise_gives_the_map_of_exact_work(channels):
     assert quick.unknowns < 0.7 * exact.unknowns
 
 
+@pytest.mark.long
 def test_a_coarse_mesh_that_keeps_failing_its_check_gives_way_to_the_full_one(channels, automatic, monkeypatch, caplog):
     passes = stopping.StoppingRule.passes_check
     monkeypatch.setattr(
@@ -111,6 +113,7 @@ def test_a_prior_that_stops_on_a_bound_says_so():
 
 
 @pytest.mark.parametrize("spoiled", [False, True])
+@pytest.mark.long
 def test_the_diagnostics_work_on_twenty_thousand_readings(spoiled):
     wells = [tht.Well(f"W{i}", *place) for i, place in enumerate([(0, 0), (20, 3), (4, 18), (22, 21)])]
     times, random, rows = np.linspace(20, 1500, 1700), np.random.default_rng(0), []

@@ -61,6 +61,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.long
 def test_the_tutorial_runs_and_its_map_validates(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     script = "\n".join(snippets(ROOT / "docs" / "tutorial.md", "sh"))

@@ -118,7 +118,7 @@ def test_facies_are_not_preferred_on_smooth_ground():
         lambda x, y: 4e-4 * np.exp(0.08 * (x - 20) + 0.5 * np.sin(y / 6)),
         estimate={"transmissivity": tht.Prior(facies=2)},
     )
-    assert tht.invert(study).facies.is_preferred is False
+    assert tht.invert(study).facies.evidence < -5
 
 
 def test_storage_follows_the_facies_and_a_wrong_log_is_set_aside():

@@ -41,6 +41,7 @@ def linearized(group_size):
 
 @recent
 @pytest.mark.parametrize(("ranks", "group_size"), [(3, 3), (4, 2)])
+@pytest.mark.long
 def test_a_shared_mesh_gives_the_drawdown_and_jacobian_of_a_whole_one(tmp_path, mpiexec, ranks, group_size):
     run = mpiexec(ranks, "-c", SHARED, ":".join(sys.path), tmp_path / "rank", group_size)
     assert run.returncode == 0, run.stderr
@@ -92,6 +93,7 @@ def dense_series(compress):
 
 
 @recent
+@pytest.mark.long
 def test_compressed_readings_give_the_same_maps_also_on_a_shared_mesh(mpiexec, tmp_path, monkeypatch):
     counts, of = [], Compression.of
     monkeypatch.setattr(Compression, "of", lambda rows, *rest: counts.append(rows.shape[0]) or of(rows, *rest))

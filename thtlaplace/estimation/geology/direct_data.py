@@ -7,7 +7,7 @@ import numpy as np
 
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
-from thtlaplace.estimation.geology.facies_map import standard_values
+from thtlaplace.estimation.geology.facies_map import USUAL_SPREAD, standard_values
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.log import listed, warn
@@ -15,7 +15,6 @@ from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.geology.logs import Log
 
 _FACIES_ERROR, _VALUE_ERROR = 0.7, 0.3
-_USUAL_SPREAD = 1.4  # of the facies' logarithms, until they are estimated
 _LEAST_SHARE = 0.01  # of a well's inflow, that a flowmeter resolves
 _SAMPLES = 8  # in an interval
 
@@ -111,7 +110,7 @@ def _of_facies(problem: InverseProblem, parameterization: Parameterization, log:
     departure = row.copy()
     departure[parameterization.slices[name].start + len(parameterization.fields[name].held)] -= 1
     return Datum(
-        departure, _USUAL_SPREAD * standard_values(len(stated.names))[number], error, _named(log), True, number, row
+        departure, USUAL_SPREAD * standard_values(len(stated.names))[number], error, _named(log), True, number, row
     )
 
 

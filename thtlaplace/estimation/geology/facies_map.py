@@ -19,6 +19,8 @@ from thtlaplace.geostat.covariance.fft import FftCovariance
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.joint_prior import Independent, JointPrior, MappedPrior, PriorBlock
 
+USUAL_SPREAD = 1.4  # the deviation of the facies' logarithms, until they are given or estimated
+
 _LEVEL_LENGTH, _FAINT_LENGTH = 0.9, 2.0  # over the smooth map's length
 _FAINT_VARIANCE = 0.09
 _LOGISTIC_SLOPE = 1.7  # with which the logistic function is nearest to the normal distribution's

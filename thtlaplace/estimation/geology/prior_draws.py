@@ -5,7 +5,7 @@ from scipy import special
 
 from thtlaplace.aquifer.medium import log_parameter_at
 from thtlaplace.arrays import Floats
-from thtlaplace.estimation.geology.facies_map import faint_prior, level_prior, standard_values
+from thtlaplace.estimation.geology.facies_map import USUAL_SPREAD, faint_prior, level_prior, standard_values
 from thtlaplace.estimation.map_priors import assumed, by_label
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.geostat.bounds import log_bounds
@@ -14,8 +14,6 @@ from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.study.geology.priors import bounds_of
 from thtlaplace.study.grids import Map, grid_points
-
-_USUAL_SPREAD = 1.4  # of the logarithms of facies whose values are not given
 
 
 def prior_draws(problem: InverseProblem, count: int) -> tuple[str, list[Map]]:
@@ -45,9 +43,9 @@ def prior_draws(problem: InverseProblem, count: int) -> tuple[str, list[Map]]:
             if stated.facies and not number:
                 facies = problem.facies[name]
                 kinds = (special.ndtr(field(level_prior(prior, stated))[here]) * len(facies.names)).astype(int)
-                start = np.array(
-                    facies.log_values or start.mean() + _USUAL_SPREAD * standard_values(len(facies.names))
-                )[kinds]
+                start = np.array(facies.log_values or start.mean() + USUAL_SPREAD * standard_values(len(facies.names)))[
+                    kinds
+                ]
             logs[here] = start + own[here] * (label in problem.free)
         logs = log_bounds(*bounds)(logs) if bounds else logs
         draws.append(Map(axes, logs.reshape([len(axis) for axis in axes[::-1]]), float(logs.mean())))

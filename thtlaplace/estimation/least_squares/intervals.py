@@ -36,7 +36,9 @@ class Uncertainty:
 
 
 def uncertainty(survey: Survey, jacobian: Floats, residuals: Floats, std: Floats, is_stated: bool) -> Uncertainty:
-    """`std` gave the fit its weights. If it `is_stated`, the misfit may widen it, but never narrows it."""
+    """The `residuals` are the simulated less the observed drawdown, and `std` gave the fit its weights. If that
+    `is_stated`, the misfit may widen it, but never narrows it.
+    """
     readings, freedom, weighted = survey.readings, len(std) - jacobian.shape[1], residuals / std
     left, singular, directions = np.linalg.svd(jacobian / std[:, None], full_matrices=False)
     singular, size = np.maximum(singular, 1e-100), len(singular)
@@ -46,7 +48,8 @@ def uncertainty(survey: Survey, jacobian: Floats, residuals: Floats, std: Floats
     # In the basis `left`, plain errors have a multiple of I as covariance, however ill-determined a parameter is.
     spread, correlated = plain * np.eye(size), 0.0
     if freedom >= _FEWEST_TO_JUDGE and weighted.any():
-        averaged, correlated = _averaged(ResidualModels(survey, may_grow=not is_stated), left, weighted, freedom)
+        grid = ResidualModels(survey, not is_stated, readings.drawdown + residuals)
+        averaged, correlated = _averaged(grid, left, weighted, freedom)
         if averaged is not None:
             sizes, axes = np.linalg.eigh(students * averaged)
             spread = axes * np.maximum(sizes, 1.0 if is_stated else 1e-24) @ axes.T
