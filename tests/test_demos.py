@@ -1,4 +1,4 @@
-"""Every demo of an aquifer runs at a small size, and gives what it should."""
+"""The demos that can run at a small size do so, and give what they should."""
 
 import contours
 import costs
