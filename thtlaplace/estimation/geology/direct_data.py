@@ -43,10 +43,11 @@ def direct_data(problem: InverseProblem, parameterization: Parameterization) -> 
     profiles: dict[str, list[tuple[Log, Floats]]] = {}
     for log in study.logs:
         name = log.property or conduction
-        row = parameterization.reading_of(name, _places(problem, log, name), f"logs: that of '{log.well}'")
+        places = _places(problem, log, name)
+        row = parameterization.reading_of(name, places, f"logs: that of '{log.well}'")
         if log.value is not None:
             found.append(Datum(row, np.log(log.value), log.log_error or _VALUE_ERROR, _named(log)))
-        elif log.facies is not None and problem.medium.pieces(name, _places(problem, log, name)).all():
+        elif log.facies is not None and problem.medium.pieces(name, places).all():
             warn(f"logs: the facies of {_named(log)} is not used, as a zone there has its own {name}.")
         elif log.facies is not None:
             found.append(_of_facies(problem, parameterization, log, row))

@@ -20,16 +20,9 @@ def prior_draws(problem: InverseProblem, count: int) -> tuple[str, list[Map]]:
     """Of the first property that is mapped, about its starting values. What the prior leaves open gets usual values."""
     name, values = next(iter(problem.priors)), problem.starts()[0]
     axes, prior = problem.axes[: 2 + PROPERTIES[name].volumetric], assumed(name, problem.priors[name], problem)
-    points, labels, random = (
-        grid_points(axes),
-        problem.medium.labels(name),
-        np.random.default_rng(problem.study.inversion.seed),
-    )
-    pieces, priors, stated = (
-        problem.medium.pieces(name, points),
-        by_label({name: prior}),
-        problem.study.estimate.get(name, prior),
-    )
+    points, labels, priors = grid_points(axes), problem.medium.labels(name), by_label({name: prior})
+    pieces, stated = problem.medium.pieces(name, points), problem.study.estimate.get(name, prior)
+    random = np.random.default_rng(problem.study.inversion.seed)
     bounds, draws = bounds_of(name, prior), []
 
     def field(of: Prior) -> Floats:
@@ -43,9 +36,8 @@ def prior_draws(problem: InverseProblem, count: int) -> tuple[str, list[Map]]:
             if stated.facies and not number:
                 facies = problem.facies[name]
                 kinds = (special.ndtr(field(level_prior(prior, stated))[here]) * len(facies.names)).astype(int)
-                start = np.array(facies.log_values or start.mean() + USUAL_SPREAD * standard_values(len(facies.names)))[
-                    kinds
-                ]
+                usual = start.mean() + USUAL_SPREAD * standard_values(len(facies.names))
+                start = np.array(facies.log_values or usual)[kinds]
             logs[here] = start + own[here] * (label in problem.free)
         logs = log_bounds(*bounds)(logs) if bounds else logs
         draws.append(Map(axes, logs.reshape([len(axis) for axis in axes[::-1]]), float(logs.mean())))
