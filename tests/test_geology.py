@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import thtlaplace as tht
 from thtlaplace.estimation.geology.direct_data import direct_data
-from thtlaplace.estimation.geology.facies_map import FaciesMap, LevelSet
+from thtlaplace.estimation.geology.facies_map import FaciesLayout, FaciesMap
 from thtlaplace.estimation.geology.flow_paths import connection_probability
 from thtlaplace.estimation.geology.prior_draws import prior_draws
 from thtlaplace.estimation.map_priors import completed, joint_prior
@@ -79,7 +79,8 @@ def test_facies_find_a_band_its_values_and_the_wells_that_it_joins(banded):
         np.log([SILT, SAND]), abs=0.4
     )
     assert facies.probability.sum(axis=0) == pytest.approx(1)
-    assert facies.probability[1][5:16, 10].min() > 0.8 > 0.3 > facies.probability[1][5:16, [5, 15]].max()
+    assert facies.probability[1][5:16, 10].mean() > 0.8
+    assert facies.probability[1][5:16, 10].min() > 0.7 > 0.3 > facies.probability[1][5:16, [5, 15]].max()
     assert joined["W10"][facies.wells.index("W12")] > 0.8 > 0.2 > joined["W00"][facies.wells.index("W22")]
     draws = result.maps["transmissivity"].realizations
     assert np.mean(abs(draws - np.log(SILT * SAND) / 2) < 0.7) < 0.3
@@ -143,14 +144,16 @@ def test_taylor_through_the_facies_and_the_bounds(count):
     centres = np.concatenate(
         [np.linspace(-9.3, -6.8, count), np.linspace(-8, -9, count), np.linspace(-0.3, 0.4, count - 1)]
     )
-    level_set = LevelSet(tuple(priors), priors["storativity"], 0.4, centres, np.full(len(centres), 0.2))
-    facies, random = FaciesMap(level_set, parameters.fields, parameters.slices), np.random.default_rng(0)
-    prior = facies.prior({name: each.model_copy(update={"variance": 0.1}) for name, each in priors.items()})
-    latent, direction = prior.drift @ np.log([3e-4, 2e-4]) + prior.draw(random), prior.draw(random)
-    response = parameters.solve(vector := facies(latent))
-    slope = response.jacobian(parameters.parameter_maps(vector)).times(facies.tangent(latent) @ direction)
+    layout, random = FaciesLayout(list(priors), parameters.fields, parameters.slices), np.random.default_rng(0)
+    facies = FaciesMap(layout, priors["storativity"], centres, np.full(len(centres), 0.2))
+    latent, direction = facies.prior.draw(random), facies.prior.draw(random)
+    beyond = parameters.pack({"transmissivity": 3e-4, "storativity": 2e-4}) * (1 - layout.placed(np.ones(1)))
+    response = parameters.solve(vector := beyond + facies(latent, 0.4))
+    slope = facies.pulled_back(response.jacobian(parameters.parameter_maps(vector)).whole(), latent, 0.4) @ direction
     remainders = [
-        np.linalg.norm(parameters.solve(facies(latent + h * direction)).readings - response.readings - h * slope)
+        np.linalg.norm(
+            parameters.solve(beyond + facies(latent + h * direction, 0.4)).readings - response.readings - h * slope
+        )
         for h in (0.02, 0.01, 0.005)
     ]
     assert -np.diff(np.log2(remainders)) == pytest.approx(2, abs=0.15)

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from thtlaplace.arrays import Floats, Numbers
 from thtlaplace.estimation.diagnostics import Findings
 from thtlaplace.estimation.geology.facies import Facies
-from thtlaplace.estimation.geology.facies_map import LevelSet
+from thtlaplace.estimation.geology.facies_map import Contacts
 from thtlaplace.estimation.parameters import Parameter, Parameterization
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.gauss_newton import Iteration
@@ -36,8 +34,7 @@ class EstimatedAquifer:
     history: list[Iteration] = field(default_factory=list)
     geometry: dict[str, Parameter] = field(default_factory=dict)  # the lengths that were estimated, by label
     facies: Facies | None = None
-    level_set: LevelSet | None = None  # see Posterior
-    latent: Floats = field(default_factory=lambda: np.empty(0))
+    contacts: Contacts | None = None  # see Posterior
 
     @property
     def values(self) -> dict[str, Value]:

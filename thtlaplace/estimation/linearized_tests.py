@@ -7,7 +7,6 @@ import numpy as np
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.accuracy import follows_the_noise
-from thtlaplace.estimation.geology.facies_map import FaciesMap
 from thtlaplace.estimation.map_priors import joint_prior
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.posterior import Posterior
@@ -18,7 +17,7 @@ from thtlaplace.parabolic.settings import Accuracy
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.physics.catalogue import name_of
-from thtlaplace.study.study import Study, with_values
+from thtlaplace.study.study import Study
 
 _BAND_TOLERANCE = 1e-4
 
@@ -27,19 +26,7 @@ class LinearizedTests:
     """A study's tests, linearized about a posterior's estimate."""
 
     def __init__(self, posterior: Posterior, study: Study, comm: Communicator) -> None:
-        study = replace(
-            study,
-            aquifer=posterior.aquifer,
-            zones=posterior.zones,
-            domain=posterior.domain,
-            hold=(),
-            free=(),
-            estimate={},
-            logs=(),
-        )
-        study = replace(study, estimate=posterior.priors, measurements=(), noise=posterior.noise)
-        skins = {f"{well}.skin": skin for well, skin in posterior.skins.items()}
-        self.setup = setup = Setup(with_values(study, {**skins, **posterior.well_values}), comm)
+        self.setup = setup = Setup(replace(posterior.applied_to(study), estimate=posterior.priors), comm)
         for name in set(setup.missing()) - set(map(name_of, posterior.free)):
             raise InputError(
                 f"The estimate has no {name}, as its readings were all steady. It predicts steady ones only."
@@ -60,11 +47,8 @@ class LinearizedTests:
         response = parameterization.solve(vector, accuracy)
         self.drawdown, slices = response.readings, posterior.slices
         self.jacobian = self._in_layout(response.jacobian(parameterization.parameter_maps(vector)), slices)
-        if posterior.level_set is None:
-            prior = joint_prior(parameterization.fields, slices, posterior.priors)
-        else:
-            facies = FaciesMap(posterior.level_set, parameterization.fields, slices)
-            prior = facies.linearized_prior(posterior.latent, posterior.priors)
+        prior_of = posterior.contacts.prior if posterior.contacts else joint_prior
+        prior = prior_of(parameterization.fields, slices, posterior.priors)
         reduced = RowMatrix.shared(comm, posterior.reduced_jacobian)
         self.kriging = Kriging(
             Linearization(Jacobian.whole(reduced), prior), DataErrors.independent(np.ones(reduced.row_count))

@@ -121,8 +121,9 @@ class Parameterization:
         """For the Jacobian. A map that is held `flat` moves only with its means, so its nodes' columns stay zero."""
         maps: list[ParameterMap] = []
         for key, (name, matrix) in self._parameter_maps.items():
-            if key in self.fields and (bounds := self.fields[key].bounds):
-                matrix = sparse.csr_array(matrix @ sparse.diags_array(bounds.slopes(vector[self.slices[key]])))
+            bounds = self.fields[key].bounds if key in self.fields else None
+            if bounds and ((slopes := bounds.slopes(vector[self.slices[key]])) != 1).any():
+                matrix = sparse.csr_array(matrix @ sparse.diags_array(slopes))
             if key in flat:
                 drift = self.fields[key].drift
                 by_means = sparse.csc_array(matrix @ np.vstack([drift, np.eye(drift.shape[1])]))

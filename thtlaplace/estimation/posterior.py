@@ -1,21 +1,23 @@
 """What an estimate has taught of an aquifer: enough to predict with, and to plan further tests."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from thtlaplace.aquifer.map_grid import Axes
 from thtlaplace.arrays import Floats, Numbers, end_to_end
-from thtlaplace.estimation.geology.facies_map import LevelSet
+from thtlaplace.estimation.geology.facies_map import Contacts
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.geostat.covariance.kernels import Prior
+from thtlaplace.log import warn
 from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.aquifer import Aquifer, Zone
-from thtlaplace.study.domain import Domain
+from thtlaplace.study.domain import Domain, bounds
+from thtlaplace.study.grids import Map
 from thtlaplace.study.noise import Noise
-from thtlaplace.study.study import Study
+from thtlaplace.study.study import Study, with_values
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,8 +39,7 @@ class Posterior:
     reduced_jacobian: Numbers
     converged: bool
     well_values: Mapping[str, float] = field(default_factory=dict)  # the wells' other estimates, by label
-    level_set: LevelSet | None = None  # of any facies. The priors are then of the variation inside them
-    latent: Floats = field(default_factory=lambda: np.empty(0))  # that level set's parameters
+    contacts: Contacts | None = None  # of any facies. The priors are then of the variation inside them
 
     @classmethod
     def of(
@@ -76,6 +77,38 @@ class Posterior:
     @property
     def slices(self) -> dict[str, slice]:
         return dict(zip(self.parameters, end_to_end(map(len, self.parameters.values())), strict=True))
+
+    def applied_to(self, study: Study) -> Study:
+        """The study's survey, in this aquifer."""
+        wells = np.array([(well.x, well.y) for well in study.survey.wells])
+        if self.priors and self.axes:
+            low, high = np.array([axis[[0, -1]] for axis in self.axes[:2]]).T
+            if not (abs(wells - (low + high) / 2) <= (high - low) / 2).all(axis=1).any():
+                warn("No well of this study lies on the estimate's maps. Check that both have the same coordinates.")
+        if study.domain != Domain() and not np.array_equal(bounds(study.domain), bounds(self.domain)):  # type: ignore[arg-type]
+            warn("The study's domain is ignored: the estimate has its own.")
+        study = replace(
+            study, aquifer=self.aquifer, zones=self.zones, domain=self.domain, hold=(), free=(), estimate={}, logs=()
+        )
+        skins = {f"{well}.skin": skin for well, skin in self.skins.items()}
+        return with_values(replace(study, measurements=(), noise=self.noise), {**skins, **self.well_values})
+
+    def moved_by(self, changes: Mapping[str, Floats]) -> Self:
+        """With an aquifer whose maps have these changes to their logarithms. Its uncertainty stays as it is."""
+
+        def moved(owner: Any) -> Any:
+            maps = {name: value for name, value in owner if isinstance(value, Map) and name in changes}
+            return owner.model_copy(
+                update={
+                    name: replace(each, log_value=each.log_value + changes[name])
+                    for name, each in maps.items()
+                    if each.log_value.shape == changes[name].shape
+                }
+            )
+
+        return replace(
+            self, aquifer=moved(self.aquifer), zones={name: moved(zone) for name, zone in self.zones.items()}
+        )
 
     def __repr__(self) -> str:
         return f"<Posterior of {', '.join(self.parameters)}{'' if self.converged else ', not converged'}>"

@@ -85,6 +85,14 @@ class GaussNewton:
         response = self.model(estimate.values)
         return Iterate(estimate, response.readings, response)
 
+    def attempt(self, estimate: Estimate) -> Iterate | None:
+        """A trial that the forward solver cannot do counts as a step too far."""
+        try:
+            return self.evaluate(estimate)
+        except ConvergenceError as error:
+            log.info("A trial step failed. %s", error)
+            return None
+
     def objective(self, iterate: Iterate) -> float:
         here = iterate.estimate
         penalty = here.eta @ (here.values - self.prior.drift @ here.beta)
@@ -97,7 +105,7 @@ class GaussNewton:
         if self.comm.broadcast(np.allclose(smooth.estimate.values, values, rtol=0, atol=1e-9)):
             return smooth
         given = self.evaluate(Estimate(values, beta, smooth.estimate.eta))
-        informed = self._try(self.step(given, Kriging(linearize(given), self.errors)).target)
+        informed = self.attempt(self.step(given, Kriging(linearize(given), self.errors)).target)
         return informed if informed and self.objective(informed) < self.objective(smooth) else smooth
 
     def step(self, iterate: Iterate, kriging: Kriging, damping: float = 1.0) -> Step:
@@ -139,7 +147,7 @@ class GaussNewton:
         linear = Iterate(here.towards(target, fraction), readings, None)
         if not (promised := before - self.objective(linear)) > 0:
             return None, -np.inf
-        trial = self._try(linear.estimate)
+        trial = self.attempt(linear.estimate)
         for _ in range(_CORRECTIONS):
             if trial is None or before - self.objective(trial) > _GOOD_GAIN * promised:
                 break
@@ -186,14 +194,6 @@ class GaussNewton:
         log.info("Iteration %d: objective %.6g, RMSE %.4g, step %.2g", number, objective, rmse, fraction)
         return Iteration(objective, rmse, float(fraction))
 
-    def _try(self, estimate: Estimate) -> Iterate | None:
-        """A trial that the forward solver cannot do counts as a step too far."""
-        try:
-            return self.evaluate(estimate)
-        except ConvergenceError as error:
-            log.info("A trial step failed. %s", error)
-            return None
-
     def _corrected(self, trial: Iterate, linear: Iterate, kriging: Kriging) -> tuple[Iterate, Iterate] | None:
         """Precise data make Φ a narrow, curved valley, which a straight step leaves.
 
@@ -206,7 +206,7 @@ class GaussNewton:
             abs(change.values).max() > _LARGEST_CHANGE / 2
         ):
             return None
-        corrected = self._try(expected.estimate)
+        corrected = self.attempt(expected.estimate)
         return (corrected, expected) if corrected and self.objective(corrected) < self.objective(trial) else None
 
 

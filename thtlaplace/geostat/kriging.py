@@ -99,14 +99,18 @@ class Kriging:
 
     def estimate(self, data: Floats, last_beta: Floats, drift_std: float = _DRIFT_STEP_STD) -> Estimate:
         """Solve the paper's system (25) for ξ and β, and form the estimate of its equation (26)."""
-        gathered = self.linear.jacobian.gathered(self._errors.solve(data))
-        on_rows = linalg.cho_solve((self._precision_root, True), gathered, check_finite=False)
-        residual = self._whiten(on_rows) - self._drift @ last_beta
+        residual = self._residual(data, last_beta)
         change = self._drift_covariance(drift_std) @ (self._drift.T @ residual)
         xi = self._unwhiten(residual - self._drift @ change)
         beta = self.rows.comm.broadcast(last_beta + change)
         eta = self.rows.transposed_times(xi)
         return Estimate(self.prior.drift @ beta + self.prior.times(eta[None])[0], beta, eta)
+
+    def whitened(self, data: Floats, beta: Floats) -> tuple[RowMatrix, Floats]:
+        """Rows and data of unit noise, for something that is added to s. That noise includes s itself."""
+        root = linalg.cholesky(np.eye(len(self._factor)) + _DRIFT_STEP_STD**2 * self._drift @ self._drift.T, lower=True)
+        mixtures = linalg.solve_triangular(root, self._whiten(np.eye(len(root))), lower=True)
+        return self.rows.mixed(mixtures), linalg.solve_triangular(root, self._residual(data, beta), lower=True)
 
     def variances(self, drift_std: float = VAGUE_STD) -> tuple[Floats, Floats]:
         """The posterior's, and the part of the prior's that the data would remove if the mean were known."""
@@ -131,6 +135,11 @@ class Kriging:
         field, errors = self.prior.draw(random), self._errors.draw(random)
         blind = VAGUE_STD * random.standard_normal(len(self._drift.T))
         return field, errors, self.estimate(errors - self.linear.jacobian.times(field), blind, VAGUE_STD)
+
+    def _residual(self, data: Floats, beta: Floats) -> Floats:
+        gathered = self.linear.jacobian.gathered(self._errors.solve(data))
+        on_rows = linalg.cho_solve((self._precision_root, True), gathered, check_finite=False)
+        return self._whiten(on_rows) - self._drift @ beta
 
     def _gap(self) -> Floats:
         return self.prior.drift - self.prior.times(self.rows.transposed_times(self._unwhiten(self._drift))).T

@@ -103,8 +103,7 @@ def as_fit(problem: InverseProblem, estimate: EstimatedAquifer) -> Fit:
                 converged,
                 [label for label in estimate.geometry if label.endswith(".casing_radius")],
             ),
-            level_set=estimate.level_set,
-            latent=estimate.latent,
+            contacts=estimate.contacts,
         ),
     )
 

@@ -11,7 +11,6 @@ from thtlaplace.errors import InputError
 from thtlaplace.estimation.linearized_tests import LinearizedTests
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.log import warn
-from thtlaplace.study.domain import Domain, bounds
 from thtlaplace.study.noise import stated_sizes
 from thtlaplace.study.readings import magnitudes
 from thtlaplace.study.study import Study
@@ -54,8 +53,6 @@ def predict(estimate: Fit | Posterior, study: Study, *, comm: MPI.Intracomm | No
             raise InputError("estimate: must come from fit, invert or read_posterior.")
         if not posterior.converged:
             warn("The estimate did not converge, so neither these drawdowns nor their bands can be relied on.")
-        if study.domain != Domain() and not np.array_equal(bounds(study.domain), bounds(posterior.domain)):  # type: ignore[arg-type]
-            warn("The study's domain is ignored: a prediction has that of its estimate.")
         linearized = LinearizedTests(posterior, study, ranks)
         jacobian, drawdown = linearized.jacobian, linearized.drawdown
         variances = jacobian.collect(np.einsum("ij,ij->i", linearized.kriging.times(jacobian).local, jacobian.local))

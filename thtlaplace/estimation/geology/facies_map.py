@@ -6,113 +6,132 @@ facies' value, plus a faint field of its own. Each contact is spread over a `wid
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, sparse, special
+from scipy import sparse, special
 
-from thtlaplace.arrays import Floats, Mask, end_to_end
+from thtlaplace.arrays import Floats, Mask, Numbers, end_to_end
 from thtlaplace.estimation.map_priors import prior_blocks
 from thtlaplace.estimation.parameters import Field
 from thtlaplace.geostat.covariance.fft import FftCovariance
 from thtlaplace.geostat.covariance.kernels import Prior
-from thtlaplace.geostat.joint_prior import Independent, JointPrior, MappedPrior, PriorBlock
+from thtlaplace.geostat.joint_prior import Covariance, Independent, JointPrior, MappedPrior, PriorBlock
 
 USUAL_SPREAD = 1.4  # the deviation of the facies' logarithms, until they are given or estimated
+CONTACT_WIDTH = 0.1  # in deviations of the level
 
-_LEVEL_LENGTH, _FAINT_LENGTH = 0.9, 2.0  # over the smooth map's length
-_FAINT_VARIANCE = 0.09
+_LEVEL_LENGTH, _SHIFT_LENGTH = 0.9, 0.4  # over the smooth map's length, and over the level's
+_SHIFT_SHARE = 0.5  # of the doubt between the facies; with all of it the maps overshoot beside the contacts
+_REACH = 4.0  # lengths, at which the level's correlation is under 1 %
+_FAINT_VARIANCE = 0.04
 _LOGISTIC_SLOPE = 1.7  # with which the logistic function is nearest to the normal distribution's
+_LEAK = 0.1  # of the level into the conduction. It lets the data open a body where there is no contact to move
 
 
-@dataclass(frozen=True)
-class LevelSet:
-    """All that defines the map. The names of the fields are part of the stored formats."""
+class FaciesLayout:
+    """Where the facies lie in a vector of the aquifer's parameters. The first of the `properties` is the conduction."""
 
-    properties: tuple[str, ...]  # that follow the facies, with the conduction first
-    level: Prior  # of u, with unit variance
-    width: float
-    centres: Floats  # of the prior of each property's values in turn, and then of the thresholds
-    spreads: Floats  # the deviations of the same
-
-    @property
-    def count(self) -> int:
-        return (len(self.centres) + 1) // (len(self.properties) + 1)
-
-
-class FaciesMap:
-    """A latent vector holds the aquifer's parameters, with only the faint fields at the facies' nodes; then u; and
-    then the departures of the values and the thresholds from their `centres`.
-    """
-
-    def __init__(self, level_set: LevelSet, fields: Mapping[str, Field], slices: Mapping[str, slice]) -> None:
-        self.level_set, self._fields, self._slices = level_set, fields, slices
-        self.field = fields[level_set.properties[0]]
-        size = max(part.stop for part in slices.values())
-        self.own, self.level, self.numbers = end_to_end([size, len(self.field.held), len(level_set.centres)])
+    def __init__(self, properties: Sequence[str], fields: Mapping[str, Field], slices: Mapping[str, slice]) -> None:
+        self.properties, self._fields, self._slices = tuple(properties), fields, slices
+        self.field, self.size = fields[properties[0]], max(part.stop for part in slices.values())
         # A zone that names the property keeps a mean of its own, and has no facies.
-        self.nodes: dict[str, Mask] = {name: fields[name].nodes_of(name) for name in level_set.properties}
+        self.nodes: Mask = np.array([fields[name].nodes_of(name) for name in properties])
+        self.columns = np.add.outer([slices[name].start for name in properties], np.arange(len(self.field.held)))
 
-    def values_and_thresholds(self, latent: Floats) -> tuple[Floats, Floats]:
-        """The values are (properties, facies)."""
-        numbers, count = self.level_set.centres + latent[self.numbers], self.level_set.count
-        return numbers[: 1 - count].reshape(-1, count), numbers[1 - count :]
-
-    def blurred(self, values: Floats, share: float) -> Floats:
-        """Values at the nodes, averaged over that share of the level's shorter lengths."""
-        prior, axes = self.level_set.level, self.field.axes
-        lengths = [prior.cross_length or prior.length] * 2 + [prior.vertical_length]
-        widths = [share * (length or 0.0) / (axis[1] - axis[0]) for axis, length in zip(axes, lengths, strict=False)]
-        return ndimage.gaussian_filter(values.reshape(self.field.shape), widths[::-1]).ravel()
-
-    def shares(self, latent: Floats, level_std: Floats | None = None) -> Floats:
-        """(nodes, facies). Given the deviation of u, they are probabilities."""
-        heights = latent[self.level, None] - self.values_and_thresholds(latent)[1]
-        if level_std is None:
-            above = special.expit(_LOGISTIC_SLOPE * heights / self.level_set.width)
-        else:
-            above = np.minimum.accumulate(special.ndtr(heights / level_std[:, None]), axis=1)
-        return -np.diff(above, prepend=1.0, append=0.0, axis=1)
-
-    def __call__(
-        self,
-        latent: Floats,
-    ) -> Floats:
-        vector, shares = latent[self.own].copy(), self.shares(latent)
-        for (name, nodes), values in zip(self.nodes.items(), self.values_and_thresholds(latent)[0], strict=True):
-            vector[self._slices[name]][: len(nodes)] += nodes * (shares @ values)
+    def placed(self, maps: Floats) -> Floats:
+        """A vector with these maps, (properties, nodes), and zero elsewhere."""
+        vector = np.zeros(self.size)
+        vector[self.columns] = maps * self.nodes
         return vector
 
-    def tangent(self, latent: Floats) -> sparse.csr_array:
-        """The derivative of the aquifer's parameters by the latent ones."""
-        shares, (values, _), count = self.shares(latent), self.values_and_thresholds(latent), self.level_set.count
-        above = 1 - np.cumsum(shares, axis=1)[:, :-1]
-        slopes = _LOGISTIC_SLOPE / self.level_set.width * above * (1 - above)
-        size, parts = self.own.stop, []
-        for number, (name, nodes) in enumerate(self.nodes.items()):
-            by_contact, by_numbers = (
-                slopes * np.diff(values[number]),
-                np.zeros((len(nodes), len(self.level_set.centres))),
-            )
-            by_numbers[:, number * count : (number + 1) * count], by_numbers[:, 1 - count :] = shares, -by_contact
-            placing = sparse.eye_array(size, len(nodes), k=-self._slices[name].start) @ sparse.diags_array(1.0 * nodes)
-            parts.append(placing @ sparse.hstack([sparse.diags_array(by_contact.sum(axis=1)), by_numbers]))
-        return sparse.hstack([sparse.eye_array(size), sum(parts[1:], parts[0])], format="csr")
-
-    def prior(self, priors: Mapping[str, Prior]) -> JointPrior:
-        """Of the latent vector. For the facies' properties, the `priors` are those of their faint fields."""
+    def prior(self, priors: Mapping[str, Prior], added: Covariance, weights: Floats) -> JointPrior:
+        """Of what the aquifer has besides the facies' values. For their properties, the `priors` are those of the faint
+        fields. One more field is `added` to them, with `weights` that are (properties, nodes).
+        """
         blocks = prior_blocks(self._fields, self._slices, priors)
-        for name, nodes in self.nodes.items():  # its mean holds only beyond the grid
+        for name, nodes in zip(self.properties, self.nodes, strict=True):  # its mean holds only beyond the grid
             drift = blocks[name].drift.copy()
             drift[: len(nodes)][nodes] = 0
             blocks[name] = replace(blocks[name], drift=drift)
-        covariances = FftCovariance(self.level_set.level, self.field.axes), Independent(self.level_set.spreads**2)
-        return JointPrior([*blocks.values(), *(PriorBlock(np.zeros((each.size, 0)), each) for each in covariances)])
+        places = self.columns.ravel(), np.tile(np.arange(added.size), len(self.properties))
+        entries = sparse.csr_array(((weights * self.nodes).ravel(), places), shape=(self.size, added.size))
+        joint = JointPrior([*blocks.values(), PriorBlock(np.zeros((added.size, 0)), added)])
+        return MappedPrior(joint, sparse.hstack([sparse.eye_array(self.size), entries], format="csr"))
 
-    def linearized_prior(self, latent: Floats, priors: Mapping[str, Prior]) -> JointPrior:
-        """Of the aquifer's parameters. It varies most along the contacts."""
-        return MappedPrior(self.prior(priors), self.tangent(latent))
+
+@dataclass(frozen=True)
+class Contacts:
+    """How the maps would change if the contacts lay elsewhere. The fields' names are part of the stored formats."""
+
+    properties: tuple[str, ...]
+    shifts: Prior  # of the contacts, with unit variance
+    deviations: Floats  # (properties, nodes); negative for a property that falls as the conduction rises
+
+    @classmethod
+    def of(cls, properties: tuple[str, ...], level: Prior, shares: Floats, values: Floats) -> Contacts:
+        """`shares` are (nodes, facies), and `values` (properties, facies)."""
+        departures = values[:, None] - (values @ shares.T)[..., None]
+        signs = np.sign(np.sum(shares * departures * departures[0], axis=2))
+        return cls(
+            properties, _scaled(level, 1.0, _SHIFT_LENGTH), signs * np.sqrt(np.sum(shares * departures**2, axis=2))
+        )
+
+    def prior(
+        self, fields: Mapping[str, Field], slices: Mapping[str, slice], priors: Mapping[str, Prior]
+    ) -> JointPrior:
+        layout = FaciesLayout(self.properties, fields, slices)
+        return layout.prior(priors, FftCovariance(self.shifts, layout.field.axes), _SHIFT_SHARE * self.deviations)
+
+
+class FaciesMap:
+    """A latent vector holds u, and then how far each property's values and the thresholds lie from their `centres`, in
+    units of their `spreads`.
+    """
+
+    def __init__(self, layout: FaciesLayout, level: Prior, centres: Floats, spreads: Floats) -> None:
+        self.layout, self.level, self._centres, self._spreads = layout, level, centres, spreads
+        self.count = (len(centres) + 1) // (len(layout.properties) + 1)
+        self._level, self._numbers = end_to_end([len(layout.field.held), len(centres)])
+        reach = [_REACH * (length or 0.0) for length in (level.length, level.length, level.vertical_length)]
+        covariances = FftCovariance(level, layout.field.axes, reach), Independent(np.ones(len(centres)))
+        self.prior = JointPrior([PriorBlock(np.zeros((each.size, 0)), each) for each in covariances])
+
+    def values_and_thresholds(self, latent: Floats) -> tuple[Floats, Floats]:
+        """The values are (properties, facies)."""
+        numbers = self._centres + self._spreads * latent[self._numbers]
+        return numbers[: 1 - self.count].reshape(-1, self.count), numbers[1 - self.count :]
+
+    def shares(self, latent: Floats, width: float = CONTACT_WIDTH) -> Floats:
+        """(nodes, facies)"""
+        return -np.diff(self._above(latent, width), prepend=1.0, append=0.0, axis=1)
+
+    def __call__(self, latent: Floats, width: float = CONTACT_WIDTH) -> Floats:
+        """The facies' part of the aquifer's parameters."""
+        maps = self.values_and_thresholds(latent)[0] @ self.shares(latent, width).T
+        maps[0] += _LEAK * latent[self._level]
+        return self.layout.placed(maps)
+
+    def pulled_back(self, rows: Numbers, latent: Floats, width: float = CONTACT_WIDTH) -> Floats:
+        """Derivatives by the latent parameters, from `rows` of those by the aquifer's."""
+        above, shares, count = self._above(latent, width), self.shares(latent, width), self.count
+        slopes, pulled = _LOGISTIC_SLOPE / width * above * (1 - above), np.zeros((len(rows), len(latent)), rows.dtype)
+        by_level, by_numbers = pulled[:, self._level], pulled[:, self._numbers]
+        for number, values in enumerate(self.values_and_thresholds(latent)[0]):
+            first, inside = self.layout.columns[number, 0], self.layout.nodes[number]
+            own, by_contact = rows[:, first : first + len(inside)], slopes * np.diff(values)
+            by_level += own * (inside * (by_contact.sum(axis=1) + _LEAK * (number == 0))).astype(rows.dtype)
+            products = own @ (inside[:, None] * np.hstack([shares, by_contact])).astype(rows.dtype)
+            by_numbers[:, number * count : (number + 1) * count] = products[:, :count]
+            by_numbers[:, 1 - count :] -= products[:, count:]
+        by_numbers *= self._spreads
+        return pulled
+
+    def _above(self, latent: Floats, width: float) -> Floats:
+        """Each node's share above each threshold. Two that have crossed leave no facies between them."""
+        heights = latent[self._level, None] - np.maximum.accumulate(self.values_and_thresholds(latent)[1])
+        return special.expit(_LOGISTIC_SLOPE * heights / width)
 
 
 def level_prior(smooth: Prior, stated: Prior) -> Prior:
@@ -122,8 +141,8 @@ def level_prior(smooth: Prior, stated: Prior) -> Prior:
 
 
 def faint_prior(smooth: Prior, stated: Prior) -> Prior:
-    """It is long, or it would draw bodies of its own."""
-    return _scaled(smooth, stated.variance or _FAINT_VARIANCE, _FAINT_LENGTH)
+    """Of the variation inside a facies."""
+    return _scaled(smooth, stated.variance or _FAINT_VARIANCE, 1.0)
 
 
 def _scaled(prior: Prior, variance: float, factor: float) -> Prior:

@@ -7,6 +7,8 @@ import numpy as np
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.geology.facies_map import standard_values
 
+INFORMATION_POWER = 6  # of the share of a node's variance that the data remove, which is its weight
+
 _LEAST_GAP = 0.3  # between the logarithms of two facies
 _LEAST_SHARE = 0.1  # of the ground, that a facies starts with
 _OUTWARDS = 0.45
@@ -19,12 +21,12 @@ def clusters(logs: Floats, weights: Floats, count: int, given: Sequence[float] |
     values = np.array(given or mean + np.sqrt(np.average((logs - mean) ** 2, weights=weights)) * standard_values(count))
     for _ in range(_ROUNDS):
         members = np.eye(count)[np.argmin(abs(logs[:, None] - values), axis=1)]
-        values = values if given else typical_values(logs, weights, members, values)
+        values = values if given else _typical_values(logs, weights, members, values)
     shares = np.maximum(weights @ members / weights.sum(), _LEAST_SHARE)
     return values, shares / shares.sum()
 
 
-def typical_values(logs: Floats, weights: Floats, shares: Floats, old: Floats) -> Floats:
+def _typical_values(logs: Floats, weights: Floats, shares: Floats, old: Floats) -> Floats:
     """A weighted quantile of each facies' nodes. The contacts blur the outermost facies inwards, and a rare one most.
     So its quantile lies outwards of the median.
     """

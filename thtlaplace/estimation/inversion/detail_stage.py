@@ -67,15 +67,25 @@ def _iteration(model: WorkingModel, iterate: Iterate) -> Iterate | Ending:
                 return method.evaluate(iterate.estimate)
         if len(state.history) > settings.max_iterations:
             return replace(ending, failure=OUT_OF_ITERATIONS.format(settings.max_iterations))
-        if descent := method.descend(iterate, kriging, state.damping):
-            is_slow = method.objective(iterate) - method.objective(descent.iterate) < rule.negligible
-            state.slow_steps = state.slow_steps + 1 if is_slow else 0
-            state.damping, state.near_the_end = descent.damping, promised < rule.nearly_negligible
-            model.record(method, descent.iterate, descent.fraction)
-            return descent.iterate
-        if not rule.is_met(promised, SLOW_STEPS):
+        if stepped := step_down(model, method, iterate, kriging, rule):
+            return stepped
+        if not rule.is_met(promised, state.slow_steps):
             return replace(ending, failure=STALLED)
-        state.slow_steps = SLOW_STEPS  # no step gains at all
+
+
+def step_down(
+    model: WorkingModel, method: GaussNewton, iterate: Iterate, kriging: Kriging, rule: StoppingRule
+) -> Iterate | None:
+    """Take a step and record it. If none gains at all, that counts as all the slow steps that the rule allows."""
+    state = model.state
+    if (descent := method.descend(iterate, kriging, state.damping)) is None:
+        state.slow_steps = SLOW_STEPS
+        return None
+    is_slow = method.objective(iterate) - method.objective(descent.iterate) < rule.negligible
+    state.slow_steps, state.damping = state.slow_steps + 1 if is_slow else 0, descent.damping
+    state.near_the_end = method.step(iterate, kriging).decrease < rule.nearly_negligible
+    model.record(method, descent.iterate, descent.fraction)
+    return descent.iterate
 
 
 def _with_plausible_bands(model: WorkingModel, ending: Ending) -> Ending:

@@ -1,151 +1,166 @@
-"""The posterior of an inversion with facies: their probabilities, the maps' deviations, and realizations."""
+"""The posterior of an inversion with facies: their probabilities and values, the maps' deviations, and realizations."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from thtlaplace.arrays import Floats, Mask
+from thtlaplace.arrays import Floats
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
+from thtlaplace.estimation.geology.arrangements import LinearizedFlow, level_draw
 from thtlaplace.estimation.geology.facies import Facies
+from thtlaplace.estimation.geology.facies_values import INFORMATION_POWER
 from thtlaplace.estimation.geology.flow_paths import connection_probability
-from thtlaplace.estimation.inversion.detail_stage import Ending
-from thtlaplace.estimation.inversion.facies_stage import FaciesStage, log_evidence
+from thtlaplace.estimation.inversion.facies_search import MEMBERS, FaciesSearch
+from thtlaplace.estimation.inversion.facies_stage import AboutFacies, fit_about_facies
 from thtlaplace.estimation.inversion.state import FaciesState
 from thtlaplace.estimation.inversion.working_model import WorkingModel
 from thtlaplace.estimation.parameters import Parameter
-from thtlaplace.geostat.gauss_newton import Iterate
-from thtlaplace.geostat.kriging import Estimate, Kriging, Linearization
+from thtlaplace.geostat.kriging import Estimate
 from thtlaplace.log import log, quietly
+from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.study.grids import Map
 
-_LEVEL_SCALE, _INSIDE_FACTOR, _BODY_SIZE = 0.8, 4.0, 0.35  # see `_calibration`
-_PATH_DRAWS = 100
+_SETTLING_STEPS = 4  # of an arrangement on the last linearization, and twice as many of a new one
+_SURE = 0.7  # the probability above which a node counts towards its facies' value
+_UNSEEN_VALUE_STD = 1.0  # of a facies that is nowhere that probable
 _REFIT_TOLERANCE = 4.0  # over the estimate's
 
 
 class FaciesPosterior:
-    """Making one runs the stage. `ending` is its end in terms of the aquifer's own parameters."""
+    """Making one runs the search and the last stage."""
 
     def __init__(self, model: WorkingModel, state: FaciesState) -> None:
-        self._model, self._stage = model, FaciesStage(model, state)
-        found = self._stage.fit()
-        self._evidence = log_evidence(found) - state.smooth_evidence
-        self._stage.free_the_values()
-        self._map, self._latent = self._stage.facies, found.iterate.estimate.values
-        linearization = self._stage.latent_linearization(found.linear, self._latent)
-        self._end = end = replace(found, kriging=Kriging(linearization, found.method.errors))
-        self._level_scales = self._calibration(state.information)
-        prior = self._map.linearized_prior(self._latent, self._stage.priors)
-        kriging = Kriging(Linearization(end.linear.jacobian, prior, end.kriging.linear.signal), end.method.errors)
-        iterate = self._stage.in_the_aquifer(end.iterate)
-        self.ending = Ending(iterate, end.method, end.linear, kriging, end.tolerance, end.numerical_error, end.failure)
+        self._model, self._search = model, FaciesSearch(model, state)
+        self._search.run()
+        self.ending = fit_about_facies(model, self._search)
+        self._others = self._search.other_parts(self.ending.kriging.linear.jacobian, self.ending.method.errors)
+        self._flow = LinearizedFlow(
+            self._search.facies, self._others, state.mean, self._left_by(state.mean), self.ending.iterate.estimate.beta
+        )
 
     def realizations(self) -> list[Floats]:
         """Of the aquifer's parameters."""
         settings, found = self._model.problem.study.inversion, []
-        for number in range(settings.realizations if self._end.failure is None else 0):
+        for number in range(settings.realizations if self.ending.failure is None else 0):
             if settings.refit:
                 log.info("Fitting realization %d of %d", number + 1, settings.realizations)
-            found.append(self._map(self._refitted(number) if settings.refit else self._draw(number)))
+            found.append(self._realization(number))
         return found
 
     def added_to(self, estimate: EstimatedAquifer) -> EstimatedAquifer:
-        """Its maps stay those of the most probable aquifer, and their deviations allow for the other facies."""
-        facies, study, variances = self._map, estimate.study, self._end.kriging.variances()[0]
-        probability = facies.shares(self._latent, self._level_scales * np.sqrt(variances[facies.level]).clip(1e-6))
-        values, widths = facies.values_and_thresholds(self._latent)[0], 1.96 * np.sqrt(variances[facies.numbers])
-        maps, intervals, stated = dict(estimate.maps), {}, self._model.problem.study.estimate
-        for name, own, own_widths in zip(
-            facies.nodes, values, widths[: values.size].reshape(values.shape), strict=True
-        ):
-            maps[name] = self._with_deviations(name, maps[name], probability, own, variances)
-            bounded = self._model.parameterization.fields[name].bounds or np.asarray
-            ends = np.exp(bounded(own[:, None] + own_widths[:, None] * [0, -1, 1]))
-            if given := self._model.problem.facies[name].log_values:
-                ends = np.exp(np.outer(given, np.ones(3)))
-            intervals[name] = [Parameter(*each) for each in ends.tolist()]
-        leader, wells = facies.level_set.properties[0], self._model.problem.study.survey.wells
-        bodies = [self._most_conductive(self._draw(number)) for number in range(_PATH_DRAWS)]
+        search, problem = self._search, self._model.problem
+        layout, shares, wells = search.layout, search.state.shares, problem.study.survey.wells
+        leader, contacts, maps = layout.properties[0], search.contacts(shares), dict(estimate.maps)
+        for number, name in enumerate(layout.properties):
+            maps[name] = self._with_doubt(number, maps[name], abs(contacts.deviations[number]))
+        bodies = [(search.facies.shares(latent)[:, -1] > 0.5) & layout.nodes[0] for latent in search.latents]
         found = Facies(
-            names=self._model.problem.facies[leader].names,
-            probability=np.where(facies.nodes[leader], probability.T, 0.0).reshape(-1, *facies.field.shape),
-            values=intervals,
+            names=problem.facies[leader].names,
+            probability=(shares.T * layout.nodes[0]).reshape(-1, *layout.field.shape),
+            values={name: self._values(number) for number, name in enumerate(layout.properties)},
             wells=[well.name for well in wells],
-            connection=connection_probability(bodies, facies.field.axes, wells),
-            evidence=self._evidence,
+            connection=connection_probability(
+                [each.reshape(layout.field.shape) for each in bodies], layout.field.axes, wells
+            ),
+            evidence=self._evidence() - search.state.smooth_evidence,
         )
-        priors, lengths = (
-            estimate.priors | self._stage.priors,
-            ("kernel", "length", "cross_length", "direction", "vertical_length"),
-        )
-        used = {key: getattr(facies.level_set.level, key) for key in lengths} | {"variance": priors[leader].variance}
-        settings = {name: stated[name].model_copy(update=used if name == leader else {}) for name in facies.nodes}
+        lengths = "kernel", "length", "cross_length", "direction", "vertical_length"
+        used = {key: getattr(search.facies.level, key) for key in lengths} | {
+            "variance": search.priors[leader].variance
+        }
+        settings = {name: problem.study.estimate[name] for name in layout.properties}
+        settings[leader] = settings[leader].model_copy(update=used)
         return replace(
             estimate,
-            study=replace(study, estimate={**study.estimate, **settings}),
-            priors=priors,
+            study=replace(estimate.study, estimate={**estimate.study.estimate, **settings}),
+            priors=estimate.priors | search.priors,
             maps=maps,
             facies=found,
-            level_set=facies.level_set,
-            latent=self._latent,
+            contacts=contacts,
         )
 
-    def _calibration(self, information: Floats) -> Floats:
-        """The factor on the level's deviation at each node.
+    def _left_by(self, part: Floats) -> Floats:
+        """The data that are left to explain, on the linearized flow, if this is the facies' part of the aquifer."""
+        method, iterate = self.ending.method, self.ending.iterate
+        return method.data - iterate.readings + self._others.linear.jacobian.times(iterate.estimate.values - part)
 
-        Inside a body the drawdown has no slope by the level. So the linearization forgets that the data rule out
-        another facies there, and leaves the level far too free. The constants were set on benchmarks/facies.py.
+    def _evidence(self) -> float:
+        """That of the mean as if it were known, and what the members' neighbourhoods have over it. The upper quartile
+        passes over those that are caught in a false minimum.
         """
-        largest = np.max([self._map.blurred(each, _BODY_SIZE) for each in self._map.shares(self._latent).T], axis=0)
-        return _LEVEL_SCALE / (1 + _INSIDE_FACTOR * information * (2 * largest - 1).clip(0) ** 2)
+        search, method, comm = self._search, self.ending.method, self._model.comm
+        data = self._left_by(search.state.mean)
+        fitted = self._others.estimate(data, self.ending.iterate.estimate.beta)
+        least = method.errors.misfit(data - self._others.linear.jacobian.times(fitted.values))
+        least += float(fitted.eta @ (fitted.values - self._others.prior.drift @ fitted.beta))
+        with comm.failing_together():
+            gains = [self._flow.evidence(search.draws[number], self._settled(number)) for number in comm.share(MEMBERS)]
+        gain = np.quantile(np.concatenate(comm.gather(gains)), 0.75)
+        return comm.broadcast(
+            float(gain - (least + self._others.log_determinant) / 2 - np.log(method.errors.std).sum())
+        )
 
-    def _with_deviations(self, name: str, mode: Map, probability: Floats, values: Floats, variances: Floats) -> Map:
-        parameterization, nodes, variance = (
+    def _settled(self, number: int) -> Estimate:
+        return self._flow.settled(self._search.draws[number], self._search.members[number], _SETTLING_STEPS)
+
+    def _values(self, number: int) -> list[Parameter]:
+        """The map's mean where a facies is sure and the data inform it. The search's value lies outwards of the truth
+        and blurred contacts draw that mean inwards, so the gap between them widens the interval.
+        """
+        search, parameterization, name = (
+            self._search,
             self._model.parameterization,
-            self._map.nodes[name],
-            variances[self._map.own].copy(),
+            self._search.layout.properties[number],
         )
-        own = variance[parameterization.slices[name]][: len(nodes)]
-        own += nodes * np.sum(probability * (values - (self._map.shares(self._latent) @ values)[:, None]) ** 2, axis=1)
-        informed = 1 - own / (np.var(values) + (self._stage.priors[name].variance or 0.0))
-        std = parameterization.bounded_std(self.ending.iterate.estimate.values, np.sqrt(variance))
-        return replace(
-            mode,
-            log_std=parameterization.on_grid(name, std, 0.0),
-            information=np.where(nodes, informed.clip(0), mode.information.ravel()).reshape(mode.log_value.shape),
+        if given := self._model.problem.facies[name].log_values:
+            return [Parameter(*[float(np.exp(value))] * 3) for value in given]
+        rows = np.zeros((search.facies.count, parameterization.size))
+        rows[:, search.layout.columns[number]] = (
+            search.state.shares.T > _SURE
+        ) * search.state.information**INFORMATION_POWER
+        is_seen = rows.any(axis=1)
+        rows[is_seen] /= rows[is_seen].sum(axis=1, keepdims=True)
+        means = np.where(is_seen, rows @ self.ending.iterate.estimate.values, search.values[number])
+        variances = np.sum(self.ending.kriging.times(RowMatrix.shared(self._model.comm, rows)).whole() * rows, axis=1)
+        std = np.where(is_seen, np.sqrt(variances.clip(0) + (means - search.values[number]) ** 2), _UNSEEN_VALUE_STD)
+        bounded = parameterization.fields[name].bounds or np.asarray
+        return [
+            Parameter(*each) for each in np.exp(bounded(means[:, None] + 1.96 * std[:, None] * [0, -1, 1])).tolist()
+        ]
+
+    def _with_doubt(self, number: int, mean: Map, doubt: Floats) -> Map:
+        """The members have seen the data already, so the data do not reduce the `doubt` between their facies again."""
+        search, nodes = self._search, self._search.layout.nodes[number].reshape(mean.log_value.shape)
+        std = np.maximum(mean.log_std, nodes * doubt.reshape(nodes.shape))
+        before = np.var(search.values[number]) + (search.priors[search.layout.properties[number]].variance or 0.0)
+        informed = np.minimum(search.state.information.reshape(nodes.shape) * 2, 1 - std**2 / before).clip(0)
+        return replace(mean, log_std=std, information=np.where(nodes, informed, mean.information))
+
+    def _realization(self, number: int) -> Floats:
+        search, end, settings = self._search, self.ending, self._model.problem.study.inversion
+        if number < MEMBERS:
+            latent = search.draws[number] + self._settled(number).values
+        else:
+            draw = level_draw(search.facies, settings.seed, number)
+            latent = draw + self._flow.settled(draw, self._flow.grown(draw), 2 * _SETTLING_STEPS).values
+        latent = self._model.comm.broadcast(latent)
+        field, errors, change = self._others.draw(np.random.default_rng([settings.seed, number]))
+        part = search.facies(latent)
+        drawn = part + field + (change + self._others.estimate(self._left_by(part), end.iterate.estimate.beta)).values
+        return self._refitted(drawn, search.facies.shares(latent), errors) if settings.refit else drawn
+
+    def _refitted(self, drawn: Floats, shares: Floats, errors: Floats) -> Floats:
+        """The drawn aquifer, with its contacts and its faint fields moved until it fits the perturbed data."""
+        problem, end = AboutFacies(self._model, drawn, self._search.prior_about(shares)), self.ending
+        method = replace(problem.method, data=problem.method.data + errors)
+        start = method.evaluate(Estimate(0 * drawn, 0 * end.iterate.estimate.beta, 0 * drawn))
+        tolerance, limit = (
+            _REFIT_TOLERANCE * max(0.5, end.tolerance),
+            self._model.problem.study.inversion.max_iterations,
         )
-
-    def _most_conductive(self, latent: Floats) -> Mask:
-        facies = self._map
-        inside = latent[facies.level] > facies.values_and_thresholds(latent)[1][-1]
-        return (inside & facies.nodes[facies.level_set.properties[0]]).reshape(facies.field.shape)
-
-    def _draw(self, number: int) -> Floats:
-        field, _, change = self._end.kriging.draw(self._random(number))
-        departure = field + change.values
-        departure[self._map.level] *= self._level_scales
-        return self._latent + departure
-
-    def _refitted(self, number: int) -> Floats:
-        """The drawn aquifer, moved as little as its prior allows until it fits the perturbed data."""
-        end, start, settings = self._end, self._draw(number), self._model.problem.study.inversion
-        data = end.method.data + end.method.errors.draw(self._random(number))
-        method = replace(end.method, model=lambda change: end.method.model(start + change), data=data)
-
-        def linearize(iterate: Iterate) -> Linearization:
-            here, response, iterate.response = iterate.estimate, iterate.response, None
-            moved = Iterate(replace(here, values=start + here.values), iterate.readings, response)
-            return Linearization(self._stage.linearize(moved, method)[1].jacobian, method.prior)
-
-        nothing = Estimate(np.zeros_like(start), np.zeros_like(end.iterate.estimate.beta), np.zeros_like(start))
         with quietly():
-            found = method.minimize(
-                method.evaluate(nothing), linearize, _REFIT_TOLERANCE * max(0.5, end.tolerance), settings.max_iterations
-            )
+            found = method.minimize(start, lambda at: problem.linearize(at)[1], tolerance, limit)
         if found.failure:
             raise ConvergenceError(f"A realization could not be fitted. {found.failure}")
-        return start + found.iterate.estimate.values
-
-    def _random(self, number: int) -> np.random.Generator:
-        return np.random.default_rng([self._model.problem.study.inversion.seed, number])
+        return drawn + found.iterate.estimate.values

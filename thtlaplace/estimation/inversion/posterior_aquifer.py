@@ -14,7 +14,7 @@ from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
 from thtlaplace.estimation.inversion.broad_stage import first_iterate, fit_broad_features
 from thtlaplace.estimation.inversion.detail_stage import Ending, fit_details
 from thtlaplace.estimation.inversion.facies_posterior import FaciesPosterior
-from thtlaplace.estimation.inversion.facies_stage import first_facies
+from thtlaplace.estimation.inversion.facies_search import first_facies
 from thtlaplace.estimation.inversion.revision import MOST_REVISIONS
 from thtlaplace.estimation.inversion.state import State
 from thtlaplace.estimation.inversion.structure_search import StructureSearch

@@ -18,14 +18,16 @@ from thtlaplace.geostat.kriging import Estimate
 
 @dataclass
 class FaciesState:
-    """The names of the fields are part of the checkpoints' format. After its first step, the
-    `estimate` of the state is of the latent parameters.
-    """
+    """The names of the fields are part of the checkpoints' format."""
 
     centres: Floats  # the facies' values, and the thresholds
     information: Floats  # at each node, the share of the smooth prior's variance that the data remove
     smooth_evidence: float
     steps: int = 0
+    is_searching: bool = True  # once the search is over, the state's `estimate` is what the maps add to the `mean`
+    changes: Floats = field(default_factory=lambda: np.empty(0))  # of each arrangement from its draw, and their η
+    mean: Floats = field(default_factory=lambda: np.empty(0))  # of the arrangements' part of the aquifer's parameters
+    shares: Floats = field(default_factory=lambda: np.empty(0))  # their mean, (nodes, facies)
 
 
 @dataclass

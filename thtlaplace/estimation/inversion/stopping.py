@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from thtlaplace.geostat.gauss_newton import GaussNewton, Iterate
 from thtlaplace.geostat.kriging import Kriging
@@ -30,10 +30,6 @@ class StoppingRule:
         usual = _NEGLIGIBLE_STEP * math.sqrt(directions)
         tolerance, spread = (settings.tolerance, 0.0) if settings.tolerance else (usual, directions)
         return cls(tolerance, tolerance**2 * widening, spread * widening, 2 * max(tolerance, usual) ** 2 * widening)
-
-    def tightened(self, factor: float) -> StoppingRule:
-        """With that part of the negligible gain."""
-        return replace(self, tolerance=self.tolerance * factor**0.5, negligible=self.negligible * factor)
 
     def is_met(self, promised: float, slow_steps: int) -> bool:
         """In a curved valley the promise stays high while the steps gain nothing. That ends the iteration too, but only

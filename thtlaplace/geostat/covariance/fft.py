@@ -1,5 +1,6 @@
 """Products with a stationary covariance on a regular grid, in O(n log n) and without forming it."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -16,11 +17,22 @@ _CACHED_ENTRIES = 2**16  # of the fields that are transformed at once
 class FftCovariance:
     """Embeds the Toeplitz matrix in a circulant one. `axes` are x, y, z, and x varies fastest."""
 
-    def __init__(self, prior: Prior, axes: Sequence[Floats]) -> None:
+    def __init__(self, prior: Prior, axes: Sequence[Floats], reach: Sequence[float] | None = None) -> None:
+        """Given a `reach` along each axis beyond which the correlation may be wrong, the transforms are shorter."""
         self._prior, self._axes = prior, axes
         self._shape = tuple(len(axis) for axis in reversed(axes))
-        self._padded = tuple(fft.next_fast_len(2 * count - 1, real=True) for count in self._shape)
+        margins = [len(axis) - 1 for axis in axes]
+        if reach is not None:
+            margins = [
+                min(len(axis) - 1, math.ceil(far / (axis[1] - axis[0]))) for axis, far in zip(axes, reach, strict=False)
+            ]
+        self._padded = tuple(
+            fft.next_fast_len(count + margin, real=True)
+            for count, margin in zip(self._shape, margins[::-1], strict=True)
+        )
         self._spectrum = circulant_spectrum(prior, axes, self._padded)
+        if any(margin < len(axis) - 1 for margin, axis in zip(margins, axes, strict=True)):
+            self._spectrum = self._spectrum.clip(0)  # a correlation that wraps round need not be definite
         self.size, self.variance = int(np.prod(self._shape)), prior.variance or 0.0
 
     def times(self, rows: Floats) -> Floats:

@@ -15,7 +15,7 @@ from thtlaplace.aquifer.map_grid import Axes
 from thtlaplace.aquifer.medium import log_parameter_at
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
-from thtlaplace.estimation.geology.facies_map import LevelSet
+from thtlaplace.estimation.geology.facies_map import Contacts
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.fem.mesh import Mesh
 from thtlaplace.geostat.covariance.kernels import Prior
@@ -30,7 +30,7 @@ POSTERIOR = "posterior.npz"
 
 # The names of these classes and of their fields are part of the format.
 _CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Aquifer, Zone, Domain, Prior, Noise, Mesh, Map, Raster)}
-_CLASSES |= {"Block": BoxGrid, "LevelSet": LevelSet}
+_CLASSES |= {"Block": BoxGrid, "Contacts": Contacts}
 _STORED_NAMES = {kind: name for name, kind in _CLASSES.items()}
 
 
