@@ -33,7 +33,7 @@ paper: install
 	for script in contours fields tables inversion costs; do $(BIN)/python demos/paper/$$script.py || exit 1; done
 
 demos: install
-	for script in fractured_aquifer buried_channel; do $(BIN)/python demos/$$script.py || exit 1; done
+	for script in site_campaign fractured_aquifer buried_channel; do $(BIN)/python demos/$$script.py || exit 1; done
 
 lint: install
 	$(BIN)/ruff check .

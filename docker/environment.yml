@@ -9,6 +9,7 @@ dependencies:
   - petsc4py
   - mpich
   - c-compiler
+  - h5netcdf
   - h5py
   - jinja2
   - matplotlib-base

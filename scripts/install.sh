@@ -82,7 +82,7 @@ from_wheel() {
     if [ "$scalars" = real ]; then
         pip_install --constraint constraints.txt --editable '.[dev]'
     else # the two wheels hold the same paths, so the declared dependency on the real one must not act
-        sed -e 's/solver-real/solver-complex/' -e '/^\(ruff\|mypy\|import-linter\)=/d' constraints.txt >"$venv/pins.txt"
+        sed -e 's/solver-real/solver-complex/' -e '/^\(ruff\|mypy\|import-linter\|ipykernel\|nbclient\|playwright\|flopy\|pyogrio\|rasterio\|shapely\)=/d' constraints.txt >"$venv/pins.txt"
         pip_install --requirement "$venv/pins.txt"
         pip_install --no-deps --editable .
     fi
@@ -105,7 +105,8 @@ from_distribution() {
     # DOLFINx was built against this NumPy, so pip must not bring another.
     "$python" -c 'import numpy; print("numpy==" + numpy.__version__)' >"$venv/pins.txt"
     grep -v '^h5py' requirements.txt >"$venv/requirements.txt"
-    pip_install --constraint "$venv/pins.txt" --requirement "$venv/requirements.txt" hypothesis pytest pytest-xdist
+    pip_install --constraint "$venv/pins.txt" --requirement "$venv/requirements.txt" hypothesis pytest pytest-xdist \
+        flopy pyogrio rasterio shapely
     pip_install --no-deps --editable .
     cat >"$venv/bin/mpiexec" <<LAUNCHER
 #!/bin/sh

@@ -19,3 +19,6 @@ environment/bin/python -m pip install --quiet --no-compile "$package"
 environment/bin/thtlaplace init blank
 environment/bin/mpiexec -n 2 environment/bin/thtlaplace demo --quiet -o demo
 grep -q '"converged": true' demo/summary.json
+# The extras are not installed, so the command must name the one that it lacks.
+environment/bin/thtlaplace export demo demo/study.toml --to modflow6 2>message && exit 1
+grep -qF "pip install 'thtlaplace[modflow]'" message

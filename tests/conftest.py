@@ -2,8 +2,10 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
+import made_up
 import numpy as np
 import pytest
 from references import theis
@@ -55,6 +57,12 @@ def mpiexec():
         )
 
     return run
+
+
+@pytest.fixture(scope="session")
+def tomogram():
+    """Gives the "plane" or the "solid" result of made_up.py, each made once."""
+    return cache(made_up.tomogram)
 
 
 class StudyFolder:

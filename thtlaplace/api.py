@@ -10,6 +10,7 @@ from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
 from thtlaplace.io.read.spatial.mesh_file import read_mesh
 from thtlaplace.io.read.study_file import read_study
+from thtlaplace.io.write.modflow.export import export
 from thtlaplace.io.write.posterior_file import read_posterior
 from thtlaplace.io.write.result_folder import read_summary, write_results
 from thtlaplace.laplace.prony import fit_exponentials
@@ -66,6 +67,7 @@ __all__ = [
     "contour",
     "design",
     "diagnose",
+    "export",
     "fit",
     "fit_exponentials",
     "franke",

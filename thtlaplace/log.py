@@ -39,11 +39,22 @@ def collecting_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
+def quietly(least: int = logging.WARNING) -> Iterator[None]:
     """Within the block, log warnings but no progress."""
     level = log.level
-    log.setLevel(max(log.getEffectiveLevel(), logging.WARNING))
+    log.setLevel(max(log.getEffectiveLevel(), least))
     try:
         yield
     finally:
         log.setLevel(level)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """For work that only repeats what has been warned of: within the block, nothing is logged or collected."""
+    token = _collections.set(())
+    try:
+        with quietly(logging.ERROR):
+            yield
+    finally:
+        _collections.reset(token)

@@ -14,7 +14,7 @@ from thtlaplace.fem.polygon import contains
 from thtlaplace.log import warn
 from thtlaplace.physics.catalogue import PROPERTIES, TERMS, list_of, name_of, property_of
 from thtlaplace.physics.term import AquiferKind, LogParameters, Term, WeightedForm
-from thtlaplace.study.aquifer import Aquifer, Function, Value, Values, Zone, labelled, require_positive
+from thtlaplace.study.aquifer import Aquifer, Function, Value, Values, Zone, labelled, outlines, require_positive
 from thtlaplace.study.domain import Domain, bounds, has_river
 from thtlaplace.study.geology.surfaces import elevations, mesh_levels
 from thtlaplace.study.grids import Map, Raster, spanning
@@ -118,7 +118,7 @@ class Medium:
         if points.shape[1] == 3 and zone.z_bottom is not None:
             inside &= points[:, 2] >= elevations(zone.z_bottom, points)
         if zone.outline:
-            inside[inside] = contains(np.array(zone.outline), points[inside])
+            inside[inside] = np.logical_xor.reduce([contains(each, points[inside]) for each in outlines(zone)])
         return inside
 
     def _placed(self, label: str, value: Value | Floats) -> Value:

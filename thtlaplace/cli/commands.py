@@ -15,6 +15,10 @@ def load(command: str) -> Callable[[Namespace, Communicator], None]:
     """The function that runs a command, with the libraries that it needs."""
     if command == "check":
         return _check
+    if command == "export":
+        from thtlaplace.cli.exporting import write_export
+
+        return write_export
     if command == "init":
         from thtlaplace.io.write.example_files import write_template
 

@@ -19,6 +19,7 @@ _COMMANDS = {
     "predict": "compute the drawdown of other tests in an estimated aquifer, with bands",
     "validate": "leave out each test in turn, and predict it from the others",
     "design": "rank candidate tests, wells and times by what they would teach",
+    "export": "write an estimated aquifer as MODFLOW 6 simulations, or as arrays for your own model",
 }
 
 
@@ -79,7 +80,7 @@ def _add_arguments(name: str, command: argparse.ArgumentParser) -> None:
         )
         add("-o", "--output", type=_path, metavar="DIR", help="the same as PATH")
         return
-    if name == "predict":
+    if name in ("predict", "export"):
         add("results", type=_path, metavar="RESULT_DIR", help="the folder that fit or invert wrote")
     if name != "demo":
         add("study", type=_path, metavar="STUDY", help="the study file (TOML)")
@@ -96,6 +97,9 @@ def _add_arguments(name: str, command: argparse.ArgumentParser) -> None:
     )
     either = command.add_mutually_exclusive_group().add_argument
     either("--overwrite", action="store_true", help="replace the results that DIR holds")
+    if name == "export":
+        _add_export_arguments(command)
+        return
     either("--resume", action="store_true", help="go on with an interrupted run, or start if there is none")
     if name == "validate":
         add(
@@ -106,3 +110,12 @@ def _add_arguments(name: str, command: argparse.ArgumentParser) -> None:
         )
     if name in ("simulate", "fit", "invert"):
         add("--check-mesh", action="store_true", help="solve again on a finer mesh, and compare")
+
+
+def _add_export_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--to", choices=["modflow6"], default="modflow6", help="the flow model")
+    add("--realization", type=int, metavar="N", help="write this realization, counted from 0, in place of the estimate")
+    add("--refinement", type=float, default=1.0, metavar="FACTOR", help="divide the cells' sizes by this")
+    add("--onto", metavar="MFSIM", help="write arrays for the grid of your own simulation, named by its mfsim.nam")
+    add("--layers", type=int, nargs="+", metavar="N", help="the layers of that model, from 1, that the aquifer is")

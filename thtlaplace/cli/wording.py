@@ -14,6 +14,7 @@ from thtlaplace.io.report.display import Display, describe_value
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import labelled
+from thtlaplace.study.coordinates import coordinate_system
 from thtlaplace.study.domain import Domain, bounds, conditions
 from thtlaplace.study.programmes import programmes
 from thtlaplace.study.readings import Readings
@@ -25,9 +26,11 @@ from thtlaplace.workflows.check import Forecast
 
 def describe_study(study: Study, show: Display) -> Iterator[str]:
     yield from _describe_survey(study.survey, show)
+    if study.crs:
+        yield f"Coordinates: {study.crs}, {coordinate_system(study.crs).name}"
     yield f"Domain: {_describe_domain(study.domain)}"
     for label, value in labelled(study.aquifer, study.zones).items():
-        if name_of(label) != "outline":
+        if name_of(label) not in ("outline", "more_outlines"):
             is_quantity = isinstance(value, float) and name_of(label) in PROPERTIES
             yield f"Given {label}: {show.plain(label, value) if is_quantity else describe_value(value)}"
     for name, prior in study.estimate.items():

@@ -12,9 +12,13 @@ _MOST_ROUNDS, _MOST_POINTS = 40, 200_000
 
 
 def contains(outline: Floats, points: Floats) -> Mask:
-    """By counting the edges that a ray to the east crosses."""
+    return crosses(np.stack([outline, np.roll(outline, -1, axis=0)], axis=1), points)
+
+
+def crosses(edges: Floats, points: Floats) -> Mask:
+    """Whether a ray to the east crosses an odd number of these edges (n, 2, 2), and so starts inside them."""
     x, y, inside = points[:, 0], points[:, 1], np.zeros(len(points), dtype=bool)
-    for (x0, y0), (x1, y1) in zip(outline, np.roll(outline, -1, axis=0), strict=True):
+    for (x0, y0), (x1, y1) in edges:
         if y0 != y1:
             inside ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
     return inside

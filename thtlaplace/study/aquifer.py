@@ -102,15 +102,20 @@ class Zone(_Properties):
         Its top and its base: an elevation, a Raster of elevations, or picks [[x, y, z], ...].
     region : str
         The name of a region of the domain's mesh.
+    more_outlines : m
+        Further polygons. One inside the outline is a hole in it, and one outside is another part.
     """
 
     outline: Outline | None = None
     z_top: Surface | None = None
     z_bottom: Surface | None = None
     region: str | None = None
+    more_outlines: tuple[Outline, ...] | None = None
 
     @model_validator(mode="after")
     def _is_somewhere(self) -> Self:
+        if self.more_outlines and not self.outline:
+            raise InputError("more_outlines: a zone needs an outline first.")
         if (self.outline, self.z_top, self.z_bottom, self.region) == (None,) * 4:
             raise InputError("a zone needs an outline, a z_top or z_bottom, or a region of the mesh.")
         if (
@@ -128,6 +133,10 @@ for _owner in (Aquifer, Zone):  # their help lists every property too
         for name, each in PROPERTIES.items()
         if name in _owner.model_fields
     )
+
+
+def outlines(zone: Zone) -> list[Floats]:
+    return [np.array(corners) for corners in (zone.outline, *(zone.more_outlines or ())) if corners]
 
 
 def labelled(aquifer: Aquifer, zones: Mapping[str, Zone]) -> dict[str, Any]:

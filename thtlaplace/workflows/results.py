@@ -18,6 +18,7 @@ from thtlaplace.study.grids import Map
 from thtlaplace.study.readings import Readings, as_oscillations
 from thtlaplace.study.study import Study
 from thtlaplace.study.wells import Oscillation
+from thtlaplace.workflows.notebook_methods import HasMaps, HasSeries
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class MeshCheck:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Simulation:
+class Simulation(HasSeries):
     """The drawdown at a survey's readings. Every other result is one of these, with more.
 
     `drawdown` has a value in metres for each row of `readings`. Each oscillation adds two rows at the end, which
@@ -92,7 +93,7 @@ class Fit(Simulation):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Tomogram(Fit):
+class Tomogram(HasMaps, Fit):
     """Maps of the aquifer, with their uncertainty and their simulated readings.
 
     `maps` holds each by its property's name. `parameters` holds what was estimated as a number, which includes a mapped
@@ -179,7 +180,7 @@ class Choice:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Plan(Simulation):
+class Plan(HasMaps, Simulation):
     """The chosen readings, and the fraction of the maps' mean variance that they would leave."""
 
     choices: list[Choice]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from mpi4py import MPI
 
@@ -27,6 +28,15 @@ class Sensitivity:
     z: Floats | None
     drawdown: Floats
     jacobian: dict[str, Floats]
+
+    def to_xarray(self) -> Any:
+        """A Dataset with the drawdown, and its derivative by each property's logarithm."""
+        import xarray
+
+        metres = {"units": "m"}
+        axes = {name: (name, axis, metres) for name in "xyz" if (axis := getattr(self, name)) is not None}
+        slopes = {name: (("reading", *"zyx"[4 - each.ndim :]), each, metres) for name, each in self.jacobian.items()}
+        return xarray.Dataset(slopes | {"drawdown": (("reading",), self.drawdown, metres)}, axes)
 
     def __repr__(self) -> str:
         return f"<Sensitivity of {len(self.drawdown):,} readings to {', '.join(self.jacobian)}>"

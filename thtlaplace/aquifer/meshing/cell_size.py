@@ -12,6 +12,7 @@ from thtlaplace.aquifer.meshing.scales import Scales
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
 from thtlaplace.fem.polygon import nearest_edge
+from thtlaplace.study.aquifer import outlines
 from thtlaplace.study.geology.surfaces import mesh_levels
 
 # By the aquifer's dimensions: a cell's longest edge over its distance from a pumped well, or from a patch.
@@ -37,7 +38,7 @@ class PlanSize:
         self._patches, self._wells, self._extent = patches, KDTree(site.positions), site.extent
         self._growth = _GROWTH[medium.dimensions] / scales.elongation**0.6
         self._patch_growth = _PATCH_GROWTH[medium.dimensions]
-        self._outlines = [np.array(zone.outline) for zone in medium.zones.values() if zone.outline]
+        self._outlines = [each for zone in medium.zones.values() for each in outlines(zone)]
         self._discs = {
             (tuple(site.positions[well]), radius, size)
             for well in site.sources

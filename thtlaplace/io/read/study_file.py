@@ -20,7 +20,8 @@ from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
 from thtlaplace.io.read.loggers.entries import Logger
 from thtlaplace.io.read.spatial.ascii_grid import read_raster
-from thtlaplace.io.read.spatial.frames import Frame
+from thtlaplace.io.read.spatial.frames import Frame, read_projection
+from thtlaplace.io.read.spatial.geotiff import GEOTIFF_SUFFIXES, read_geotiff
 from thtlaplace.io.read.spatial.mesh_file import as_mesh, open_mesh
 from thtlaplace.io.read.study_folder import StudyFolder
 from thtlaplace.io.read.study_sections import SECTIONS, Data, FitSection, ReportSection
@@ -28,6 +29,7 @@ from thtlaplace.io.read.survey_files import read_survey
 from thtlaplace.io.read.survey_tables import read_logs, read_measurements
 from thtlaplace.io.read.text import read_text
 from thtlaplace.io.read.timing import Timing
+from thtlaplace.io.read.well_table import WellTable
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.settings import Settings
@@ -124,7 +126,12 @@ class StudyFile:
             **self._section("fit", FitSection).model_dump(),
         }
         timings = self._named_sections("tests", partial(self._section, kind=Timing))
-        survey, units = read_survey(self._folder, data, timings, self._loggers())
+        if data.crs:
+            with self._blaming("[data] "):
+                coordinate_system(data.crs)
+        wells = WellTable(self._folder, data)
+        data = data.model_copy(update={"crs": wells.crs})
+        survey, units = read_survey(self._folder, data, wells, timings, self._loggers())
         frame = self._frame(survey, data, units.get("length"))
         parts["aquifer"] = self._with_rasters("aquifer", Aquifer, frame, document.get("aquifer", {}))
         parts["zones"] = self._named_sections("zones", partial(self._zone, frame=frame, survey=survey))
@@ -167,6 +174,9 @@ class StudyFile:
     def _zone(self, section: str, frame: Frame, survey: Survey, table: Any) -> Zone:
         """A surface's elevations are in the unit of the wells' coordinates if it is a grid, and else in metres."""
         values, wells = dict(self._table(section, table)), {well.name: well for well in survey.wells}
+        if isinstance(values.get("outline"), str):
+            values["outline"], *more = self._rings(section, values["outline"], frame, section.partition(".")[2])
+            values |= {"more_outlines": more} if more else {}
         for key, value in ((key, values.get(key)) for key in ("z_top", "z_bottom")):
             if isinstance(value, dict):
                 for name in value.keys() - wells.keys():
@@ -184,12 +194,26 @@ class StudyFile:
 
     def _raster(self, key: str, name: str, frame: Frame, is_positive: bool = True) -> Raster:
         path = self._folder.locate(key, name)
+        if path.suffix.lower() in GEOTIFF_SUFFIXES:
+            raster, system, companions = read_geotiff(path, is_positive)
+        else:
+            raster, system, companions = read_raster(path, is_positive), None, []
         projections = [each for suffix in (".prj", ".PRJ") if (each := path.with_suffix(suffix)).is_file()][:1]
-        self._folder.companions += projections
-        return frame.raster(read_raster(path, is_positive), path, next(iter(projections), None))
+        self._folder.companions += [*companions, *projections]
+        return frame.raster(raster, path, system or next(map(read_projection, projections), None))
+
+    def _rings(self, section: str, name: str, frame: Frame, zone: str | None) -> list[Any]:
+        features = self._folder.features(f"[{section}] outline", name, "polygons", zone or section)
+        return [ring.tolist() for ring in frame.rings(features.rings(zone), features.name, features.system)]
 
     def _domain(self, frame: Frame) -> Domain:
         values = dict(self._table("domain", self._document.get("domain", {})))
+        if isinstance(name := values.get("outline"), str):
+            values["outline"], *more = self._rings("domain", name, frame, None)
+            if more:
+                raise self._folder.error(
+                    "[domain] outline", f"{name} has holes or several parts. It must be one polygon."
+                )
         if "mesh" in values:
             source = open_mesh(path := self._folder.locate("[domain] mesh", str(values["mesh"])))
             self._folder.companions += source.companions
@@ -197,7 +221,11 @@ class StudyFile:
         return self._section("domain", Domain, values)
 
     def _is_path(self, text: str) -> bool:
-        return text.lower().endswith(".asc") or not QUANTITY.fullmatch(text) or (self._path.parent / text).is_file()
+        return (
+            text.lower().endswith((".asc", *GEOTIFF_SUFFIXES))
+            or not QUANTITY.fullmatch(text)
+            or (self._path.parent / text).is_file()
+        )
 
     def _named_sections(self, group: str, read: Callable[..., S]) -> dict[str, S]:
         """Such as [zones.clay]."""

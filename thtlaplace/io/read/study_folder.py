@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from thtlaplace.errors import InputError, suggest
+from thtlaplace.io.read.spatial.features import FEATURE_FILE, Features
 from thtlaplace.io.read.tabular.source import Source, open_source
 
 _MOST_BYTES = 1_500_000_000  # of all the tables and loggers' files together
@@ -29,6 +30,14 @@ class StudyFolder:
         self.admit(key, [name])
         name, sheet = _file_and_sheet(name)
         return open_source(self.locate(key, name), sheet)
+
+    def features(self, key: str, name: str, kind: str, likely_layer: str) -> Features:
+        """A layer may follow the file's name, after a #."""
+        if (match := FEATURE_FILE.fullmatch(name)) is None:
+            raise self.error(key, f"must be corners [[x, y], ...], or a .geojson, .shp or .gpkg file, not '{name}'.")
+        features = Features(self.locate(key, match[1]), match[2], kind, likely_layer)
+        self.companions += features.companions
+        return features
 
     def admit(self, key: str, names: Iterable[str]) -> None:
         """Refuse tables that are too large together, before any time is spent on them."""

@@ -47,11 +47,15 @@ WELLS = (
     Column("x", "m", synonyms=_words("easting east x_coordinate x_coord rechtswert ostwert este")),
     Column("y", "m", synonyms=_words("northing north y_coordinate y_coord hochwert nordwert norte")),
     Column("radius", "m", required=False, synonyms=_words("well_radius rw r_w r screen_radius straal rayon radio")),
-    Column("casing_radius", "m", required=False, synonyms=("rc", "r_c")),
+    Column("casing_radius", "m", required=False, synonyms=("rc", "r_c", "casing_rad")),
     Column("skin", "", required=False, synonyms=("skin_factor",)),
     Column("well_loss", "s^2/m^5", required=False),
     Column("z_top", "m", required=False, synonyms=("screen_top", "ztop")),
     Column("z_bottom", "m", required=False, synonyms=("screen_bottom", "zbottom", "z_bot")),
+)
+DEGREES = (
+    Column("longitude", "degree", synonyms=_words("lon long lng lengtegraad langengrad longitud")),
+    Column("latitude", "degree", synonyms=_words("lat breedtegraad breitengrad latitud")),
 )
 PUMPING = (
     _TEST,

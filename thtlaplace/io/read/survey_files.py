@@ -11,19 +11,20 @@ from thtlaplace.io.read.study_folder import StudyFolder
 from thtlaplace.io.read.study_sections import Data
 from thtlaplace.io.read.survey_tables import SurveyTables
 from thtlaplace.io.read.timing import Timetable, Timing
+from thtlaplace.io.read.well_table import WellTable
 from thtlaplace.study.survey import Survey
 
 
 def read_survey(
-    folder: StudyFolder, data: Data, timings: Mapping[str, Timing], loggers: Sequence[Logger]
+    folder: StudyFolder, data: Data, wells: WellTable, timings: Mapping[str, Timing], loggers: Sequence[Logger]
 ) -> tuple[Survey, dict[str, str]]:
     """Also returns the units of its lengths, times and drawdowns, where the tables name them."""
-    names = data.model_dump(include={"wells", "pumping", "observations", "oscillations"}, exclude_none=True)
+    names = data.model_dump(include={"pumping", "observations", "oscillations"}, exclude_none=True)
     if is_pattern(pattern := names.get("observations", "")) and not (folder.path / pattern).is_file():
         loggers = [*loggers, Logger(file=names.pop("observations"))]
     timetable = Timetable(timings)
     sheets = {key: folder.source(f"[data] {key}", name).sheets for key, name in names.items()}
-    tables = SurveyTables(sheets, data.model_dump(), timetable)
+    tables = SurveyTables(wells, sheets, data.model_dump(), timetable)
     del sheets  # and with them the files' text
     known = {"well": [well.name for well in tables.wells], "test": [row.test for row in tables.pumping if row.acts]}
     for name in timings.keys() - known["test"]:

@@ -17,7 +17,6 @@ from thtlaplace.io.read.survey_columns import (
     OSCILLATIONS,
     PUMPING,
     TIME,
-    WELLS,
 )
 from thtlaplace.io.read.tabular.columns import Column, recognize
 from thtlaplace.io.read.tabular.durations import unwrapped
@@ -25,6 +24,7 @@ from thtlaplace.io.read.tabular.header import NoHeaderError, find_header
 from thtlaplace.io.read.tabular.sheet import Sheet
 from thtlaplace.io.read.tabular.table import Table
 from thtlaplace.io.read.timing import Timetable
+from thtlaplace.io.read.well_table import WellTable
 from thtlaplace.log import warn
 from thtlaplace.study.geology.logs import Log
 from thtlaplace.study.geology.measurements import MEASURABLE, Measurement
@@ -39,17 +39,20 @@ Units = Mapping[str, str | None]
 class SurveyTables:
     """`units` are those of its lengths, times and drawdowns, where the tables name them."""
 
-    def __init__(self, files: Mapping[str, Sequence[Sheet]], stated_units: Units, timetable: Timetable) -> None:
+    def __init__(
+        self, wells: WellTable, files: Mapping[str, Sequence[Sheet]], stated_units: Units, timetable: Timetable
+    ) -> None:
         self._stated_units, self._timetable = stated_units, timetable
-        self._tables: dict[str, Table] = {"wells": Table(files["wells"], WELLS, stated_units)}
+        self._tables: dict[str, Table] = {"wells": wells.table}
         self._origins: dict[str, Indices] = {}  # the table's row of each entry, where they differ
-        self.wells = _each_row(self._tables["wells"], lambda well, **rest: Well(name=well, **rest))
+        places = dict.fromkeys(("longitude", "latitude", "feature")) | dict(zip("xy", wells.places.T, strict=True))
+        self.wells = _each_row(wells.table, lambda well, **rest: Well(name=well, **rest), **places)
         self.pumping = self._pumping(files["pumping"])
         self._swings: list[Oscillation] = []
         if "oscillations" in files:
             self._tables["oscillations"] = Table(files["oscillations"], OSCILLATIONS, stated_units)
             self._swings = _each_row(self._tables["oscillations"], Oscillation)
-        self._readings, units = Readings([], [], []), {"length": self._tables["wells"].header.unit("x")}
+        self._readings, units = Readings([], [], []), {"length": wells.unit}
         if "observations" in files:
             self._readings = self._observations(files["observations"])
             header = self._tables["readings"].header

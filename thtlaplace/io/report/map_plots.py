@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
@@ -14,48 +15,52 @@ from thtlaplace.arrays import Floats
 from thtlaplace.estimation.geology.facies import Facies
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.lettering import Lettering
-from thtlaplace.io.report.plots import label_log_axis
+from thtlaplace.io.report.map_layers import Layer, facies_layers, map_layers
+from thtlaplace.io.report.well_marks import draw_wells
 from thtlaplace.study.grids import Map
 from thtlaplace.study.survey import Survey
 
-_MOST_LABELS = 30
 _SLICES = 4
-PUMPED_COLOUR = "#D55E00"
 
 
-def map_figure(name: str, field: Map, survey: Survey, show: Display, widest_std: float) -> Figure:
+def map_figure(name: str, field: Map, survey: Survey, show: Display) -> Figure:
     """The estimate, its uncertainty and the data's share, side by side. A volume has a row for each slice."""
-    low, high = float(field.log_value.min()), float(field.log_value.max())
-    centre, half = (low + high) / 2, max((high - low) / 2, 0.35)  # never stretched over next to nothing
-    layers = [
-        (
-            show.titled(name),
-            show.values(name, np.exp(field.log_value)),
-            LogNorm(*show.values(name, np.exp([centre - half, centre + half]))),
-            "viridis",
-        ),
-        ("Standard deviation of its logarithm", field.log_std, Normalize(0, widest_std), "magma_r"),
-        *(
-            [("Share of the variance that the data remove", field.information, Normalize(0, 1), "Blues")]
-            if field.information.size
-            else []
-        ),
-    ]
-    return _layers_figure(field, layers, survey, show)
+    return _layers_figure(field, list(map_layers(name, field, show).values()), survey, show)
 
 
 def facies_figure(facies: Facies, field: Map, survey: Survey, show: Display) -> Figure:
     """On the grid of this map."""
-    pairs = zip(facies.names, facies.probability, strict=True)
-    layers = [
-        (f"Probability of {Lettering(facies.names)(name)}", each, Normalize(0, 1), "cividis") for name, each in pairs
-    ]
-    return _layers_figure(field, layers, survey, show)
+    titles = list(map(Lettering(facies.names), facies.names))
+    return _layers_figure(field, list(facies_layers(facies, field, titles).values()), survey, show)
 
 
-def _layers_figure(
-    field: Map, layers: Sequence[tuple[str, Floats, Normalize, str]], survey: Survey, show: Display
-) -> Figure:
+def draw_plan(
+    axes: Axes, field: Map, layer: Layer, level: int | None, survey: Survey, show: Display, labelled: bool
+) -> None:
+    """Of a volume, at that level of its nodes."""
+    x, y = (show.values("length", axis) for axis in field.axes[:2])
+    _paint(axes, x, y, layer, () if level is None else (level,))
+    draw_wells(axes, survey, show, labelled)
+    _frame(axes, show, x, y, "y")
+    if field.z is not None and level is not None:
+        axes.set_title(f"z = {show.text('length', field.z[level])}", fontsize=10)
+
+
+def add_colour_bar(beside: list[Axes], layer: Layer, **placing: Any) -> None:
+    bar = beside[0].figure.colorbar(ScalarMappable(layer.scale, layer.colours), ax=beside, label=layer.title, **placing)
+    bar.set_ticks(list(ticks := layer.ticks()), labels=list(ticks.values()))
+    bar.minorticks_off()
+
+
+def _paint(axes: Axes, x: Floats, y: Floats, layer: Layer, part: tuple[Any, ...]) -> None:
+    """As an image, whose faded cells leave no seams between them."""
+    extent = [end + side * (axis[1] - axis[0]) / 2 for axis in (x, y) for end, side in ((axis[0], -1), (axis[-1], 1))]
+    opacity = None if layer.opacity is None else layer.opacity[part]
+    style: dict[str, Any] = {"origin": "lower", "extent": extent, "alpha": opacity, "interpolation": "nearest"}
+    axes.imshow(layer.values[part], layer.colours, layer.scale, **style)
+
+
+def _layers_figure(field: Map, layers: Sequence[Layer], survey: Survey, show: Display) -> Figure:
     levels = (
         []
         if field.z is None
@@ -65,21 +70,12 @@ def _layers_figure(
     heights = [height] * max(1, len(levels)) + [1.8] * bool(levels)
     figure = Figure(figsize=(4 * max(len(layers), 3), sum(heights) + 0.9), layout="constrained")
     grid = figure.subplots(len(heights), len(layers), squeeze=False, sharex=True, sharey="row", height_ratios=heights)
-    x, y = (show.values("length", axis) for axis in field.axes[:2])
-    for column, (title, values, scale, colours) in zip(grid.T, layers, strict=True):
-        style: dict[str, Any] = {"norm": scale, "cmap": colours}
+    for column, layer in zip(grid.T, layers, strict=True):
         for axes, level in zip(column, levels or [None], strict=False):
-            image = axes.pcolormesh(x, y, values if level is None else values[level], **style)
-            draw_wells(axes, survey, show, labelled=axes is grid[0, 0])
-            _frame(axes, show, x, y, "y")
-            if field.z is not None:
-                axes.set_title(f"z = {show.text('length', field.z[level])}", fontsize=10)
+            draw_plan(axes, field, layer, level, survey, show, labelled=axes is grid[0, 0])
         if field.z is not None:
-            _section(column[-1], field, values, survey, show, style)
-        bar = figure.colorbar(image, ax=column.tolist(), location="top", label=title, shrink=0.9, aspect=25, pad=0.01)
-        if isinstance(scale, LogNorm):
-            label_log_axis(bar.ax.xaxis, (1.5, 0.45))
-            bar.ax.tick_params(which="both", labelsize=8)
+            _section(column[-1], field, layer, survey, show)
+        add_colour_bar(column.tolist(), layer, location="top", shrink=0.9, aspect=25, pad=0.01)
     for axes in grid.flat:
         axes.label_outer()
     return figure
@@ -87,14 +83,11 @@ def _layers_figure(
 
 def draw_prior(axes: Axes, name: str, draw: Map, scale: LogNorm, survey: Survey, show: Display) -> None:
     """In plan, or in section if it is a volume."""
-    values, style = show.values(name, np.exp(draw.log_value)), {"norm": scale, "cmap": "viridis"}
+    layer = Layer(name, show.values(name, np.exp(draw.log_value)), scale, "viridis")
     if draw.z is None:
-        x, y = (show.values("length", axis) for axis in draw.axes)
-        axes.pcolormesh(x, y, values, norm=scale)
-        draw_wells(axes, survey, show, labelled=False)
-        _frame(axes, show, x, y, "y")
+        draw_plan(axes, draw, layer, None, survey, show, labelled=False)
     else:
-        _section(axes, draw, values, survey, show, style)
+        _section(axes, draw, layer, survey, show)
     axes.set_title(f"A draw from the prior{axes.get_title() and ', at '}{axes.get_title()}")
 
 
@@ -110,11 +103,11 @@ def wells_figure(survey: Survey, show: Display) -> Figure:
     return figure
 
 
-def _section(axes: Axes, field: Map, values: Floats, survey: Survey, show: Display, style: dict[str, Any]) -> None:
+def _section(axes: Axes, field: Map, layer: Layer, survey: Survey, show: Display) -> None:
     """From west to east through the middle of the wells, with all their screens projected on it."""
     row = int(np.argmin(abs(field.y - np.median([well.y for well in survey.wells]))))
     x, z = (show.values("length", field.axes[i]) for i in (0, 2))
-    axes.pcolormesh(x, z, values[:, row], **style)
+    _paint(axes, x, z, layer, np.s_[:, row])
     for well in survey.wells:
         ends = z[[0, -1]] if well.z_top is None else show.values("length", np.array([well.z_bottom, well.z_top]))
         axes.plot(
@@ -137,28 +130,4 @@ def _frame(axes: Axes, show: Display, x: Floats, y: Floats, upwards: str) -> Non
         aspect="equal",
     )
     axes.ticklabel_format(style="plain", useOffset=False)
-    axes.xaxis.set_major_locator(MaxNLocator(4))
-
-
-def draw_wells(axes: Axes, survey: Survey, show: Display, labelled: bool) -> None:
-    pumped, read = (
-        {row.well for row in survey.pumping if row.acts and row.test in survey.readings.test},
-        set(survey.readings.well),
-    )
-    places = {
-        well.name: show.values("length", np.array([well.x, well.y]))
-        for well in survey.wells
-        if well.name in pumped | read
-    }
-    for pumps, marker, face in ((False, "o", "white"), (True, "v", PUMPED_COLOUR)):
-        some = np.reshape([place for name, place in places.items() if (name in pumped) == pumps], (-1, 2))
-        axes.plot(*some.T, marker, markerfacecolor=face, markeredgecolor="black", markersize=6 if pumps else 4)
-    labels = {tuple(place): name for name, place in reversed(places.items())}  # one for each borehole
-    lettering = Lettering([well.name for well in survey.wells])
-    style: dict[str, Any] = {
-        "size": 7,
-        "family": lettering.fonts,
-        "path_effects": [withStroke(linewidth=2, foreground="white")],
-    }
-    for place, name in labels.items() if labelled and len(labels) <= _MOST_LABELS else ():
-        axes.annotate(lettering(name), place, (4, 3), textcoords="offset points", **style)
+    axes.xaxis.set_major_locator(MaxNLocator(3 if abs(x).max() > 1e5 else 4))

@@ -7,21 +7,23 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from thtlaplace.arrays import Floats, root_mean_square
+from thtlaplace.arrays import Floats, Indices, root_mean_square
 from thtlaplace.estimation.diagnosis.search import Candidate
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.lettering import Lettering
 from thtlaplace.io.report.map_plots import facies_figure, map_figure, wells_figure
 from thtlaplace.io.report.plots import learning_figure, residual_figure
 from thtlaplace.io.report.series_panels import Panel, log_derivative, panel, record_panel
+from thtlaplace.io.report.templates import rendered
+from thtlaplace.io.report.viewer import viewer_data
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.logged import LoggedSeries
 from thtlaplace.study.readings import as_oscillations, series
 from thtlaplace.study.thinning import rate_changes, stretches
+from thtlaplace.workflows.model_curves import Curve, model_curves
 from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Simulation, Tomogram, Validation
 
 _MOST_RIVALS = 3
@@ -40,12 +42,11 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
     maps = result.maps if isinstance(result, Tomogram | Plan) else {}
     if isinstance(result, Tomogram):  # a map that was kept uniform has nothing to show, and the verdict says so
         maps = {name: field for name, field in maps.items() if name not in result.findings.flat}
-    widest_std = max([0.1, *(float(field.log_std.max()) for field in maps.values())])
     std = result.noise if isinstance(result, Fit) else result.std if isinstance(result, Validation) else None
     is_compared = std is not None or isinstance(result, Diagnosis)
     observed = as_oscillations(result.readings, result.readings.drawdown) if is_compared else []
     figures: dict[str, Callable[[], Figure]] = {
-        name: partial(map_figure, name, field, survey, show, widest_std) for name, field in maps.items()
+        name: partial(map_figure, name, field, survey, show) for name, field in maps.items()
     }
     if isinstance(result, Tomogram) and result.facies:
         figures["facies"] = partial(facies_figure, result.facies, maps[next(iter(result.facies.values))], survey, show)
@@ -57,18 +58,16 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
         figures["learning"] = partial(learning_figure, result, show)
     # The root has the series to draw as well, so it comes last in the turns.
     own = {name: embedded(figures[name]()) for name in list(figures)[comm.size - 1 - comm.rank :: comm.size]}
-    tests = _tests(result, show) if comm.is_root and is_compared else None
+    smooth = model_curves(result, comm) if is_compared else {}
+    tests = _tests(result, smooth, show) if comm.is_root and is_compared else None
     pictures = {name: picture for part in comm.gather(own) for name, picture in part.items()}
     if not comm.is_root:
         return ""
-    environment = Environment(
-        loader=PackageLoader("thtlaplace", "io/report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("report.html.jinja").render(
+    return rendered(
+        "report.html.jinja",
+        viewer=viewer_data(maps, result.facies if isinstance(result, Tomogram) else None, survey, show)
+        if maps
+        else None,
         title=_TITLES[type(result)],
         summary=summary,
         show=show,
@@ -122,7 +121,7 @@ def _curves(result: Simulation) -> dict[str, Floats]:
     return {"uniform": result.uniform.drawdown} | curves if isinstance(result, Tomogram) else curves
 
 
-def _tests(result: Simulation, show: Display) -> dict[str, dict[str, Any]]:
+def _tests(result: Simulation, smooth: dict[tuple[str, str], Curve], show: Display) -> dict[str, dict[str, Any]]:
     readings, changes = result.readings, rate_changes(result.study.survey)
     curves = {name: show.values("drawdown", values) for name, values in _curves(result).items()}
     suspects = {(each.test, each.well) for each in result.findings.suspects} if isinstance(result, Fit) else set()
@@ -134,17 +133,39 @@ def _tests(result: Simulation, show: Display) -> dict[str, dict[str, Any]]:
         stretch, log_lags = stretches(readings.time[rows], changes[test])
         lags, first = show.values("time", 10 ** log_lags[stretch == 1]), rows[stretch == 1]
         slopes = {
-            name: abs(log_derivative(lags, curves[name][first]))
+            name: log_derivative(lags, curves[name][first], is_line=name != "observed")
             for name in curves
             if name not in ("low", "high", "uniform")
         }
+        lines = _lines(result, rows, curves, smooth[test, well], show) if (test, well) in smooth else None
         tests[test]["series"].append(
             {
                 "well": well,
                 "suspect": (test, well) in suspects,
                 "rmse": root_mean_square(misfit[rows]),
-                "curve": panel(show.values("time", readings.time[rows]), {n: v[rows] for n, v in curves.items()}),
-                "derivative": panel(lags, slopes, logarithmic=True) if len(np.unique(lags)) > 3 else None,
+                "curve": lines and panel(lines),
+                "log_log": lines and panel(lines, logarithmic=True),
+                "derivative": panel(slopes, logarithmic=True) if len(np.unique(lags)) > 3 else None,
             }
         )
     return tests
+
+
+def _lines(
+    result: Simulation, rows: Indices, curves: dict[str, Floats], model: Curve, show: Display
+) -> dict[str, tuple[Floats, Floats]]:
+    rows = rows[result.readings.time[rows] > 0]
+    times, own = result.readings.time[rows], show.values("drawdown", model.drawdown)
+    has_turn = ((model.starts > times[0]) & (model.starts < times[-1])).any()
+    lines = {}
+    for name, values in curves.items():
+        if name == "observed":
+            lines[name] = show.values("time", times), values[rows]
+        elif has_turn or name in ("simulated", "low", "high"):  # a smooth difference turns where the model does
+            lines[name] = (
+                show.values("time", model.times),
+                own + model.through(times, (values[rows] - curves["simulated"][rows])),
+            )
+        else:
+            lines[name] = show.values("time", model.times), model.through(times, values[rows])
+    return lines

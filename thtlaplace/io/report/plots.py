@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter, MaxNLocator
+from matplotlib.ticker import LogFormatter, LogLocator, MaxNLocator
 
 from thtlaplace.arrays import Floats
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.map_layers import plain_number
 from thtlaplace.study.readings import in_time
 from thtlaplace.workflows.results import Simulation, Tomogram
 
@@ -18,13 +19,8 @@ _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#999999"
 
 
 class PlainLogFormatter(LogFormatter):
-    """Labels such as 2e-4. Matplotlib's own are formulas, which take longer to lay out than all the rest of a plot."""
-
     def __call__(self, x: float, pos: int | None = None) -> str:
-        if not super().__call__(x, pos):
-            return ""
-        mantissa, exponent = f"{x:.1e}".split("e")
-        return f"{x:.4g}" if 0.01 <= x < 1e4 else f"{mantissa.removesuffix('.0')}e{int(exponent)}"
+        return plain_number(x) if super().__call__(x, pos) else ""
 
 
 def label_log_axis(axis: Axis, minor_thresholds: tuple[float, float]) -> None:
@@ -59,6 +55,7 @@ def residual_figure(result: Simulation, std: Floats, show: Display) -> Figure:
     against.plot(simulated, observed, **dots)
     against.axline((simulated.mean(),) * 2, slope=1, color=_GREY, linewidth=1)
     against.set(xlabel=show.titled("drawdown", "Simulated"), ylabel=show.titled("drawdown", "Observed"))
+    against.xaxis.set_major_locator(MaxNLocator(5))
     timed = (result.readings.time > 0) & in_time(result.readings)
     by_time.plot(show.values("time", result.readings.time[timed]), (observed - simulated)[timed], **dots)
     by_time.axhline(0, color=_GREY, linewidth=1)
@@ -97,6 +94,7 @@ def learning_figure(result: Tomogram, show: Display) -> Figure:
             axes.fill_between(places, np.exp(-(scores**2) / 2) / max(std, 1e-6), color=colour, alpha=0.6, label=label)
         axes.set(xscale="log", xlabel=show.titled(name), yticks=[])
         label_log_axis(axes.xaxis, (0, 0))
+        axes.xaxis.set_major_locator(LogLocator(numticks=6))
         if np.ptp(np.log10(axes.get_xlim())) > 3:
             axes.minorticks_off()
         axes.set_ylim(0, 1.3 * axes.get_ylim()[1])

@@ -10,8 +10,9 @@ from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.errors import InputError
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.lettering import Lettering
-from thtlaplace.io.report.map_plots import draw_prior, draw_wells
+from thtlaplace.io.report.map_plots import draw_prior
 from thtlaplace.io.report.plots import label_log_axis, label_log_time
+from thtlaplace.io.report.well_marks import draw_wells
 from thtlaplace.log import warn
 from thtlaplace.study.grids import Map
 from thtlaplace.study.readings import series
@@ -34,7 +35,7 @@ def write_preview(study: Study, mesh: SiteMesh, prior: tuple[str, list[Map]] | N
         for axes, draw in zip(grid[-1], draws, strict=True):
             draw_prior(axes, name, draw, scale, study.survey, show)
         bar = figure.colorbar(
-            grid[-1, 0].collections[0], ax=grid[-1].tolist(), location="bottom", shrink=0.4, label=show.titled(name)
+            grid[-1, 0].images[0], ax=grid[-1].tolist(), location="bottom", shrink=0.4, label=show.titled(name)
         )
         label_log_axis(bar.ax.xaxis, (1.5, 0.45))
     plan = mesh.plan or mesh.mesh

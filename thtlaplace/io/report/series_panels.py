@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
+from scipy.interpolate import PchipInterpolator
 
 from thtlaplace.arrays import Floats
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 252, 6, 140  # of the frame, in a box of 260 by 160
-_MOST_POINTS = 200
+_LETTER_WIDTH, _LINE_HEIGHT = 6.5, 14
+_MOST_POINTS, _SMOOTH_POINTS = 400, 30
 
 
 @dataclass(frozen=True)
@@ -40,41 +42,48 @@ class _Axis:
                 MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*(10**ends if self._logarithmic else ends))
             )
         values = values[(self._scaled(values) >= self._low) & (self._scaled(values) <= self._high)]
-        return [
-            (round(place), f"{value:.4g}".replace("e+0", "e").replace("e-0", "e-"))
-            for place, value in zip(self(values), values, strict=True)
-        ]
+        texts = [f"{value:.4g}".replace("e+0", "e").replace("e-0", "e-") for value in values]
+        places, ticks = np.round(self(values)).astype(int).tolist(), list[tuple[int, str]]()
+        room = _LETTER_WIDTH * max(map(len, texts), default=0) + 4 if self._ends[0] < self._ends[1] else _LINE_HEIGHT
+        for place, text in zip(places, texts, strict=True):
+            if not ticks or abs(place - ticks[-1][0]) >= room:
+                ticks.append((place, text))
+        return ticks
 
     def _scaled(self, values: Floats) -> Floats:
         return np.log10(np.maximum(values, 1e-300)) if self._logarithmic else values
 
 
-def panel(times: Floats, curves: dict[str, Floats], logarithmic: bool = False) -> Panel | None:
-    """On log time. "observed" is drawn as dots, "low" and "high" as a band, and any other curve as a line."""
-    rows = np.flatnonzero(times > 0)
-    if len(rows) > _MOST_POINTS:
-        rows = rows[
-            np.unique(
-                np.searchsorted(times[rows], np.geomspace(times[rows[0]], times[rows[-1]], _MOST_POINTS)).clip(
-                    max=len(rows) - 1
-                )
-            )
-        ]
-    times, curves = times[rows], {name: values[rows] for name, values in curves.items()}
-    every = np.concatenate(list(curves.values()))
+def panel(curves: dict[str, tuple[Floats, Floats]], logarithmic: bool = False) -> Panel | None:
+    """Each has its times and values, on log time. "observed" is drawn as dots, "low" and "high" as a band, and any
+    other as a line.
+    """
+    curves = {name: _thinned(times[times > 0], values[times > 0]) for name, (times, values) in curves.items()}
+    all_times, every = (np.concatenate(parts) for parts in zip(*curves.values(), strict=True))
     floor = 1e-3 * np.nanmax(every, initial=0) if logarithmic else -np.inf
     if not (every > floor).any():
         return None
-    x, y = _Axis(times, (_LEFT, _RIGHT), True), _Axis(every[every > floor], (_BOTTOM, _TOP), logarithmic)
-    points = {
-        name: [f"{a:.1f} {b:.1f}" for a, b in zip(x(times[values > floor]), y(values[values > floor]), strict=True)]
-        for name, values in curves.items()
-    }
-    paths = {"band": "M" + "L".join(points.pop("low") + points.pop("high")[::-1]) + "Z"} if "low" in points else {}
-    for name, own in points.items():
-        if own:
-            paths[name] = "M" + ("h0M".join(own) if name == "observed" else "L".join(own)) + "h0"
+    x, y = _Axis(all_times, (_LEFT, _RIGHT), True), _Axis(every[every > floor], (_BOTTOM, _TOP), logarithmic)
+    points = {}
+    for name, (times, values) in curves.items():
+        shown = ~np.isnan(values) if name in ("low", "high") else values > floor
+        points[name] = np.column_stack([x(times[shown]), y(values[shown])])
+    paths = {"band": _path(np.vstack([points.pop("low"), points.pop("high")[::-1]])) + "Z"} if "low" in points else {}
+    paths |= {name: _path(own, "h0m" if name == "observed" else " ") + "h0" for name, own in points.items() if len(own)}
     return Panel(x.ticks(), y.ticks(), paths)
+
+
+def _thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+    if len(times) <= _MOST_POINTS:
+        return times, values
+    rows = np.unique(np.searchsorted(times, np.geomspace(times[0], times[-1], _MOST_POINTS)).clip(max=len(times) - 1))
+    return times[rows], values[rows]
+
+
+def _path(points: Floats, joint: str = " ") -> str:
+    """In steps from point to point, which take half the letters."""
+    steps = np.diff(np.round(10 * points), axis=0, prepend=0) / 10
+    return "m" + joint.join(f"{a:g} {b:g}" for a, b in steps.tolist())
 
 
 def record_panel(times: Floats, raw: Floats, corrected: Floats) -> Panel | None:
@@ -91,10 +100,18 @@ def record_panel(times: Floats, raw: Floats, corrected: Floats) -> Panel | None:
     return Panel(x.ticks(), y.ticks(), paths)
 
 
-def log_derivative(times: Floats, values: Floats) -> Floats:
-    """ds/d ln t, between the readings that lie at least a sixth of a decade to each side."""
+def log_derivative(times: Floats, values: Floats, is_line: bool) -> tuple[Floats, Floats]:
+    """The times and |ds/d ln t|, between the readings that lie at least a sixth of a decade to each side.
+
+    A model's is taken just as the readings' is, so that the two can be compared, and its line is then drawn smoothly.
+    """
     logs = np.log(times)
     before = (np.searchsorted(logs, logs - 0.38, side="right") - 1).clip(0)
     after = np.searchsorted(logs, logs + 0.38).clip(max=len(logs) - 1)
     spans = logs[after] - logs[before]
-    return (values[after] - values[before]) / np.where(spans > 0, spans, np.nan)
+    slopes = abs(values[after] - values[before]) / np.where(spans > 0, spans, np.nan)
+    places, first = np.unique(logs[slopes > 0], return_index=True)
+    if not is_line or not 2 < len(places) < _SMOOTH_POINTS:
+        return times, slopes
+    between = np.linspace(places[0], places[-1], _SMOOTH_POINTS)
+    return np.exp(between), np.exp(PchipInterpolator(places, np.log(slopes[slopes > 0][first]))(between))

@@ -19,19 +19,17 @@ from thtlaplace.arrays import Numbers
 from thtlaplace.digest import digest
 from thtlaplace.errors import InputError, OutputError
 from thtlaplace.io.read.text import read_text
-from thtlaplace.io.write.fields import write_netcdf, write_vtu
 from thtlaplace.io.write.geotiff import write_geotiff
+from thtlaplace.io.write.netcdf import FIELDS, write_netcdf
 from thtlaplace.io.write.posterior_file import POSTERIOR, write_posterior
 from thtlaplace.io.write.result_tables import result_tables
 from thtlaplace.io.write.study_files import BEST_STUDY, BEST_TABLES, study_tables, study_text
 from thtlaplace.io.write.summary import summarize
+from thtlaplace.io.write.vtu import write_vtu
 from thtlaplace.parallel.collective import collective_call, require_same
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES
-from thtlaplace.study.coordinates import coordinate_system, metres_in_unit, nearest_unit
 from thtlaplace.study.readings import STEADY
-from thtlaplace.study.study import Study
-from thtlaplace.units import unit_factor
 from thtlaplace.version import RESULT_FORMAT
 from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Simulation, Tomogram, Validation
 
@@ -43,7 +41,7 @@ _FACIES_RASTER = "facies_{}_probability.tif"
 RESULT_FILES = (
     *(SUMMARY, "report.html", "drawdown.csv", "fit.csv", "oscillations.csv", "design.csv"),
     *("connections.csv", *map(_FACIES_RASTER.format, range(1, 5))),
-    *(POSTERIOR, "fields.nc", "fields.vtu", BEST_STUDY, *BEST_TABLES.values()),
+    *(POSTERIOR, FIELDS, "fields.vtu", BEST_STUDY, *BEST_TABLES.values()),
     *(pattern.format(name) for name, kind in PROPERTIES.items() if kind.mappable for pattern in _RASTERS),
 )
 
@@ -94,23 +92,19 @@ def store_results(comm: Communicator, result: Simulation, folder: Path, fingerpr
     if isinstance(result, Fit):
         writers[POSTERIOR] = partial(write_posterior, result.posterior)
     if isinstance(result, Tomogram):
-        writers |= {"fields.nc": partial(write_netcdf, result), "fields.vtu": partial(write_vtu, result)}
-        for name, field in result.maps.items():
-            axes = [axis / _metres_in_map_unit(result.study) for axis in field.axes]
-            for pattern, values in zip(_RASTERS, (np.exp(field.log_value), field.log_std), strict=True):
-                writers[pattern.format(name)] = partial(write_geotiff, values, axes, result.study.crs, result.converged)
-            if result.facies and name == next(iter(result.facies.values)):
-                for place, layer in enumerate(result.facies.probability, start=1):
-                    writers[_FACIES_RASTER.format(place)] = partial(
-                        write_geotiff, layer, axes, result.study.crs, result.converged
-                    )
+        writers |= {FIELDS: partial(write_netcdf, result), "fields.vtu": partial(write_vtu, result)}
+        writers |= {name: partial(write_geotiff, result, *raster) for name, *raster in _rasters(result)}
     replace_results(comm, folder, writers, summary | {"inputs": fingerprint})
 
 
-def _metres_in_map_unit(study: Study) -> float:
-    """That of the coordinate system, or else of the wells' table."""
-    shown = unit_factor(study.units.get("length", "m"), "m")
-    return nearest_unit(metres_in_unit(coordinate_system(study.crs)), shown) if study.crs else shown
+def _rasters(result: Tomogram) -> Iterator[tuple[Any, ...]]:
+    """The name of each GeoTIFF file, with its grid, its values, its title and its unit."""
+    for name, field in result.maps.items():
+        yield _RASTERS[0].format(name), field, np.exp(field.log_value), name, PROPERTIES[name].unit
+        yield _RASTERS[1].format(name), field, field.log_std, f"deviation of ln {name}", ""
+        if result.facies and name == next(iter(result.facies.values)):
+            for place, layer in enumerate(result.facies.probability, start=1):
+                yield _FACIES_RASTER.format(place), field, layer, f"probability of facies {place}", ""
 
 
 def read_summary(folder: str | os.PathLike[str]) -> dict[str, Any]:
@@ -167,7 +161,7 @@ def replace_results(comm: Communicator, folder: Path, writers: Mapping[str, Writ
 
 def write_files(comm: Communicator, folder: Path, writers: Mapping[str, Writer], stale: Iterable[str] = ()) -> None:
     """Nothing that is there is touched until all the new files are complete."""
-    with comm.failing_together(), _explaining_failure(folder):
+    with comm.failing_together(), explaining_failure(folder):
         if comm.is_root:
             folder.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as staging:
@@ -203,7 +197,7 @@ def _listed_files(folder: Path) -> list[str]:
 
 
 @contextmanager
-def _explaining_failure(folder: Path) -> Iterator[None]:
+def explaining_failure(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Bringing a grid or a mesh into the wells' frame, whose coordinates are metres."""
+"""Bringing a grid, a polygon or a mesh into the wells' frame, whose coordinates are metres."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,26 +25,41 @@ class Frame:
     crs: str | None
     grid_unit: str | None  # that the study states
 
-    def raster(self, raster: Raster, path: Path, projection: Path | None) -> Raster:
-        """`projection` is the .prj file beside it, if there is one."""
-        if projection is None:
+    def raster(self, raster: Raster, path: Path, own: Any) -> Raster:
+        """`own` is the coordinate system that it states, if any."""
+        if own is None:
             metres = self._guessed_metres(path, raster_bounds(raster))
         else:
-            own = _read_projection(projection)
             if self.crs and not self._shares(own, raster):
                 return self._resampled(raster, own, path)
-            if own.is_geographic:
-                raise InputError(
-                    f"{path}: is in degrees. Give the wells' crs under [data], so that it can be projected."
-                )
-            metres = self._like_the_wells(metres_in_unit(own))
+            metres = self._stated_metres(path, own)
         return Raster(raster.values, tuple(metres * raster.corner), metres * raster.cell_size)
+
+    def rings(self, rings: list[Floats], path: str, own: Any) -> list[Floats]:
+        if own is None:
+            corners = np.vstack(rings)
+            metres = self._guessed_metres(path, np.array([corners.min(axis=0), corners.max(axis=0)]))
+        elif self.crs and (own.is_projected or own.is_geographic):
+            found = [self._into(own, ring, "INVERSE") for ring in rings]
+            if not np.isfinite(np.vstack(found)).all():
+                raise InputError(
+                    f"{path}: lies where {self.crs} does not reach. Check its system, and the study's crs."
+                )
+            return found
+        else:
+            metres = self._stated_metres(path, own)
+        return [metres * ring for ring in rings]
 
     def mesh(self, mesh: Mesh, path: Path) -> Mesh:
         plan = mesh.nodes[:, :2]
         return replace(mesh, nodes=mesh.nodes * self._guessed_metres(path, np.array([plan.min(0), plan.max(0)])))
 
-    def _guessed_metres(self, path: Path, box: Floats) -> float:
+    def _stated_metres(self, path: Path | str, own: Any) -> float:
+        if own.is_geographic:
+            raise InputError(f"{path}: is in degrees. Give the wells' crs under [data], so that it can be projected.")
+        return self._like_the_wells(metres_in_unit(own))
+
+    def _guessed_metres(self, path: Path | str, box: Floats) -> float:
         """In a unit of a file that does not say what its unit is."""
         if self.grid_unit:
             return self._like_the_wells(unit_factor(self.grid_unit, "m"))
@@ -71,8 +86,8 @@ class Frame:
 
     def _shares(self, own: Any, raster: Raster) -> bool:
         """Whether its system is the wells', but for the unit. A .prj often spells the same one differently."""
-        if own.is_geographic:
-            return False
+        if not own.is_projected:
+            return not own.is_geographic  # a local system states only its unit
         scale = self._like_the_wells(metres_in_unit(own))
         return bool(abs(self._into(own, self.wells) * scale - self.wells).max() < 0.1 * scale * raster.cell_size.min())
 
@@ -91,7 +106,7 @@ class Frame:
         corners = np.stack(np.meshgrid(*raster_bounds(raster).T), axis=-1).reshape(-1, 2)
         corners = self._into(own, corners, "INVERSE")
         if not np.isfinite(corners).all():
-            raise InputError(f"{path}: lies where {self.crs} does not reach. Check its .prj file, and the study's crs.")
+            raise InputError(f"{path}: lies where {self.crs} does not reach. Check its system, and the study's crs.")
         counts = np.minimum(2 * np.array(raster.values.shape[::-1]), _MOST_CELLS)
         low, size = corners.min(axis=0), np.ptp(corners, axis=0) / counts
         middles = grid_points([low[axis] + size[axis] * (np.arange(counts[axis]) + 0.5) for axis in (0, 1)])
@@ -99,7 +114,7 @@ class Frame:
         return Raster(raster(*self._into(own, middles).T).reshape(counts[::-1]), tuple(low), size)
 
 
-def _read_projection(path: Path) -> Any:
+def read_projection(path: Path) -> Any:
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 

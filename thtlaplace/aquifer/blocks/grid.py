@@ -1,0 +1,172 @@
+"""A grid of rows, columns and layers that is fine at the wells, and has each of them in the middle of a cell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thtlaplace.aquifer.blocks.lines import Size, centred, filled, growing_from
+from thtlaplace.aquifer.blocks.rim import Rim
+from thtlaplace.aquifer.medium import skins_of
+from thtlaplace.aquifer.meshing.scales import Scales, scales_of
+from thtlaplace.aquifer.setup import Setup
+from thtlaplace.aquifer.site import Site
+from thtlaplace.arrays import Floats, Indices
+from thtlaplace.study.geology.surfaces import mesh_levels
+from thtlaplace.study.grids import Map, Raster, raster_bounds
+
+_CELLS_TO_NEAREST = {2: 14, 3: 8}  # from a pumped well to the nearest one that feels it, if they did not grow
+_CELLS_ACROSS = {2: (40, 120), 3: (16, 40)}  # the well field: the fewest, and the most that a map may ask for
+_GROWTH = {2: 0.14, 3: 0.22}  # from one cell to the next, away from the pumped wells and the well field
+_BOREHOLE_GROWTH, _BOREHOLE_CELL = 0.45, 4.0  # the same next to a borehole, and its cell's width in radii
+_SLACK = 0.006  # of a well's distance from the pumped ones, by which it may lie off the middle of its cell
+_RIM_CELLS = {2: 150, 3: 50}  # across a domain whose sides do not follow the grid
+_LAYERS, _WATER_TABLE = (10, 30), 2e-3  # the fewest and most away from screens; the share that a top layer takes
+
+
+@dataclass(frozen=True)
+class BlockGrid:
+    """The edges of the cells, ascending. A plane aquifer is one layer that is 1 m thick."""
+
+    x: Floats
+    y: Floats
+    z: Floats
+    rim: Rim
+
+    @classmethod
+    def of(cls, setup: Setup, refinement: float = 1.0) -> BlockGrid:
+        site, scales = setup.site, scales_of(setup.site, setup.medium, setup.given, 1.0)
+        rim = Rim.of(setup.study.domain, site.box + np.array([[-1], [1]]) * max(scales.reach, 2 * site.extent))
+        wells = _Wells(setup, scales, refinement)
+        x, y = (wells.in_plan(axis, rim) for axis in (0, 1))
+        return cls(x, y, wells.in_depth(*site.span) if site.span else np.array([-1.0, 0.0]), rim)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.z) - 1, len(self.y) - 1, len(self.x) - 1
+
+    @property
+    def areas(self) -> Floats:
+        return np.outer(np.diff(self.y), np.diff(self.x))
+
+    @property
+    def thicknesses(self) -> Floats:
+        return np.diff(self.z)[:, None, None]
+
+    @property
+    def middles(self) -> Floats:
+        """(rows, columns, x and y)"""
+        return np.stack(np.meshgrid(*((edges[1:] + edges[:-1]) / 2 for edges in (self.x, self.y))), axis=-1)
+
+    @property
+    def corners(self) -> Floats:
+        """(rows × columns, 4, 2), in order round each cell."""
+        x, y = np.meshgrid(self.x, self.y)
+        nodes = np.stack([x, y], axis=-1)
+        return np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=2).reshape(-1, 4, 2)
+
+    def cells_of(self, site: Site, well: int) -> tuple[Indices, int, int]:
+        """The layers of its screen, its row and its column."""
+        column, row = (_cell_at(edges, at) for edges, at in zip((self.x, self.y), site.positions[well], strict=True))
+        (low, high), middles = site.screens[well], (self.z[1:] + self.z[:-1]) / 2
+        layers = np.flatnonzero((middles > low) & (middles < high))
+        return layers if len(layers) else np.array([_cell_at(self.z, (low + high) / 2)]), row, column
+
+
+def has_borehole(site: Site, well: int) -> bool:
+    """Whether its radius matters: its own level is read while it pumps, or it stores or carries water."""
+    return bool(site.radii[well]) and (well in site.read_while_pumping or well in site.wellbores)
+
+
+def _cell_at(edges: Floats, place: float) -> int:
+    return int(np.clip(np.searchsorted(edges, place) - 1, 0, len(edges) - 2))
+
+
+class _Wells:
+    """The widths of cells that the wells and the maps ask for."""
+
+    def __init__(self, setup: Setup, scales: Scales, refinement: float) -> None:
+        self._setup, self._site, self._refinement = setup, (site := setup.site), refinement
+        self._dimensions, self._stretch = setup.medium.dimensions, np.sqrt(scales.vertical_ratio)
+        self._growth = _GROWTH[self._dimensions] / refinement
+        gaps = np.full((len(site.wells),) * 2, np.inf)  # from each pumped well to the others that are read in its tests
+        for source in site.sources:
+            felt = (site.longest_lags[source] > 0) & (np.arange(len(gaps)) != source)
+            gaps[source, felt] = site.distances(source, scales.vertical_ratio)[felt]
+        self._slack = _SLACK * np.minimum(np.minimum(gaps.min(axis=0), gaps.min(axis=1)), site.extent)
+        nearest = np.minimum(gaps.min(axis=1), min(site.extent, 4 * scales.decay_length))
+        self._at_sources = nearest[site.sources] / _CELLS_TO_NEAREST[self._dimensions] / refinement
+        self._boreholes = [well for well in range(len(gaps)) if has_borehole(site, well)]
+        self._borehole_cells = _BOREHOLE_CELL * site.radii * np.exp(-skins_of(site, setup.given).clip(max=0))
+
+    def in_plan(self, axis: int, rim: Rim) -> Floats:
+        site, places, boreholes = self._site, self._site.positions[:, axis], self._boreholes
+        # The flow into a well that is read while it pumps, or takes a slug, must be resolved down to its radius.
+        resolved = [well for well in boreholes if well in site.read_while_pumping]
+        sizes = [
+            growing_from(places[site.sources], self._at_sources, self._growth),
+            growing_from(places[resolved], self._borehole_cells[resolved], _BOREHOLE_GROWTH / self._refinement),
+            *self._of_the_ground(axis, rim),
+        ]
+        size = _least(sizes)
+        widths, slack = size(places), self._slack.copy()
+        widths[boreholes] = self._borehole_cells[boreholes]
+        order = [*boreholes, *(well for well in range(len(places)) if well not in boreholes)]
+        slack[resolved] = np.maximum(slack, self._borehole_cells)[resolved]
+        edges = centred(places[order], widths[order], slack[order], rim.box[:, axis])
+        return filled(edges, lambda at: np.maximum(size(at), _holding(places[boreholes], widths[boreholes], at)))
+
+    def in_depth(self, base: float, top: float) -> Floats:
+        site, medium, thickness = self._site, self._setup.medium, top - base
+        spacings = [each.z[1] - each.z[0] for each in self._maps() if each.z is not None]
+        usual = np.clip(min(spacings, default=thickness) / 2, thickness / _LAYERS[1], thickness / _LAYERS[0])
+        ends = site.screens[site.sources]
+        is_inner, widths = (ends > base) & (ends < top), np.repeat(self._stretch * self._at_sources[:, None], 2, axis=1)
+        widths = np.where(np.isin(site.sources, site.read_while_pumping)[:, None], np.diff(ends) / 30, widths)
+        widths = np.minimum(widths, np.where(np.diff(ends) > 0, np.diff(ends) / 4, np.inf))
+        sizes = [
+            lambda z: np.full(len(z), usual / self._refinement),
+            growing_from(ends[is_inner], widths[is_inner], 0.35),
+        ]
+        breaks = [base, top, *site.screens[site.screens[:, 1] > site.screens[:, 0]].ravel()]
+        for zone in medium.zones.values():
+            breaks += [
+                z for surface in (zone.z_top, zone.z_bottom) if surface is not None for z in mesh_levels(surface)
+            ]
+        if medium.kind.has_water_table:
+            sizes.append(growing_from([top], [_WATER_TABLE * thickness], 0.8))
+        size, points = _least(sizes), np.flatnonzero(site.screens[:, 1] == site.screens[:, 0])
+        levels = site.screens[points, 0]
+        return filled(centred(levels, size(levels), self._slack[points], np.clip(breaks, base, top)), size)
+
+    def _of_the_ground(self, axis: int, rim: Rim) -> list[Size]:
+        """Even cells over the well field, wider ones over the rest of the maps, and a limit where the rim slants."""
+        site, (fewest, most) = self._site, _CELLS_ACROSS[self._dimensions]
+        grids = [(each.axes[axis][[0, -1]], each.axes[axis][1] - each.axes[axis][0]) for each in self._maps()]
+        rasters = [each for each in self._setup.given.values() if isinstance(each, Raster)]
+        grids += [(raster_bounds(each)[:, axis], each.cell_size[axis]) for each in rasters]
+        finest = min((spacing for _, spacing in grids), default=np.inf) / (2.5 if self._dimensions == 2 else 1.5)
+        even = np.clip(finest, site.extent / most, site.extent / fewest)
+        spans = (
+            [(site.box[:, axis] + np.array([-0.1, 0.1]) * site.extent, even)] if grids or self._dimensions == 2 else []
+        )
+        spans += [(ends, max(spacing, 2 * even, np.ptp(ends) / most)) for ends, spacing in grids]
+        if not rim.is_box:
+            spans.append((rim.box[:, axis], np.ptp(rim.box[:, axis]) / _RIM_CELLS[self._dimensions]))
+        return [self._even_within(ends, width / self._refinement) for ends, width in spans]
+
+    def _even_within(self, ends: Floats, width: float) -> Size:
+        return lambda x: np.add(width, self._growth * abs(x - x.clip(ends[0], ends[1])))
+
+    def _maps(self) -> list[Map]:
+        return [each for each in self._setup.given.values() if isinstance(each, Map)]
+
+
+def _least(sizes: list[Size]) -> Size:
+    return lambda at: np.min([size(at) for size in sizes], axis=0)
+
+
+def _holding(places: Floats, widths: Floats, at: Floats) -> Floats:
+    """The width of the borehole's cell that each place lies in, so that it stays whole; or zero."""
+    return np.max(widths * (abs(at[:, None] - places) < widths / 2), axis=1, initial=0.0)

@@ -1,0 +1,65 @@
+"""The boundary of a bounded aquifer in plan, as straight pieces that each have a condition."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from thtlaplace.arrays import Floats, Mask, Names
+from thtlaplace.fem.mesh import Mesh
+from thtlaplace.fem.polygon import crosses
+from thtlaplace.study.domain import Domain, conditions, outline
+
+
+@dataclass(frozen=True)
+class Rim:
+    pieces: Floats  # (pieces, their two ends, x and y)
+    conditions: Names
+
+    @classmethod
+    def of(cls, domain: Domain, far_field: Floats) -> Rim:
+        """An unbounded aquifer ends at the box `far_field`. A mesh must be of triangles."""
+        if domain.mesh:
+            return cls._of_mesh(domain, domain.mesh)
+        corners = outline(domain)
+        if corners is None:
+            corners = np.column_stack([far_field[[0, 1, 1, 0], 0], far_field[[0, 0, 1, 1], 1]])
+        return cls(np.stack([corners, np.roll(corners, -1, axis=0)], axis=1), np.array(conditions(domain)))
+
+    @classmethod
+    def _of_mesh(cls, domain: Domain, mesh: Mesh) -> Rim:
+        sides, counts = np.unique(np.sort(mesh.cells[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0, return_counts=True)
+        named = {
+            tuple(sorted(side)): kind
+            for kind, names in (("no_flow", domain.no_flow), ("river", domain.river))
+            for name in names
+            for side in mesh.boundaries[name].tolist()
+        }
+        outer = sides[counts == 1]
+        return cls(mesh.nodes[outer], np.array([named.get(tuple(side), "fixed") for side in outer.tolist()]))
+
+    @property
+    def box(self) -> Floats:
+        return np.array([self.pieces.min(axis=(0, 1)), self.pieces.max(axis=(0, 1))])
+
+    @property
+    def is_box(self) -> bool:
+        return len(self.pieces) == 4 and bool((np.diff(self.pieces, axis=1) == 0).any(axis=2).all())
+
+    def contains(self, points: Floats) -> Mask:
+        return crosses(self.pieces, points)
+
+    def met(self, points: Floats, axis: int, sign: int) -> tuple[Floats, Floats, Names]:
+        """Going from points inside along an axis: how far off the rim is, the cosine of the way to its normal, and
+        its condition there.
+        """
+        distances, met = np.full(len(points), np.inf), np.zeros(len(points), dtype=int)
+        sides = self.pieces[:, 1] - self.pieces[:, 0]
+        for number in np.flatnonzero(sides[:, 1 - axis]):
+            offsets, side = self.pieces[number, 0] - points, sides[number]
+            along = -offsets[:, 1 - axis] / side[1 - axis]
+            ahead = sign * (offsets[:, axis] + along * side[axis])
+            is_nearer = (abs(along - 0.5) <= 0.5 + 1e-9) & (ahead >= 0) & (ahead < distances)
+            distances[is_nearer], met[is_nearer] = ahead[is_nearer], number
+        return distances, abs(sides[met, 1 - axis]) / np.hypot(*sides[met].T), self.conditions[met]

@@ -1,0 +1,1 @@
+"""Results as a notebook shows, plots and converts them."""

@@ -1,0 +1,69 @@
+"""The wells, from a table in metres or in degrees, or from a layer of points."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from thtlaplace.arrays import Floats
+from thtlaplace.io.read.spatial.features import FEATURE_FILE, Features
+from thtlaplace.io.read.spatial.projection import WGS_84, in_a_plane, length_unit
+from thtlaplace.io.read.study_folder import StudyFolder
+from thtlaplace.io.read.study_sections import Data
+from thtlaplace.io.read.survey_columns import DEGREES, WELLS
+from thtlaplace.io.read.tabular.columns import recognize
+from thtlaplace.io.read.tabular.header import NoHeaderError
+from thtlaplace.io.read.tabular.sheet import Sheet
+from thtlaplace.io.read.tabular.table import Table
+from thtlaplace.units import unit_factor
+
+_PLACE, _REST = WELLS[1:3], (WELLS[0], *WELLS[3:])
+
+
+class WellTable:
+    """The `places` of the table's rows are metres in the system `crs`. The user gave them in `unit`, if any."""
+
+    def __init__(self, folder: StudyFolder, data: Data) -> None:
+        self.unit: str | None = None
+        self.crs, key = data.crs, "[data] wells"
+        if FEATURE_FILE.fullmatch(data.wells):
+            self._from_features(folder.features(key, data.wells, "points", "wells"), data.grid_unit)
+        else:
+            self._from_sheets(folder.source(key, data.wells).sheets)
+
+    def _from_sheets(self, sheets: Sequence[Sheet]) -> None:
+        try:
+            self.table = Table(sheets, WELLS, {})
+        except NoHeaderError:
+            if not any(recognize(cell, DEGREES) for sheet in sheets for _, cells in sheet.head for cell in cells):
+                raise
+            self.table = Table(sheets, (*_REST, *DEGREES), {})
+            self._project(np.column_stack([self.table.numbers(column.name) for column in DEGREES]), WGS_84)
+        else:
+            self.places: Floats = np.column_stack([self.table.numbers(column.name) for column in _PLACE])
+            self.unit = self.table.header.unit("x")
+
+    def _from_features(self, features: Features, grid_unit: str | None) -> None:
+        """The points say where the wells are, whatever coordinates their fields may hold."""
+        fields = {
+            name: column for name, column in features.attributes.items() if not recognize(name, (*_PLACE, *DEGREES))
+        }
+        if sum(bool(recognize(name, WELLS[:1])) for name in fields) > 1:  # a GIS numbers its features itself
+            fields = {name: column for name, column in fields.items() if name.lower() != "id"}
+        # A first column of numbers keeps a well that has only a name from passing for a note.
+        rows = [
+            ["feature", *fields],
+            *([str(number), *cells] for number, cells in enumerate(zip(*fields.values(), strict=True), 1)),
+        ]
+        sheet = Sheet.of_rows(features.name, lambda: enumerate(rows), ".", "feature")
+        self.table = Table([sheet], (*_REST, replace(_PLACE[0], name="feature", synonyms=())), {})
+        points = features.points()[self.table.numbers("feature").astype(int) - 1]
+        if features.system:
+            self._project(points, features.system)
+        else:
+            self.unit = grid_unit or length_unit(self.crs)
+            self.places = points * unit_factor(self.unit, "m")
+
+    def _project(self, points: Floats, system: object) -> None:
+        self.places, self.crs = in_a_plane(points, system, self.crs, self.table.name)
+        self.unit = length_unit(self.crs)

@@ -1,0 +1,1 @@
+"""An estimate as input for MODFLOW 6."""

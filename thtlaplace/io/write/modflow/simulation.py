@@ -1,0 +1,140 @@
+"""One MODFLOW 6 simulation for each test. Its head is the negative of the drawdown, in metres and seconds."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thtlaplace.aquifer.blocks.model import BlockModel
+from thtlaplace.aquifer.blocks.periods import Period, periods_of
+from thtlaplace.arrays import Floats
+from thtlaplace.extras import optional
+from thtlaplace.io.write.modflow.names import plain_names
+
+HEADS = "heads.csv"
+OUTPUTS = HEADS, "aquifer.hds", "aquifer.lst", "mfsim.lst", "aquifer.dis.grb"  # that a run of MODFLOW leaves
+
+_MODEL = "aquifer"
+_HEAD_TOLERANCE, _FLOW_TOLERANCE = 1e-7, 1e-6  # in metres, and as a share of the largest rate
+
+
+class Simulations:
+    """`columns` has the heading in heads.csv of each well."""
+
+    def __init__(self, model: BlockModel, projection: str | None) -> None:
+        """`projection` is the coordinate system in metres, as well-known text."""
+        self._model, self._projection = model, projection
+        self._mf6 = optional("flopy", "Exporting to MODFLOW 6").mf6
+        names = plain_names((well.name for well in model.site.wells), taken=["time"])
+        self.columns = {name: plain.upper() for name, plain in names.items()}
+
+    def write(self, test: str, folder: Path) -> None:
+        mf6, periods = self._mf6, periods_of(self._model.site, test)
+        simulation = mf6.MFSimulation(sim_ws=folder, verbosity_level=0)
+        settings = simulation.simulation_data
+        settings.auto_set_sizes, settings.verify_data, settings.max_columns_user_set = False, False, True
+        settings.float_precision, settings.float_characters = 12, 20  # or map coordinates and times lose digits
+        settings.set_sci_note_upper_thres(1e-300)
+        timing = [(period.length, period.steps, period.growth) for period in periods]
+        mf6.ModflowTdis(simulation, time_units="seconds", nper=len(periods), perioddata=timing)
+        flow = mf6.ModflowGwf(simulation, modelname=_MODEL, save_flows=True)
+        is_symmetric = self._add_aquifer(flow, periods)
+        largest_rate = max((abs(rate) for period in periods for rate in period.rates.values()), default=0.0)
+        mf6.ModflowIms(
+            simulation,
+            linear_acceleration="CG" if is_symmetric else "BICGSTAB",
+            outer_dvclose=10 * _HEAD_TOLERANCE,
+            outer_maximum=100,
+            inner_dvclose=_HEAD_TOLERANCE,
+            inner_maximum=1000,
+            rcloserecord=_FLOW_TOLERANCE * (largest_rate or 1e-3),
+            relaxation_factor=0.97,
+        )
+        mf6.ModflowGwfic(flow, strt=_as_modflow(self._model.first_heads(test)))
+        self._add_boundaries(flow)
+        self._add_wells(flow, test, periods)
+        saved = {len(periods) - 1: [("HEAD", "LAST")]}
+        mf6.ModflowGwfoc(
+            flow,
+            head_filerecord=f"{_MODEL}.hds",
+            saverecord=saved,
+            printrecord={len(periods) - 1: [("BUDGET", "LAST")]},
+        )
+        simulation.write_simulation(silent=True)
+        if self._projection:  # MODFLOW's own keyword for it would stop any version before 6.6.2
+            (folder / f"{_MODEL}.prj").write_text(self._projection, encoding="utf-8")
+
+    def _add_aquifer(self, flow: Any, periods: list[Period]) -> bool:
+        """Every cell is confined, since the flow is linear. Returns whether the equations are symmetric."""
+        mf6, grid, cells = self._mf6, self._model.grid, self._model.cells
+        layers, rows, columns = grid.shape
+        mf6.ModflowGwfdis(
+            flow,
+            length_units="meters",
+            xorigin=grid.x[0],
+            yorigin=grid.y[0],
+            nlay=layers,
+            nrow=rows,
+            ncol=columns,
+            delr=np.diff(grid.x),
+            delc=np.diff(grid.y)[::-1],
+            top=grid.z[-1],
+            botm=grid.z[-2::-1].tolist(),
+            idomain=None
+            if self._model.active.all()
+            else _as_modflow(np.broadcast_to(1 * self._model.active, grid.shape)),
+        )
+        arrays = {"k": cells.along} | ({"k33": cells.vertical} if self._model.site.span else {})
+        is_isotropic = np.allclose(cells.along, cells.across, atol=0)
+        is_turned = not is_isotropic and bool(abs(cells.direction).max() > 1e-6)
+        arrays |= {} if is_isotropic else {"k22": cells.across}
+        arrays |= {"angle1": cells.direction} if is_turned else {}
+        given = {name: _as_modflow(values) for name, values in arrays.items()}
+        mf6.ModflowGwfnpf(flow, icelltype=0, xt3doptions=is_turned or None, **given)
+        steady = {number: True for number, period in enumerate(periods) if period.is_steady}
+        mf6.ModflowGwfsto(
+            flow,
+            iconvert=0,
+            ss=_as_modflow(cells.storage),
+            sy=0.0,
+            steady_state=steady or None,
+            transient=None if 0 in steady else {0: True},
+        )
+        return not is_turned
+
+    def _add_boundaries(self, flow: Any) -> None:
+        for name, conductances in self._model.boundaries.items():
+            conductances = _as_modflow(conductances, may_be_constant=False)
+            entries = [(tuple(cell), 0.0, conductances[tuple(cell)]) for cell in np.argwhere(conductances).tolist()]
+            self._mf6.ModflowGwfghb(
+                flow, pname=name, filename=f"{name}.ghb", maxbound=len(entries), stress_period_data={0: entries}
+            )
+
+    def _add_wells(self, flow: Any, test: str, periods: list[Period]) -> None:
+        readings, stresses, last = self._model.site.readings, {}, None
+        for number, period in enumerate(periods):
+            if period.rates != last:
+                stresses[number] = [
+                    (self._cell(well), -rate, self.columns[well]) for well, rate in period.rates.items()
+                ]
+            last = period.rates
+        if last:
+            self._mf6.ModflowGwfwel(flow, boundnames=True, maxbound=len(last), stress_period_data=stresses)
+        read = dict.fromkeys(readings.well[readings.test == test].tolist())
+        observed = [(self.columns[well], "HEAD", self._cell(well)) for well in read]
+        self._mf6.ModflowUtlobs(flow, continuous={HEADS: observed})
+
+    def _cell(self, well: str) -> tuple[int, int, int]:
+        """At the middle of its screen, whose cells all have one head."""
+        grid, site = self._model.grid, self._model.site
+        layers, row, column = grid.cells_of(site, site.numbers[well])
+        return grid.shape[0] - 1 - int(layers[len(layers) // 2]), grid.shape[1] - 1 - row, column
+
+
+def _as_modflow(values: Floats | float, may_be_constant: bool = True) -> Any:
+    """From the top down and from the north."""
+    if np.ndim(values) == 0 or (may_be_constant and np.ptp(values) <= 1e-12 * np.max(np.abs(values))):
+        return np.ravel(values)[0].item()
+    return np.ascontiguousarray(np.asarray(values)[::-1, ::-1])
