@@ -78,6 +78,7 @@ def test_facies_find_a_band_its_values_and_the_wells_that_it_joins(banded):
     assert np.log([each.value for each in facies.values["transmissivity"]]) == pytest.approx(
         np.log([SILT, SAND]), abs=0.4
     )
+    assert facies.is_preferred
     assert facies.probability.sum(axis=0) == pytest.approx(1)
     assert facies.probability[1][5:16, 10].mean() > 0.8
     assert facies.probability[1][5:16, 10].min() > 0.7 > 0.3 > facies.probability[1][5:16, [5, 15]].max()
@@ -119,7 +120,7 @@ def test_facies_are_not_preferred_on_smooth_ground():
         lambda x, y: 4e-4 * np.exp(0.08 * (x - 20) + 0.5 * np.sin(y / 6)),
         estimate={"transmissivity": tht.Prior(facies=2)},
     )
-    assert tht.invert(study).facies.evidence < -5
+    assert tht.invert(study).facies.is_preferred is False
 
 
 def test_storage_follows_the_facies_and_a_wrong_log_is_set_aside():

@@ -1,7 +1,7 @@
 """A borehole as a column of cells, so that the level in the well is a head of the model like any other.
 
-The cells conduct freely upwards and store what the casing does. Sideways they conduct so much that the loss between
-them and the aquifer is that of the true radius and skin.
+The cells conduct freely upwards, are sealed at both ends, and store what the casing does. Sideways they conduct so much
+that the loss between them and the aquifer is that of the true radius and skin.
 """
 
 import numpy as np
@@ -38,6 +38,10 @@ def drill(cells: CellProperties, grid: BlockGrid, site: Site, skins: Floats) -> 
             continue
         here, volume = (layers, row, column), grid.areas[row, column] * np.diff(grid.z)[layers].sum()
         cells.vertical[here] = _OPEN_HOLE * cells.along[here].max() / max(1.0, grid.areas[row, column])
+        for cap in {layers[0] - 1, layers[-1] + 1} & set(range(grid.shape[0])) - set(layers):
+            cells.vertical[cap, row, column] = _SEALED * min(
+                cells.vertical[cap, row, column], cells.along[cap, row, column]
+            )
         cells.along[here] /= max(factor, _LEAST_FACTOR)
         cells.across[here] /= max(factor, _LEAST_FACTOR)
         # Behind a skin the aquifer's own storage in these cells would act as a casing.

@@ -16,13 +16,15 @@ from thtlaplace.arrays import Floats, Indices
 from thtlaplace.study.geology.surfaces import mesh_levels
 from thtlaplace.study.grids import Map, Raster, raster_bounds
 
-_CELLS_TO_NEAREST = {2: 14, 3: 8}  # from a pumped well to the nearest one that feels it, if they did not grow
+_CELLS_TO_NEAREST = 14  # from a pumped well to the nearest one that feels it, if they did not grow
 _CELLS_ACROSS = {2: (40, 120), 3: (16, 40)}  # the well field: the fewest, and the most that a map may ask for
 _GROWTH = {2: 0.14, 3: 0.22}  # from one cell to the next, away from the pumped wells and the well field
 _BOREHOLE_GROWTH, _BOREHOLE_CELL = 0.45, 4.0  # the same next to a borehole, and its cell's width in radii
+_THIN_CELL = 0.25  # of the usual width, for a screen with no radius, whose cells stand in the way of the flow
 _SLACK = 0.006  # of a well's distance from the pumped ones, by which it may lie off the middle of its cell
 _RIM_CELLS = {2: 150, 3: 50}  # across a domain whose sides do not follow the grid
-_LAYERS, _WATER_TABLE = (10, 30), 2e-3  # the fewest and most away from screens; the share that a top layer takes
+_LAYERS_A_NODE, _LAYER_GROWTH = 3.5, 0.3  # between two levels of a map; and away from a pumped screen's ends
+_LAYERS, _WATER_TABLE = (10, 45), 2e-3  # the fewest and most away from screens; the share that a top layer takes
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ class _Wells:
             gaps[source, felt] = site.distances(source, scales.vertical_ratio)[felt]
         self._slack = _SLACK * np.minimum(np.minimum(gaps.min(axis=0), gaps.min(axis=1)), site.extent)
         nearest = np.minimum(gaps.min(axis=1), min(site.extent, 4 * scales.decay_length))
-        self._at_sources = nearest[site.sources] / _CELLS_TO_NEAREST[self._dimensions] / refinement
+        self._at_sources = nearest[site.sources] / _CELLS_TO_NEAREST / refinement
         self._boreholes = [well for well in range(len(gaps)) if has_borehole(site, well)]
         self._borehole_cells = _BOREHOLE_CELL * site.radii * np.exp(-skins_of(site, setup.given).clip(max=0))
 
@@ -111,6 +113,7 @@ class _Wells:
         ]
         size = _least(sizes)
         widths, slack = size(places), self._slack.copy()
+        widths[site.wellbores] *= _THIN_CELL
         widths[boreholes] = self._borehole_cells[boreholes]
         order = [*boreholes, *(well for well in range(len(places)) if well not in boreholes)]
         slack[resolved] = np.maximum(slack, self._borehole_cells)[resolved]
@@ -120,14 +123,16 @@ class _Wells:
     def in_depth(self, base: float, top: float) -> Floats:
         site, medium, thickness = self._site, self._setup.medium, top - base
         spacings = [each.z[1] - each.z[0] for each in self._maps() if each.z is not None]
-        usual = np.clip(min(spacings, default=thickness) / 2, thickness / _LAYERS[1], thickness / _LAYERS[0])
+        usual = np.clip(
+            min(spacings, default=thickness) / _LAYERS_A_NODE, thickness / _LAYERS[1], thickness / _LAYERS[0]
+        )
         ends = site.screens[site.sources]
         is_inner, widths = (ends > base) & (ends < top), np.repeat(self._stretch * self._at_sources[:, None], 2, axis=1)
         widths = np.where(np.isin(site.sources, site.read_while_pumping)[:, None], np.diff(ends) / 30, widths)
         widths = np.minimum(widths, np.where(np.diff(ends) > 0, np.diff(ends) / 4, np.inf))
         sizes = [
             lambda z: np.full(len(z), usual / self._refinement),
-            growing_from(ends[is_inner], widths[is_inner], 0.35),
+            growing_from(ends[is_inner], widths[is_inner], _LAYER_GROWTH),
         ]
         breaks = [base, top, *site.screens[site.screens[:, 1] > site.screens[:, 0]].ravel()]
         for zone in medium.zones.values():
@@ -148,9 +153,7 @@ class _Wells:
         grids += [(raster_bounds(each)[:, axis], each.cell_size[axis]) for each in rasters]
         finest = min((spacing for _, spacing in grids), default=np.inf) / (2.5 if self._dimensions == 2 else 1.5)
         even = np.clip(finest, site.extent / most, site.extent / fewest)
-        spans = (
-            [(site.box[:, axis] + np.array([-0.1, 0.1]) * site.extent, even)] if grids or self._dimensions == 2 else []
-        )
+        spans = [(site.box[:, axis] + np.array([-0.1, 0.1]) * site.extent, even)]
         spans += [(ends, max(spacing, 2 * even, np.ptp(ends) / most)) for ends, spacing in grids]
         if not rim.is_box:
             spans.append((rim.box[:, axis], np.ptp(rim.box[:, axis]) / _RIM_CELLS[self._dimensions]))

@@ -15,7 +15,7 @@ from thtlaplace.study.programmes import changes
 from thtlaplace.study.readings import in_time
 from thtlaplace.study.wells import Pumping
 
-_GROWTH = 1.025  # from step to step. The method's error is about half of what this exceeds one by.
+_GROWTH = 1.03  # from step to step. The method's error is about half of what this exceeds one by.
 _HEAD_START = 0.25  # of the first reading's lag after a change; steps are as if that much had passed already
 _STEPS_A_SWING, _SWINGS_TO_SETTLE = 300, 5
 _PULSE = 1e-4  # of the time to the next reading, in which a slug is put in

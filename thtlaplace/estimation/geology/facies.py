@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.parameters import Parameter
 
-# In log-likelihood. The evidence counts one arrangement of the bodies out of many, so it leans towards a smooth field.
-_DECISIVE_GAIN, _DECISIVE_LOSS = 5.0, 20.0
+_DECISIVE = 5.0  # in log-likelihood
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,7 +27,7 @@ class Facies:
     @property
     def is_preferred(self) -> bool | None:
         """Whether they explain the data better than a smooth field. None if the data cannot tell."""
-        return None if -_DECISIVE_LOSS <= self.evidence <= _DECISIVE_GAIN else self.evidence > 0
+        return None if abs(self.evidence) <= _DECISIVE else self.evidence > 0
 
     def __repr__(self) -> str:
         return f"<Facies {', '.join(self.names)}: evidence {self.evidence:+.0f} over a smooth field>"

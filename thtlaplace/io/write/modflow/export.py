@@ -89,15 +89,15 @@ def export(
             _check_options(to, refinement, onto, layers)
             if ranks.is_root:
                 posterior = _posterior(estimate, realization)
-                study = posterior.applied_to(study)
+                setup = _setup(posterior.applied_to(study))
                 if (folder / ACCOUNT).exists() and not overwrite:
                     raise InputError(f"{folder}: already holds an export. Choose another folder, or use --overwrite.")
                 account = {"format": EXPORT_FORMAT, "to": to, "version": VERSION, "converged": posterior.converged}
                 with tempfile.TemporaryDirectory() as staging:
                     if onto is None:
-                        account |= _write_simulations(study, refinement, Path(staging))
+                        account |= _write_simulations(setup, refinement, Path(staging))
                     else:
-                        account |= _write_arrays(OwnModel(os.fspath(onto), study), layers, Path(staging))
+                        account |= _write_arrays(OwnModel(os.fspath(onto), setup), layers, Path(staging))
                     account |= {"realization": realization, "warnings": list(warnings)}
                     _move_in(Path(staging), folder, account, overwrite)
         return ranks.broadcast(account)
@@ -146,10 +146,15 @@ def _posterior(estimate: Estimate, realization: int | None) -> Posterior:
     return posterior.moved_by(drawn)
 
 
-def _write_simulations(study: Study, refinement: float, folder: Path) -> dict[str, Any]:
-    setup = Setup(replace(study, estimate={}, solver=study.solver.model_copy(update={"group_size": 1})), alone())
+def _setup(study: Study) -> Setup:
+    setup = Setup(replace(study, solver=study.solver.model_copy(update={"group_size": 1})), alone())
     for name in setup.missing():
         raise InputError(f"The estimate has no {name}, as its readings were all steady. It serves steady ones only.")
+    return setup
+
+
+def _write_simulations(setup: Setup, refinement: float, folder: Path) -> dict[str, Any]:
+    study = setup.study
     model, system = BlockModel(setup, refinement), system_in_metres(study.crs, study.units, setup.site.positions)
     simulations, readings = Simulations(model, system and system.to_wkt("WKT1_ESRI")), study.survey.readings
     folders = plain_names(dict.fromkeys(readings.test.tolist()), taken=[ACCOUNT])

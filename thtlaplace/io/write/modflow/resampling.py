@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from thtlaplace.aquifer.blocks.averaging import Averages
+from thtlaplace.aquifer.blocks.layered_maps import as_meshed
 from thtlaplace.aquifer.blocks.model import left_out
 from thtlaplace.aquifer.blocks.rim import Rim
 from thtlaplace.aquifer.medium import Medium
+from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, Mask
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.extras import optional
@@ -21,7 +23,6 @@ from thtlaplace.log import warn
 from thtlaplace.study.coordinates import metres_in_map_unit, nearest_unit
 from thtlaplace.study.domain import bounds
 from thtlaplace.study.grids import Map
-from thtlaplace.study.study import Study
 
 _METRES = {"meters": 1.0, "feet": 0.3048, "centimeters": 0.01}
 _SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86_400.0, "years": 365.25 * 86_400}
@@ -31,12 +32,13 @@ _MOST_DIVISIONS, _DEPTHS = 12, 8  # of a cell's samples
 class OwnModel:
     """Its arrays are [layer, cell]. A model's name may follow the simulation's path, after a #."""
 
-    def __init__(self, place: str, study: Study) -> None:
+    def __init__(self, place: str, setup: Setup) -> None:
+        study = setup.study
         self._path, self._flow = _flow_model(place)
         grid = self._flow.modelgrid
         if grid.grid_type not in ("structured", "vertex"):
             raise InputError(f"{self._path}: its grid must be structured (DIS) or by vertices (DISV).")
-        self.name, self.shape, self._study = self._flow.name, tuple(grid.shape), study
+        self.name, self.shape, self._setup = self._flow.name, tuple(grid.shape), setup
         self.length_unit = self._unit(self._flow.dis.length_units, _METRES, "LENGTH_UNITS in its grid's file")
         self.time_unit = self._unit(self._flow.simulation.tdis.time_units, _SECONDS, "TIME_UNITS in its TDIS file")
         self._metres = nearest_unit(_METRES[self.length_unit], metres_in_map_unit(study.crs, study.units))
@@ -50,13 +52,13 @@ class OwnModel:
 
     def resampled(self, layers: Sequence[int] | None) -> dict[str, Floats]:
         """By MODFLOW's names. A cell that the estimate does not cover keeps its values, and has a `mapped` of zero."""
-        medium = Medium(self._study.aquifer, self._study.zones, self._study.domain)
+        medium = self._setup.medium
         maps = [value for value in medium.given.values() if isinstance(value, Map)]
         levels, chosen = (
             self._levels.clip(*medium.span) if medium.span else self._levels,
             self._chosen(medium, maps, layers),
         )
-        averages, corners = Averages(medium, medium.given), self._corners[np.nonzero(chosen)[1]]
+        averages, corners = Averages(medium, as_meshed(self._setup)), self._corners[np.nonzero(chosen)[1]]
         spacing = min((each.x[1] - each.x[0] for each in maps), default=np.inf)
         divisions = int(np.clip(np.ceil(1.5 * np.ptp(corners, axis=1).max() / spacing), 4, _MOST_DIVISIONS))
         cells = averages.of_cells(corners, levels[chosen], divisions, _DEPTHS)
