@@ -160,7 +160,7 @@ class _Wells:
         return [self._even_within(ends, width / self._refinement) for ends, width in spans]
 
     def _even_within(self, ends: Floats, width: float) -> Size:
-        return lambda x: np.add(width, self._growth * abs(x - x.clip(ends[0], ends[1])))
+        return lambda x: width + self._growth * np.maximum(ends[0] - x, x - ends[1]).clip(0)
 
     def _maps(self) -> list[Map]:
         return [each for each in self._setup.given.values() if isinstance(each, Map)]
