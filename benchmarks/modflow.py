@@ -92,15 +92,20 @@ def studies() -> Iterator[tuple[str, tht.Study]]:
         "polygon and zone",
         tht.Study(steady, aquifer=tht.Aquifer(**plane, bed_conductance=1e-4), domain=polygon, zones=clay),
     )
-    for direction in (0, 35):
+    for direction in (0, 125):
         aquifer = tht.Aquifer(**plane, horizontal_ratio=0.3, horizontal_direction=direction)
-        yield f"anisotropy at {direction}°", tht.Study(survey(), aquifer=aquifer)
+        yield f"anisotropy at {direction}°", tht.Study(survey({"radius": 0.1}, read="PAB"), aquifer=aquifer)
     solid = {"thickness": 10, "top": 50, "conductivity": 2e-4, "specific_storage": 1e-4, "vertical_ratio": 0.3}
     screens = [{"z_top": top, "z_bottom": bottom} for top, bottom in ((45, 42), (48, 48), (46, 41))]
     layer = {"silt": tht.Zone(z_top=47, z_bottom=45.5, conductivity=2e-5)}
     yield (
         "3D, water table",
         tht.Study(survey(well, screens, read="PAB"), aquifer=tht.Aquifer(**solid, specific_yield=0.1), zones=layer),
+    )
+    short = [{"z_top": 45, "z_bottom": 44.5}, *screens[1:]]
+    yield (
+        "3D, short screen",
+        tht.Study(survey({"radius": 0.05}, short, read="PA"), aquifer=tht.Aquifer(**solid), domain=tht.Domain(**box)),
     )
     yield (
         "3D, leaky",

@@ -87,6 +87,19 @@ def test_zones_with_holes_and_parts_and_the_outline_come_from_polygons(site):
         tht.read_study(site.study)
 
 
+def test_polygons_that_are_cut_off_misnamed_or_far_away_do_not_pass_silently(site, caplog):
+    path = site.folder / "sand_and_silt.shp"
+    write_layer(path, [square(0, 0, 9), square(90_000, 0, 9)], 25832, unit=["clay", "sand"])
+    site.add("[zones.sand]", f'outline = "{path.name}"', "transmissivity = 1e-2")
+    assert (len(tht.read_study(site.study).zones), "lies 90 km from the wells" in caplog.text) == (1, True)
+    site.edit("study.toml", "zones.sand", "zones.silt")
+    with pytest.raises(tht.InputError, match="none of its 2 polygons has 'silt'"):
+        tht.read_study(site.study)
+    path.write_bytes(path.read_bytes()[:-40])
+    with pytest.raises(tht.InputError, match="feature 2: has no shape"):
+        tht.read_study(site.study)
+
+
 def test_geojson_that_holds_projected_coordinates_is_not_taken_for_degrees(site):
     site.write(
         "z.geojson", json.dumps({"type": "Feature", "properties": {}, "geometry": square(0, 0, 9).__geo_interface__})

@@ -12,6 +12,7 @@ from made_up import EAST, NORTH
 from modflow import as_estimate, differences, studies
 
 import thtlaplace as tht
+from thtlaplace.io.write.modflow.names import plain_names
 
 flopy = pytest.importorskip("flopy")
 from finite_volumes import heads_of  # noqa: E402
@@ -28,7 +29,7 @@ def worst(estimate, study, expected, folder, refinement=0.6):
     return max(differences(expected, account, folder, partial(heads_of, coarsening=16)).values())
 
 
-@pytest.mark.parametrize("name", ["leaky, casing and skin", "slug", "polygon and zone", "anisotropy at 0°"])
+@pytest.mark.parametrize("name", ["leaky, casing and skin", "slug", "polygon and zone", "anisotropy at 125°"])
 def test_each_kind_of_physics_is_carried_over(name, tmp_path):
     study = STUDIES[name]
     assert worst(as_estimate(study), study, tht.simulate(study), tmp_path) < 0.03
@@ -90,6 +91,8 @@ def test_the_command_replaces_only_its_own_files_and_names_a_missing_extra(files
         False,
         True,
     ]
+    (files.output / "export.json").unlink()
+    assert "that no export wrote" in command(*line, "--overwrite")[2]
     monkeypatch.setitem(sys.modules, "flopy", None)
     status, _, message = command(*line, "--overwrite")
     assert (status, "pip install 'thtlaplace[modflow]'" in message) == (2, True)
@@ -138,3 +141,8 @@ def test_layers_average_arithmetically_sideways_and_harmonically_upwards(tomogra
     found = {name: np.loadtxt(tmp_path / f"{name}.txt").reshape(2, -1)[:, 0] for name in ("k", "k33", "sy")}
     speeds = np.array([0.75e-4 + 0.25e-6, 1 / (0.75e4 + 0.25e6)]) * 86_400 / 0.3048
     assert np.ravel(list(found.values())) == pytest.approx([speeds[0], 7, speeds[1], 7, 0.2, 0])
+
+
+def test_names_are_made_safe_and_kept_apart():
+    found = plain_names(["a b", "a_b", "A_B", "../Ü", "end"], taken=["END"])
+    assert list(found.values()) == ["a_b_3", "a_b", "A_B_2", "_U", "end_2"]

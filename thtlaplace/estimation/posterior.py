@@ -40,6 +40,7 @@ class Posterior:
     converged: bool
     well_values: Mapping[str, float] = field(default_factory=dict)  # the wells' other estimates, by label
     contacts: Contacts | None = None  # of any facies. The priors are then of the variation inside them
+    crs: str | None = None  # of its coordinates
 
     @classmethod
     def of(
@@ -68,6 +69,7 @@ class Posterior:
             parameters=parts,
             reduced_jacobian=reduced_jacobian,
             converged=converged,
+            crs=fitted.crs,
             well_values={
                 label: getattr(wells[label.rpartition(".")[0]], name_of(label))
                 for label in (*casings, *(key for key in parts if key.endswith(".well_loss")))
@@ -85,13 +87,19 @@ class Posterior:
             low, high = np.array([axis[[0, -1]] for axis in self.axes[:2]]).T
             if not (abs(wells - (low + high) / 2) <= (high - low) / 2).all(axis=1).any():
                 warn("No well of this study lies on the estimate's maps. Check that both have the same coordinates.")
+        if self.crs and study.crs and self.crs.upper() != study.crs.upper():
+            warn(
+                f"The study is in {study.crs}, but the estimate in {self.crs}. Its wells are taken to be in the latter."
+            )
         if study.domain != Domain() and not np.array_equal(bounds(study.domain), bounds(self.domain)):  # type: ignore[arg-type]
             warn("The study's domain is ignored: the estimate has its own.")
         study = replace(
             study, aquifer=self.aquifer, zones=self.zones, domain=self.domain, hold=(), free=(), estimate={}, logs=()
         )
         skins = {f"{well}.skin": skin for well, skin in self.skins.items()}
-        return with_values(replace(study, measurements=(), noise=self.noise), {**skins, **self.well_values})
+        return with_values(
+            replace(study, measurements=(), noise=self.noise, crs=self.crs or study.crs), {**skins, **self.well_values}
+        )
 
     def moved_by(self, changes: Mapping[str, Floats]) -> Self:
         """With an aquifer whose maps have these changes to their logarithms. Its uncertainty stays as it is."""

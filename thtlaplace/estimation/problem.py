@@ -33,7 +33,7 @@ from thtlaplace.study.thinning import rate_changes, stretches
 
 _ROWS_A_DECADE = 3  # of time, that compression keeps of a well pair's readings as a rule
 _LARGE_JACOBIAN = 50_000_000  # entries
-_FACIES_OVER_SMOOTH = 3, 5  # in the Jacobians' size: the latent one has twice the columns, and double precision
+_FACIES_OVER_SMOOTH = 4, 7  # in the Jacobians' size: the search holds three more, in double precision
 _FULL_OVER_COARSE = 2.3  # the ratio of the two meshes' unknowns
 
 

@@ -1,6 +1,6 @@
 """A borehole as a column of cells, so that the level in the well is a head of the model like any other.
 
-The cells conduct freely upwards, are sealed at both ends, and store what the casing does. Sideways they conduct so much
+The cells conduct freely upwards and store what the casing does. Sideways they conduct so much
 that the loss between them and the aquifer is that of the true radius and skin.
 """
 
@@ -27,10 +27,11 @@ def drill(cells: CellProperties, grid: BlockGrid, site: Site, skins: Floats) -> 
         if has_borehole(site, well):
             inner, radius = _losses(grid, row, column)
             factor = 1 + (np.log(radius / site.radii[well]) + skins[well]) / inner
-            if (_LEAST_FACTOR - factor) * inner > _TOLERATED_LOSS and well in site.read_while_pumping:
+            if (excess := (_LEAST_FACTOR - factor) * inner) > _TOLERATED_LOSS and well in site.read_while_pumping:
                 warn(
-                    f"The cell of '{site.wells[well].name}' is squeezed by other wells, so its own drawdown "
-                    "is too large."
+                    f"Another well or an edge leaves '{site.wells[well].name}' too small a cell for its "
+                    "radius and skin. "
+                    f"So the drawdown inside it is too large by about {excess:.1f} Q/2πT. Other wells are not affected."
                 )
         elif len(layers) > 1:
             factor = _THIN_WELL
@@ -38,10 +39,12 @@ def drill(cells: CellProperties, grid: BlockGrid, site: Site, skins: Floats) -> 
             continue
         here, volume = (layers, row, column), grid.areas[row, column] * np.diff(grid.z)[layers].sum()
         cells.vertical[here] = _OPEN_HOLE * cells.along[here].max() / max(1.0, grid.areas[row, column])
-        for cap in {layers[0] - 1, layers[-1] + 1} & set(range(grid.shape[0])) - set(layers):
-            cells.vertical[cap, row, column] = _SEALED * min(
-                cells.vertical[cap, row, column], cells.along[cap, row, column]
-            )
+        for end, cap in ((layers[0], layers[0] - 1), (layers[-1], layers[-1] + 1)):
+            if 0 <= cap < grid.shape[0]:  # an end resists as much as a side does, for each square metre
+                side = max(factor, _LEAST_FACTOR) * grid.areas[row, column] ** 0.5 / cells.along[end, row, column]
+                cells.vertical[cap, row, column] = 1 / (
+                    1 / cells.vertical[cap, row, column] + side / np.diff(grid.z)[cap]
+                )
         cells.along[here] /= max(factor, _LEAST_FACTOR)
         cells.across[here] /= max(factor, _LEAST_FACTOR)
         # Behind a skin the aquifer's own storage in these cells would act as a casing.

@@ -7,14 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from thtlaplace.aquifer.blocks.lines import Size, centred, filled, growing_from
-from thtlaplace.aquifer.blocks.rim import Rim
+from thtlaplace.aquifer.blocks.rim import Rim, turned
 from thtlaplace.aquifer.medium import skins_of
 from thtlaplace.aquifer.meshing.scales import Scales, scales_of
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats, Indices
+from thtlaplace.log import warn
+from thtlaplace.study.aquifer import outlines
 from thtlaplace.study.geology.surfaces import mesh_levels
-from thtlaplace.study.grids import Map, Raster, raster_bounds
+from thtlaplace.study.grids import Map, Raster, grid_points, raster_bounds
 
 _CELLS_TO_NEAREST = 14  # from a pumped well to the nearest one that feels it, if they did not grow
 _CELLS_ACROSS = {2: (40, 120), 3: (16, 40)}  # the well field: the fewest, and the most that a map may ask for
@@ -22,6 +24,8 @@ _GROWTH = {2: 0.14, 3: 0.22}  # from one cell to the next, away from the pumped 
 _BOREHOLE_GROWTH, _BOREHOLE_CELL = 0.45, 4.0  # the same next to a borehole, and its cell's width in radii
 _THIN_CELL = 0.25  # of the usual width, for a screen with no radius, whose cells stand in the way of the flow
 _SLACK = 0.006  # of a well's distance from the pumped ones, by which it may lie off the middle of its cell
+_LEAST_COSINE = 0.15  # a larger shift would change a distance by its square
+_CELLS_IN_A_ZONE = 6  # across its breadth
 _RIM_CELLS = {2: 150, 3: 50}  # across a domain whose sides do not follow the grid
 _LAYERS_A_NODE, _LAYER_GROWTH = 3.5, 0.3  # between two levels of a map; and away from a pumped screen's ends
 _LAYERS, _WATER_TABLE = (10, 45), 2e-3  # the fewest and most away from screens; the share that a top layer takes
@@ -29,20 +33,26 @@ _LAYERS, _WATER_TABLE = (10, 45), 2e-3  # the fewest and most away from screens;
 
 @dataclass(frozen=True)
 class BlockGrid:
-    """The edges of the cells, ascending. A plane aquifer is one layer that is 1 m thick."""
+    """The edges of the cells, ascending. A plane aquifer is one layer that is 1 m thick.
+
+    Its x, y and rim are in a frame that is turned anticlockwise by `angle` degrees, so that it follows any anisotropy.
+    """
 
     x: Floats
     y: Floats
     z: Floats
     rim: Rim
+    angle: float
 
     @classmethod
     def of(cls, setup: Setup, refinement: float = 1.0) -> BlockGrid:
         site, scales = setup.site, scales_of(setup.site, setup.medium, setup.given, 1.0)
-        rim = Rim.of(setup.study.domain, site.box + np.array([[-1], [1]]) * max(scales.reach, 2 * site.extent))
-        wells = _Wells(setup, scales, refinement)
+        direction = setup.given.get("horizontal_direction", 0.0)
+        angle = 0.0 if callable(direction) else (direction + 45) % 90 - 45
+        far_field = _box(turned(site.positions, -angle)) + np.array([[-1], [1]]) * max(scales.reach, 2 * site.extent)
+        rim, wells = Rim.of(setup.study.domain, far_field, -angle), _Wells(setup, scales, refinement, angle)
         x, y = (wells.in_plan(axis, rim) for axis in (0, 1))
-        return cls(x, y, wells.in_depth(*site.span) if site.span else np.array([-1.0, 0.0]), rim)
+        return cls(x, y, wells.in_depth(*site.span) if site.span else np.array([-1.0, 0.0]), rim, angle)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -63,14 +73,17 @@ class BlockGrid:
 
     @property
     def corners(self) -> Floats:
-        """(rows × columns, 4, 2), in order round each cell."""
+        """(rows × columns, 4, 2), in order round each cell and in the wells' own frame."""
         x, y = np.meshgrid(self.x, self.y)
-        nodes = np.stack([x, y], axis=-1)
+        nodes = turned(np.stack([x, y], axis=-1), self.angle)
         return np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=2).reshape(-1, 4, 2)
 
     def cells_of(self, site: Site, well: int) -> tuple[Indices, int, int]:
         """The layers of its screen, its row and its column."""
-        column, row = (_cell_at(edges, at) for edges, at in zip((self.x, self.y), site.positions[well], strict=True))
+        column, row = (
+            _cell_at(edges, at)
+            for edges, at in zip((self.x, self.y), turned(site.positions[well], -self.angle), strict=True)
+        )
         (low, high), middles = site.screens[well], (self.z[1:] + self.z[:-1]) / 2
         layers = np.flatnonzero((middles > low) & (middles < high))
         return layers if len(layers) else np.array([_cell_at(self.z, (low + high) / 2)]), row, column
@@ -81,6 +94,10 @@ def has_borehole(site: Site, well: int) -> bool:
     return bool(site.radii[well]) and (well in site.read_while_pumping or well in site.wellbores)
 
 
+def _box(points: Floats) -> Floats:
+    return np.array([points.min(axis=0), points.max(axis=0)])
+
+
 def _cell_at(edges: Floats, place: float) -> int:
     return int(np.clip(np.searchsorted(edges, place) - 1, 0, len(edges) - 2))
 
@@ -88,7 +105,8 @@ def _cell_at(edges: Floats, place: float) -> int:
 class _Wells:
     """The widths of cells that the wells and the maps ask for."""
 
-    def __init__(self, setup: Setup, scales: Scales, refinement: float) -> None:
+    def __init__(self, setup: Setup, scales: Scales, refinement: float, angle: float) -> None:
+        self._angle, self._places = angle, turned(setup.site.positions, -angle)
         self._setup, self._site, self._refinement = setup, (site := setup.site), refinement
         self._dimensions, self._stretch = setup.medium.dimensions, np.sqrt(scales.vertical_ratio)
         self._growth = _GROWTH[self._dimensions] / refinement
@@ -96,14 +114,18 @@ class _Wells:
         for source in site.sources:
             felt = (site.longest_lags[source] > 0) & (np.arange(len(gaps)) != source)
             gaps[source, felt] = site.distances(source, scales.vertical_ratio)[felt]
-        self._slack = _SLACK * np.minimum(np.minimum(gaps.min(axis=0), gaps.min(axis=1)), site.extent)
+        # A shift across the line between two wells hardly changes their distance.
+        pairs = np.minimum(np.minimum(gaps, gaps.T), site.extent)[..., None]
+        cosines = abs(site.middles[:, None, 2:] - site.middles[:, 2:]) if site.span else np.zeros_like(pairs)
+        cosines = np.concatenate([abs(self._places[:, None] - self._places), cosines / self._stretch], axis=2) / pairs
+        self._slack = np.min(_SLACK * pairs / cosines.clip(_LEAST_COSINE, 1), axis=1)  # (wells, axes)
         nearest = np.minimum(gaps.min(axis=1), min(site.extent, 4 * scales.decay_length))
         self._at_sources = nearest[site.sources] / _CELLS_TO_NEAREST / refinement
         self._boreholes = [well for well in range(len(gaps)) if has_borehole(site, well)]
         self._borehole_cells = _BOREHOLE_CELL * site.radii * np.exp(-skins_of(site, setup.given).clip(max=0))
 
     def in_plan(self, axis: int, rim: Rim) -> Floats:
-        site, places, boreholes = self._site, self._site.positions[:, axis], self._boreholes
+        site, places, boreholes = self._site, self._places[:, axis], self._boreholes
         # The flow into a well that is read while it pumps, or takes a slug, must be resolved down to its radius.
         resolved = [well for well in boreholes if well in site.read_while_pumping]
         sizes = [
@@ -112,7 +134,7 @@ class _Wells:
             *self._of_the_ground(axis, rim),
         ]
         size = _least(sizes)
-        widths, slack = size(places), self._slack.copy()
+        widths, slack = size(places), self._slack[:, axis].copy()
         widths[site.wellbores] *= _THIN_CELL
         widths[boreholes] = self._borehole_cells[boreholes]
         order = [*boreholes, *(well for well in range(len(places)) if well not in boreholes)]
@@ -143,31 +165,51 @@ class _Wells:
             sizes.append(growing_from([top], [_WATER_TABLE * thickness], 0.8))
         size, points = _least(sizes), np.flatnonzero(site.screens[:, 1] == site.screens[:, 0])
         levels = site.screens[points, 0]
-        return filled(centred(levels, size(levels), self._slack[points], np.clip(breaks, base, top)), size)
+        return filled(centred(levels, size(levels), self._slack[points, 2], np.clip(breaks, base, top)), size)
 
     def _of_the_ground(self, axis: int, rim: Rim) -> list[Size]:
-        """Even cells over the well field, wider ones over the rest of the maps, and a limit where the rim slants."""
+        """Even cells over the well field, the maps and the zones, and a limit where the rim slants."""
         site, (fewest, most) = self._site, _CELLS_ACROSS[self._dimensions]
-        grids = [(each.axes[axis][[0, -1]], each.axes[axis][1] - each.axes[axis][0]) for each in self._maps()]
+
+        def span(points: Floats) -> Floats:
+            return _box(turned(points, -self._angle))[:, axis]
+
         rasters = [each for each in self._setup.given.values() if isinstance(each, Raster)]
-        grids += [(raster_bounds(each)[:, axis], each.cell_size[axis]) for each in rasters]
+        grids = [(span(grid_points(list(raster_bounds(each).T))), each.cell_size.min()) for each in rasters]
+        grids += [
+            (span(grid_points([each.x[[0, -1]], each.y[[0, -1]]])), each.x[1] - each.x[0]) for each in self._maps()
+        ]
         finest = min((spacing for _, spacing in grids), default=np.inf) / (2.5 if self._dimensions == 2 else 1.5)
         even = np.clip(finest, site.extent / most, site.extent / fewest)
-        spans = [(site.box[:, axis] + np.array([-0.1, 0.1]) * site.extent, even)]
+        spans = [(span(site.positions) + np.array([-0.1, 0.1]) * site.extent, even)]
         spans += [(ends, max(spacing, 2 * even, np.ptp(ends) / most)) for ends, spacing in grids]
+        for name, zone in self._setup.medium.zones.items():
+            for corners in outlines(zone)[:1]:
+                ends, wanted = span(corners), _breadth(corners) / _CELLS_IN_A_ZONE
+                spans.append((ends, width := max(wanted, np.ptp(ends) / (2 * most))))
+                if width > 2 * wanted * self._refinement:
+                    warn(f"The zone '{name}' is under three cells wide, which is inaccurate. Raise the refinement.")
         if not rim.is_box:
             spans.append((rim.box[:, axis], np.ptp(rim.box[:, axis]) / _RIM_CELLS[self._dimensions]))
         return [self._even_within(ends, width / self._refinement) for ends, width in spans]
 
     def _even_within(self, ends: Floats, width: float) -> Size:
-        return lambda x: width + self._growth * np.maximum(ends[0] - x, x - ends[1]).clip(0)
+        low, high = ends.tolist()
+        return lambda x: width + self._growth * np.maximum(low - x, x - high).clip(0)
 
     def _maps(self) -> list[Map]:
         return [each for each in self._setup.given.values() if isinstance(each, Map)]
 
 
+def _breadth(outline: Floats) -> float:
+    """Twice the area over the perimeter, which is the width of a long strip."""
+    corners = (outline - outline[0]) @ [1, 1j]
+    sides = np.roll(corners, -1) - corners
+    return float(abs((corners.conj() @ sides).imag) / abs(sides).sum())
+
+
 def _least(sizes: list[Size]) -> Size:
-    return lambda at: np.min([size(at) for size in sizes], axis=0)
+    return lambda at: np.array([size(at) for size in sizes], dtype=float).min(axis=0)
 
 
 def _holding(places: Floats, widths: Floats, at: Floats) -> Floats:

@@ -17,10 +17,8 @@ from thtlaplace.study.grids import Map
 
 _KEPT = 0.5  # of the variation within a layer of the mesh, which its three tetrahedra at different heights keep
 _SAMPLES = 4  # over a layer
-_STEEP, _STEEP_SHARE = (
-    1.2,
-    0.05,
-)  # a step in the logarithm between two levels, and the share of such steps that is named
+_STEEP = 2.3  # a step in the logarithm between two levels of a map
+_STEEP_SHARE = 0.05  # of the steps between the wells, that must be so steep for a warning
 
 
 def as_meshed(setup: Setup) -> Values:

@@ -10,6 +10,7 @@ from thtlaplace.aquifer.blocks.averaging import CONDUCTIONS, Averages
 from thtlaplace.aquifer.blocks.boreholes import drill
 from thtlaplace.aquifer.blocks.grid import BlockGrid
 from thtlaplace.aquifer.blocks.layered_maps import as_meshed
+from thtlaplace.aquifer.blocks.rim import turned
 from thtlaplace.aquifer.medium import Medium, sample, skins_of
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, Mask
@@ -36,6 +37,11 @@ class BlockModel:
         self._averages, corners = Averages(setup.medium, as_meshed(setup)), grid.corners
         levels = np.repeat(np.column_stack([grid.z[:-1], grid.z[1:]]), len(corners), axis=0)
         self.cells = self._averages.of_cells(np.tile(corners, (grid.shape[0], 1, 1)), levels).reshaped(*grid.shape)
+        self.cells.direction[:] -= grid.angle
+        # A turn by a right angle only swaps the two conductivities.
+        swaps = abs(self.cells.direction % 180 - 90) < 1e-6
+        self.cells.along[swaps], self.cells.across[swaps] = self.cells.across[swaps], self.cells.along[swaps]
+        self.cells.direction[:] = ((self.cells.direction + 90 * swaps + 90) % 180 - 90).round(6)
         leakage = self.cells.leakance * grid.areas
         for form, layer in ((forms.base, 0), (forms.top, -1)):
             leakance, storage = (
@@ -58,7 +64,10 @@ class BlockModel:
 
     def _middles(self) -> Floats:
         middles = np.empty((*self.grid.shape, 3))
-        middles[..., :2], middles[..., 2] = self.grid.middles, self.grid.z[:-1, None, None] + self.grid.thicknesses / 2
+        middles[..., :2], middles[..., 2] = (
+            turned(self.grid.middles, self.grid.angle),
+            self.grid.z[:-1, None, None] + self.grid.thicknesses / 2,
+        )
         return middles
 
     def _edges(self) -> dict[str, Floats]:

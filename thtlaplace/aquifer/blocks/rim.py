@@ -12,23 +12,30 @@ from thtlaplace.fem.polygon import crosses
 from thtlaplace.study.domain import Domain, conditions, outline
 
 
+def turned(points: Floats, angle: float) -> Floats:
+    """Anticlockwise about the origin, by so many degrees."""
+    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    return points @ np.array([[cos, sin], [-sin, cos]])
+
+
 @dataclass(frozen=True)
 class Rim:
     pieces: Floats  # (pieces, their two ends, x and y)
     conditions: Names
 
     @classmethod
-    def of(cls, domain: Domain, far_field: Floats) -> Rim:
-        """An unbounded aquifer ends at the box `far_field`. A mesh must be of triangles."""
+    def of(cls, domain: Domain, far_field: Floats, angle: float = 0.0) -> Rim:
+        """The domain is turned by the angle. An unbounded one ends at the box `far_field`."""
         if domain.mesh:
-            return cls._of_mesh(domain, domain.mesh)
-        corners = outline(domain)
-        if corners is None:
+            return cls._of_mesh(domain, domain.mesh, angle)
+        if (corners := outline(domain)) is None:
             corners = np.column_stack([far_field[[0, 1, 1, 0], 0], far_field[[0, 0, 1, 1], 1]])
+        else:
+            corners = turned(corners, angle)
         return cls(np.stack([corners, np.roll(corners, -1, axis=0)], axis=1), np.array(conditions(domain)))
 
     @classmethod
-    def _of_mesh(cls, domain: Domain, mesh: Mesh) -> Rim:
+    def _of_mesh(cls, domain: Domain, mesh: Mesh, angle: float) -> Rim:
         sides, counts = np.unique(np.sort(mesh.cells[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0, return_counts=True)
         named = {
             tuple(sorted(side)): kind
@@ -37,7 +44,9 @@ class Rim:
             for side in mesh.boundaries[name].tolist()
         }
         outer = sides[counts == 1]
-        return cls(mesh.nodes[outer], np.array([named.get(tuple(side), "fixed") for side in outer.tolist()]))
+        return cls(
+            turned(mesh.nodes[outer], angle), np.array([named.get(tuple(side), "fixed") for side in outer.tolist()])
+        )
 
     @property
     def box(self) -> Floats:

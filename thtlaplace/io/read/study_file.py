@@ -30,6 +30,7 @@ from thtlaplace.io.read.survey_tables import read_logs, read_measurements
 from thtlaplace.io.read.text import read_text
 from thtlaplace.io.read.timing import Timing
 from thtlaplace.io.read.well_table import WellTable
+from thtlaplace.log import warn
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.settings import Settings
@@ -213,6 +214,12 @@ class StudyFile:
             if more:
                 raise self._folder.error(
                     "[domain] outline", f"{name} has holes or several parts. It must be one polygon."
+                )
+            if "edges" in values:  # a GIS may turn a polygon round when it saves it
+                first, second = (f"({x:.1f}, {y:.1f})" for x, y in values["outline"][:2])
+                warn(
+                    f"{name}: the first of the edges runs from {first} to {second} m. Check that they follow "
+                    "that order."
                 )
         if "mesh" in values:
             source = open_mesh(path := self._folder.locate("[domain] mesh", str(values["mesh"])))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from thtlaplace.arrays import Floats
+from thtlaplace.errors import InputError, suggest
 from thtlaplace.io.read.spatial.features import FEATURE_FILE, Features
 from thtlaplace.io.read.spatial.projection import WGS_84, in_a_plane, length_unit
 from thtlaplace.io.read.study_folder import StudyFolder
@@ -15,6 +16,7 @@ from thtlaplace.io.read.tabular.columns import recognize
 from thtlaplace.io.read.tabular.header import NoHeaderError
 from thtlaplace.io.read.tabular.sheet import Sheet
 from thtlaplace.io.read.tabular.table import Table
+from thtlaplace.log import listed, warn
 from thtlaplace.units import unit_factor
 
 _PLACE, _REST = WELLS[1:3], (WELLS[0], *WELLS[3:])
@@ -45,11 +47,16 @@ class WellTable:
 
     def _from_features(self, features: Features, grid_unit: str | None) -> None:
         """The points say where the wells are, whatever coordinates their fields may hold."""
-        fields = {
-            name: column for name, column in features.attributes.items() if not recognize(name, (*_PLACE, *DEGREES))
-        }
-        if sum(bool(recognize(name, WELLS[:1])) for name in fields) > 1:  # a GIS numbers its features itself
-            fields = {name: column for name, column in fields.items() if name.lower() != "id"}
+        known = {name: match[0] for name in features.attributes if (match := recognize(name, WELLS + DEGREES))}
+        # Of several fields that could name a well, one that says so comes first, and a GIS's own numbers last.
+        names = sorted(
+            (n for n in known if known[n] is WELLS[0]), key=lambda n: ("well" not in n.lower(), n.lower() == "id")
+        )
+        if not names:
+            raise InputError(f"{features.name}: needs a field 'well' or 'name'. {suggest('well', features.attributes)}")
+        fields = {name: features.attributes[name] for name in (names[0], *(n for n in known if known[n] in WELLS[3:]))}
+        if ignored := [name for name in features.attributes if name not in known]:
+            warn(f"{features.name}: these fields are ignored: {listed(ignored)}.")
         # A first column of numbers keeps a well that has only a name from passing for a note.
         rows = [
             ["feature", *fields],

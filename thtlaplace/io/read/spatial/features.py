@@ -39,7 +39,13 @@ class Features:
             pyogrio.errors.DataLayerError,
             self._shapely.errors.ShapelyError,
         ) as error:
-            raise InputError(f"{path}: cannot be read ({str(error).split(';')[0].rstrip('.')}).") from None
+            parts_too = ", or a file beside it" * bool(self.companions)
+            raise InputError(f"{path}{parts_too}: cannot be read ({str(error).split(';')[0].rstrip('.')}).") from None
+        except UnicodeError:
+            raise InputError(
+                f"{path}: its text is not in the encoding that it states. Save it again as UTF-8."
+            ) from None
+        self._layer = layer
         self.name = f"{path}#{layer}" if path.suffix.lower() == ".gpkg" else str(path)
         self.attributes = {
             str(name): list(map(_as_text, column)) for name, column in zip(about["fields"], columns, strict=True)
@@ -67,17 +73,17 @@ class Features:
 
     def rings(self, name: str | None) -> list[Floats]:
         """The outlines and holes of the polygons, joined. If some have this `name` in any field, only those count."""
-        shapes = [
-            (number, shape)
-            for number, shape in enumerate(self._shapes)
-            if shape and shape.geom_type in _KINDS["polygons"]
-        ]
+        for number in np.flatnonzero(self._shapely.is_missing(self._shapes)).tolist():
+            raise InputError(
+                f"{self.name}, feature {number + 1}: has no shape. Remove it, or check that the file is whole."
+            )
+        shapes = [(number, shape) for number, shape in enumerate(self._shapes) if shape.geom_type in _KINDS["polygons"]]
         texts = {
             number: {column[number].strip().lower() for column in self.attributes.values()} for number, _ in shapes
         }
         if named := [(number, shape) for number, shape in shapes if name and name.lower() in texts[number]]:
             shapes = named
-        elif name and len(shapes) > 1 and name.lower() not in self.name.rpartition("/")[2].lower():
+        elif name and len(shapes) > 1 and name.lower() != self._layer.lower():
             words = sorted({text for own in texts.values() for text in own if re.search(r"[^\W\d]", text)})
             raise InputError(
                 f"{self.name}: none of its {len(shapes)} polygons has '{name}' in a field. Give the zone's name to "

@@ -15,6 +15,7 @@ from thtlaplace.study.coordinates import coordinate_system, metres_in_unit, near
 from thtlaplace.study.grids import Raster, grid_points, raster_bounds
 from thtlaplace.units import unit_factor
 
+_FAR = 10_000.0  # metres
 _MOST_CELLS = 2000  # along a side of a raster that is resampled
 
 
@@ -36,6 +37,14 @@ class Frame:
         return Raster(raster.values, tuple(metres * raster.corner), metres * raster.cell_size)
 
     def rings(self, rings: list[Floats], path: str, own: Any) -> list[Floats]:
+        placed = self._placed(rings, path, own)
+        corners, middle = np.vstack(placed), self.wells.mean(axis=0)
+        gap = np.linalg.norm(middle - middle.clip(corners.min(axis=0), corners.max(axis=0)))
+        if gap > max(_FAR, 10 * np.ptp(self.wells, axis=0).max()):
+            warn(f"{path}: lies {gap / 1000:,.0f} km from the wells. Check its coordinate system.")
+        return placed
+
+    def _placed(self, rings: list[Floats], path: str, own: Any) -> list[Floats]:
         if own is None:
             corners = np.vstack(rings)
             metres = self._guessed_metres(path, np.array([corners.min(axis=0), corners.max(axis=0)]))

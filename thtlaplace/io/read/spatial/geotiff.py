@@ -32,7 +32,7 @@ def read_geotiff(path: Path, is_positive: bool = True) -> tuple[Raster, Any, lis
             place, system = file.transform, CRS.from_wkt(file.crs.to_wkt()) if file.crs else None
             companions = [Path(name) for name in file.files[1:]]
     except rasterio.errors.RasterioError as error:
-        raise InputError(f"{path}: cannot be read as a GeoTIFF ({error}).") from None
+        raise InputError(f"{path}: cannot be read as a GeoTIFF ({error.__cause__ or error}).") from None
     if (missing := np.isnan(values)).all():
         raise InputError(f"{path}: no cell has data.")
     if (wrong := ~missing & ~(np.isfinite(values) & ((values > 0) | (not is_positive)))).any():

@@ -17,12 +17,11 @@ from mpi4py import MPI
 
 from thtlaplace.aquifer.blocks.model import BlockModel
 from thtlaplace.aquifer.setup import Setup
-from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.extras import optional
 from thtlaplace.io.write.modflow.names import plain_names
-from thtlaplace.io.write.modflow.resampling import OwnModel
+from thtlaplace.io.write.modflow.resampling import OwnModel, explaining_flopy
 from thtlaplace.io.write.modflow.simulation import HEADS, OUTPUTS, Simulations
 from thtlaplace.io.write.netcdf import read_realization
 from thtlaplace.io.write.posterior_file import read_posterior
@@ -97,9 +96,9 @@ def export(
                     if onto is None:
                         account |= _write_simulations(setup, refinement, Path(staging))
                     else:
-                        account |= _write_arrays(OwnModel(os.fspath(onto), setup), layers, Path(staging))
+                        account |= _write_arrays(os.fspath(onto), setup, layers, Path(staging))
                     account |= {"realization": realization, "warnings": list(warnings)}
-                    _move_in(Path(staging), folder, account, overwrite)
+                    _move_in(Path(staging), folder, account)
         return ranks.broadcast(account)
 
 
@@ -172,8 +171,10 @@ def _write_simulations(setup: Setup, refinement: float, folder: Path) -> dict[st
     }
 
 
-def _write_arrays(model: OwnModel, layers: Sequence[int] | None, folder: Path) -> dict[str, Any]:
-    arrays: dict[str, Floats] = model.resampled(layers)
+def _write_arrays(place: str, setup: Setup, layers: Sequence[int] | None, folder: Path) -> dict[str, Any]:
+    with explaining_flopy(place):
+        model = OwnModel(place, setup)
+        arrays = model.resampled(layers)
     for name, values in arrays.items():
         np.savetxt(folder / f"{name}.txt", values.reshape(-1, values.shape[-1]), "%.8g")
     return {
@@ -186,13 +187,14 @@ def _write_arrays(model: OwnModel, layers: Sequence[int] | None, folder: Path) -
     }
 
 
-def _move_in(staging: Path, folder: Path, account: dict[str, Any], overwrite: bool) -> None:
+def _move_in(staging: Path, folder: Path, account: dict[str, Any]) -> None:
     """What an earlier export listed goes, with MODFLOW's output from it. Any other file stays."""
     names = sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file())
-    for name in () if overwrite else (name for name in names if (folder / name).exists()):
-        raise InputError(f"{folder}: already holds {name}. Choose another folder, or use --overwrite.")
+    stale = _listed_files(folder)
+    for name in (name for name in names if (folder / name).exists() and folder / name not in stale):
+        raise InputError(f"{folder}: holds a {name} that no export wrote. Choose another folder.")
     (staging / ACCOUNT).write_text(json.dumps(account | {"files": names}, indent=2) + "\n", encoding="utf-8")
-    account["files"], stale = names, _listed_files(folder)
+    account["files"] = names
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as beside:  # a full disk shows before any loss
         shutil.copytree(staging, beside, dirs_exist_ok=True)

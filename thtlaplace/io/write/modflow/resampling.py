@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from thtlaplace.errors import InputError, suggest
 from thtlaplace.extras import optional
 from thtlaplace.fem import forms
 from thtlaplace.log import warn
-from thtlaplace.study.coordinates import metres_in_map_unit, nearest_unit
+from thtlaplace.study.coordinates import coordinate_system, metres_in_map_unit, metres_in_unit, nearest_unit
 from thtlaplace.study.domain import bounds
 from thtlaplace.study.grids import Map
 
@@ -44,7 +45,9 @@ class OwnModel:
         self._metres = nearest_unit(_METRES[self.length_unit], metres_in_map_unit(study.crs, study.units))
         rings, vertices = [list(ring) for ring in grid.iverts], np.asarray(grid.verts, dtype=float)
         most = max(map(len, rings))
-        self._corners = self._metres * vertices[[ring + ring[-1:] * (most - len(ring)) for ring in rings]]
+        self._corners = (
+            self._metres * self._stretch() * vertices[[ring + ring[-1:] * (most - len(ring)) for ring in rings]]
+        )
         surfaces = self._metres * np.reshape(grid.top_botm, (self.shape[0] + 1, -1))
         self._levels = np.stack([surfaces[1:], surfaces[:-1]], axis=-1)
         is_active = True if grid.idomain is None else np.reshape(grid.idomain, (self.shape[0], -1)) > 0
@@ -79,6 +82,13 @@ class OwnModel:
             found["sy"] = averages.on_face(corners, forms.top, 1, divisions)
         self._warn_of_the_rest(medium)
         return self._with_own_values(found, chosen)
+
+    def _stretch(self) -> float:
+        """Of true metres in the wells' frame, if survey feet were taken there for plain ones."""
+        study = self._setup.study
+        if not study.crs or self.length_unit == "feet":
+            return 1.0
+        return metres_in_map_unit(study.crs, study.units) / metres_in_unit(coordinate_system(study.crs))
 
     def _chosen(self, medium: Medium, maps: list[Map], layers: Sequence[int] | None) -> Mask:
         """The active cells of those layers whose middles lie on the maps, and in the aquifer."""
@@ -148,6 +158,16 @@ class OwnModel:
             warn(message)
         for name in sorted({"leakage_resistance", "bed_conductance"} & set(medium.names)):
             warn(f"The arrays do not hold the {name}. Give your model a boundary for it.")
+
+
+@contextmanager
+def explaining_flopy(place: str) -> Iterator[None]:
+    """FloPy reads an array's own file only when its values are asked for."""
+    errors = optional("flopy.mf6.mfbase", "Reading a MODFLOW 6 model")
+    try:
+        yield
+    except (errors.MFDataException, errors.FlopyException) as error:
+        raise InputError(f"{place}: FloPy cannot read it ({' '.join(str(error).split())[:400]}).") from None
 
 
 def _flow_model(place: str) -> tuple[Path, Any]:

@@ -9,9 +9,11 @@ import numpy as np
 
 from thtlaplace.aquifer.blocks.model import BlockModel
 from thtlaplace.aquifer.blocks.periods import Period, periods_of
+from thtlaplace.aquifer.blocks.rim import turned
 from thtlaplace.arrays import Floats
 from thtlaplace.extras import optional
 from thtlaplace.io.write.modflow.names import plain_names
+from thtlaplace.log import warn
 
 HEADS = "heads.csv"
 OUTPUTS = HEADS, "aquifer.hds", "aquifer.lst", "mfsim.lst", "aquifer.dis.grb"  # that a run of MODFLOW leaves
@@ -27,7 +29,7 @@ class Simulations:
         """`projection` is the coordinate system in metres, as well-known text."""
         self._model, self._projection = model, projection
         self._mf6 = optional("flopy", "Exporting to MODFLOW 6").mf6
-        names = plain_names((well.name for well in model.site.wells), taken=["time"])
+        names = plain_names((well.name for well in model.site.wells), taken=["time", "begin", "end"])
         self.columns = {name: plain.upper() for name, plain in names.items()}
 
     def write(self, test: str, folder: Path) -> None:
@@ -69,12 +71,13 @@ class Simulations:
     def _add_aquifer(self, flow: Any, periods: list[Period]) -> bool:
         """Every cell is confined, since the flow is linear. Returns whether the equations are symmetric."""
         mf6, grid, cells = self._mf6, self._model.grid, self._model.cells
-        layers, rows, columns = grid.shape
+        (layers, rows, columns), origin = grid.shape, turned(np.array([grid.x[0], grid.y[0]]), grid.angle)
         mf6.ModflowGwfdis(
             flow,
             length_units="meters",
-            xorigin=grid.x[0],
-            yorigin=grid.y[0],
+            xorigin=origin[0],
+            yorigin=origin[1],
+            angrot=grid.angle or None,
             nlay=layers,
             nrow=rows,
             ncol=columns,
@@ -91,6 +94,11 @@ class Simulations:
         is_turned = not is_isotropic and bool(abs(cells.direction).max() > 1e-6)
         arrays |= {} if is_isotropic else {"k22": cells.across}
         arrays |= {"angle1": cells.direction} if is_turned else {}
+        if is_turned:
+            warn(
+                "The zones' anisotropy has several directions. That needs XT3D, which is slow, and inexact "
+                "in a pumped well."
+            )
         given = {name: _as_modflow(values) for name, values in arrays.items()}
         mf6.ModflowGwfnpf(flow, icelltype=0, xt3doptions=is_turned or None, **given)
         steady = {number: True for number, period in enumerate(periods) if period.is_steady}

@@ -1,0 +1,93 @@
+"""What the report draws of each series: its curves, their derivatives, and any raw record."""
+
+from typing import Any
+
+import numpy as np
+
+from thtlaplace.arrays import Floats, Indices, root_mean_square
+from thtlaplace.estimation.diagnosis.search import Candidate
+from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.series_panels import Panel, log_derivative, panel, record_panel
+from thtlaplace.study.logged import LoggedSeries
+from thtlaplace.study.readings import series
+from thtlaplace.study.thinning import rate_changes, stretches
+from thtlaplace.workflows.model_curves import Curve
+from thtlaplace.workflows.results import Diagnosis, Fit, Simulation, Tomogram, Validation
+
+_MOST_RIVALS = 3
+
+
+def logged_panel(logged: LoggedSeries, show: Display) -> Panel | None:
+    shown = logged.times > -logged.times[-1] / 2  # days of rest would squeeze a short test
+    raw, corrected = (show.values("drawdown", values[shown]) for values in (logged.raw, logged.corrected))
+    return record_panel(show.values("time", logged.times[shown]), raw, corrected)
+
+
+def drawn_models(result: Diagnosis) -> list[Candidate]:
+    """The best, its nearest rivals that do not merely add to it, and Theis's aquifer."""
+    best, *others = result.models
+    rivals = [model for model in others if model.features and not set(best.features) <= set(model.features)]
+    return [best, *(rivals if best.features else others)[:_MOST_RIVALS], *(m for m in others if not m.features)]
+
+
+def _curves(result: Simulation) -> dict[str, Floats]:
+    curves = {"simulated": result.drawdown, "observed": result.readings.drawdown}
+    if isinstance(result, Diagnosis):  # the best is drawn last, and so on top
+        rivals = {f"rival-{place}": model.drawdown for place, model in list(enumerate(drawn_models(result)))[:0:-1]}
+        return rivals | curves
+    if isinstance(result, Validation):
+        band = {"low": result.drawdown - 1.96 * result.std, "high": result.drawdown + 1.96 * result.std}
+        return band | {"uniform": result.uniform_drawdown} | curves
+    return {"uniform": result.uniform.drawdown} | curves if isinstance(result, Tomogram) else curves
+
+
+def series_by_test(
+    result: Simulation, smooth: dict[tuple[str, str], Curve], show: Display
+) -> dict[str, dict[str, Any]]:
+    readings, changes = result.readings, rate_changes(result.study.survey)
+    curves = {name: show.values("drawdown", values) for name, values in _curves(result).items()}
+    suspects = {(each.test, each.well) for each in result.findings.suspects} if isinstance(result, Fit) else set()
+    misfit = readings.drawdown - result.drawdown
+    tests: dict[str, dict[str, Any]] = {}
+    for test, well, rows in series(readings):
+        if test not in tests:
+            tests[test] = {"series": [], "rmse": root_mean_square(misfit[readings.test == test])}
+        stretch, log_lags = stretches(readings.time[rows], changes[test])
+        lags, first = show.values("time", 10 ** log_lags[stretch == 1]), rows[stretch == 1]
+        slopes = {
+            name: log_derivative(lags, curves[name][first], is_line=name != "observed")
+            for name in curves
+            if name not in ("low", "high", "uniform")
+        }
+        lines = _lines(result, rows, curves, smooth[test, well], show) if (test, well) in smooth else None
+        tests[test]["series"].append(
+            {
+                "well": well,
+                "suspect": (test, well) in suspects,
+                "rmse": root_mean_square(misfit[rows]),
+                "curve": lines and panel(lines),
+                "log_log": lines and panel(lines, logarithmic=True),
+                "derivative": panel(slopes, logarithmic=True) if len(np.unique(lags)) > 3 else None,
+            }
+        )
+    return tests
+
+
+def _lines(
+    result: Simulation, rows: Indices, curves: dict[str, Floats], model: Curve, show: Display
+) -> dict[str, tuple[Floats, Floats]]:
+    rows = rows[result.readings.time[rows] > 0]
+    times, own = result.readings.time[rows], show.values("drawdown", model.drawdown)
+    has_turn = ((model.starts > times[0]) & (model.starts < times[-1])).any()
+    lines = {}
+    for name, values in curves.items():
+        if name == "observed":
+            lines[name] = show.values("time", times), values[rows]
+        elif has_turn or name in ("simulated", "low", "high"):  # a smooth difference turns where the model does
+            lines[name] = (
+                show.values("time", model.times),
+                own + model.through(times, (values[rows] - curves["simulated"][rows])),
+            )
+        else:
+            lines[name] = show.values("time", model.times), model.through(times, values[rows])
+    return lines
