@@ -54,7 +54,9 @@ def first_facies(model: WorkingModel, smooth: Ending) -> FaciesState:
         maps[leader][: len(weights)], weights, len(stated[leader].names), stated[leader].log_values
     )
     for name, own in stated.items():
-        centres += own.log_values or (values.tolist() if name == leader else [maps[name][len(weights)]] * len(values))
+        logs = np.array(own.log_values or (values if name == leader else [maps[name][len(weights)]] * len(values)))
+        bounds = parameterization.fields[name].bounds
+        centres += (bounds.inverse(logs) if bounds else logs).tolist()
     centres += special.ndtri(np.cumsum(shares)[:-1]).tolist()
     return FaciesState(model.comm.broadcast(np.array(centres)), information, _log_evidence(smooth))
 

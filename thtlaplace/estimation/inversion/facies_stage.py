@@ -57,7 +57,8 @@ def _iteration(model: WorkingModel, search: FaciesSearch, problem: AboutFacies, 
             if model.give_up_coarse_mesh():
                 return method.evaluate(iterate.estimate)
         if search.state.steps >= settings.max_iterations:
-            return replace(ending, failure=OUT_OF_ITERATIONS.format(settings.max_iterations))
+            remedy = f" Facies need {ROUNDS} and a few more, so raise it." * (settings.max_iterations <= ROUNDS)
+            return replace(ending, failure=OUT_OF_ITERATIONS.format(settings.max_iterations) + remedy)
         search.state.steps += 1
         if stepped := step_down(model, method, iterate, kriging, rule):
             return stepped

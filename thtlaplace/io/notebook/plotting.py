@@ -12,6 +12,7 @@ from thtlaplace.io.report.map_layers import facies_layers, map_layers
 from thtlaplace.io.report.map_plots import add_colour_bar, draw_plan
 from thtlaplace.io.report.plots import label_log_time
 from thtlaplace.parallel.communicator import alone
+from thtlaplace.settings import si_value
 from thtlaplace.study.readings import series
 from thtlaplace.workflows.model_curves import model_curves
 from thtlaplace.workflows.results import Plan, Prediction, Simulation, Tomogram, Validation
@@ -25,11 +26,13 @@ def plot_series(result: Simulation, axes: Axes | None, test: str | None, well: s
     every = {key: rows for key, rows in every.items() if len(rows)}
     for place, (kind, name) in enumerate((("test", test), ("well", well))):
         if name is not None and name not in (known := [key[place] for key in every]):
-            raise InputError(f"{kind}: there is no series of '{name}'. {suggest(name, known)}")
+            raise InputError(f"{kind}: there is no series of '{name}'. {suggest(str(name), known)}")
     test = next((key[0] for key in every), None) if test is None and well is None else test
     chosen = {key: rows for key, rows in every.items() if test in (None, key[0]) and well in (None, key[1])}
     if not chosen:
-        raise InputError("There are no such readings in time to plot.")
+        raise InputError(
+            'No readings in time fit that. to_pandas() has any steady ones, and to_pandas("oscillations") the swings.'
+        )
     axes, curves = _or_new(axes), model_curves(result, alone(), chosen)
     lettering = Lettering([name for key in chosen for name in key])
     for number, (key, rows) in enumerate(chosen.items()):
@@ -68,6 +71,7 @@ def plot_map(result: Tomogram | Plan, axes: Axes | None, name: str | None, layer
         layers = facies_layers(facies, field, list(map(Lettering(facies.names), facies.names))) | layers
     if layer not in layers:
         raise InputError(f"layer: the map has no '{layer}'. {suggest(layer, layers)}")
+    z = z if z is None else si_value(z, "m")
     if z is not None and (field.z is None or not field.z[0] <= z <= field.z[-1]):
         span = "has no depth" if field.z is None else f"is from z = {field.z[0]:g} to {field.z[-1]:g} m"
         raise InputError(f"z: the map of {name} {span}.")

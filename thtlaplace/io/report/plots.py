@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter, LogLocator, MaxNLocator
+from matplotlib.ticker import LogFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from thtlaplace.arrays import Floats
 from thtlaplace.io.report.display import Display
@@ -30,7 +30,12 @@ def label_log_axis(axis: Axis, minor_thresholds: tuple[float, float]) -> None:
 
 def label_log_time(axes: Axes) -> None:
     """In plain numbers: the default labels overlap on a span of about one decade."""
-    label_log_axis(axes.xaxis, (1, 0.2))
+    if axes.get_xscale() == "log":
+        decades = np.ptp(np.log10(axes.get_xlim()))
+        multiples = [1] if decades > 2.5 else [1, 3] if decades > 1.5 else [1, 2, 5]
+        axes.xaxis.set_major_locator(LogLocator(subs=multiples, numticks=7) if decades > 0.7 else MaxNLocator(4))
+        axes.xaxis.set_major_formatter(lambda value, _: plain_number(value))
+        axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _row_of_plots(count: int, height: float) -> Figure:

@@ -78,16 +78,13 @@ def _lines(
 ) -> dict[str, tuple[Floats, Floats]]:
     rows = rows[result.readings.time[rows] > 0]
     times, own = result.readings.time[rows], show.values("drawdown", model.drawdown)
-    has_turn = ((model.starts > times[0]) & (model.starts < times[-1])).any()
+    turns = model.starts[(model.starts > times[0]) & (model.starts < times[-1])]
+    is_before_a_turn = model.times <= times[times <= turns.min(initial=np.inf)][-1]
     lines = {}
-    for name, values in curves.items():
-        if name == "observed":
-            lines[name] = show.values("time", times), values[rows]
-        elif has_turn or name in ("simulated", "low", "high"):  # a smooth difference turns where the model does
-            lines[name] = (
-                show.values("time", model.times),
-                own + model.through(times, (values[rows] - curves["simulated"][rows])),
-            )
-        else:
-            lines[name] = show.values("time", model.times), model.through(times, values[rows])
-    return lines
+    for name, values in (each for each in curves.items() if each[0] != "observed"):
+        # A smooth difference from the model's line turns where that does.
+        line = own + model.through(times, values[rows] - curves["simulated"][rows])
+        if name not in ("simulated", "low", "high"):
+            line = np.where(is_before_a_turn, model.through(times, values[rows]), line)
+        lines[name] = (show.values("time", model.times), line)
+    return lines | {"observed": (show.values("time", times), curves["observed"][rows])}

@@ -38,7 +38,7 @@ def result_tables(result: Simulation) -> dict[str, Columns]:
         tables["design.csv"] = columns_of(result.choices, dict(zip(keys, keys, strict=True)))
     if isinstance(result, Tomogram) and (facies := result.facies):
         first, second = np.triu_indices(len(facies.wells), 1)
-        wells, joined = np.array(facies.wells), facies.connection[first, second]
+        wells, joined = np.array(facies.wells), facies.connection[first, second].round(3)
         tables["connections.csv"] = {"well": wells[first], "other_well": wells[second], "probability": joined}
     return tables
 

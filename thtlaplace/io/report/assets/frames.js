@@ -93,7 +93,7 @@ class Frame {
     for (const value of roundValues(this.up, Math.max(2, this.height / 40)))
       this.tick(`M${LEFT} ${this.y(value)}h-4`, LEFT - 6, this.y(value) + 4, "end", value);
     add(this.svg, "text", { x: LEFT + this.width / 2, y: base + 34, "text-anchor": "middle" }, titleAcross);
-    add(this.svg, "text", { x: 0, y: TOP - 14 }, titleUp);
+    add(this.svg, "text", { x: LEFT - 6, y: TOP - 12, "text-anchor": "end" }, titleUp);
   }
 
   tick(d, x, y, anchor, text) {

@@ -34,7 +34,7 @@ function report(view, place) {
   let text = view.layers.map((layer, i) => `${layer.title}: ${Math.round(100 * values[i])} %`).join("; ");
   if (view.layers[0].logarithmic) {
     const [value, low, high] = [0, -1.96, 1.96].map(score => numberText(Math.exp(values[0] + score * values[1])));
-    text = `${value} ${view.unit}, with 95 % probability from ${low} to ${high}`;
+    text = `${`${value} ${view.unit}`.trim()}, with 95 % probability from ${low} to ${high}`;
   }
   byId("readout").textContent = `${where}: ${text}${view.opacity?.[node] < 0.6 ? ". The data say little here" : ""}.`;
 }
@@ -87,7 +87,8 @@ function drawPlans(view, z, trace) {
       markWell(frame, pumps ? `M${x - 6} ${y - 4}h12l-6 10z` : `M${x - 4} ${y}a4 4 0 1 0 8 0a4 4 0 1 0 -8 0`, group);
       frame.taken.push({ middle: [x, y], half: [4.5, 4.5] });
     }
-    for (const { group, x, y } of marks) frame.name(group[0].name, x, y);
+    const gap = well => Math.abs((well.z_top + well.z_bottom) / 2 - z) || 0;  // a borehole is named after its nearest screen
+    for (const { group, x, y } of marks) frame.name([...group].sort((a, b) => gap(a) - gap(b))[0].name, x, y);
   }
 }
 
@@ -167,7 +168,10 @@ function draw() {
     drawSections(view, z, trace);
   }
   drawSeries();
-  byId("readout").textContent = "Point at a map for its value and range, and click a well for its series.";
+  byId("fade").parentElement.hidden = !view.opacity;
+  const hasSeries = document.querySelector("details figure.curve");
+  byId("well").closest(".controls").hidden = byId("chosen").hidden = !hasSeries;
+  byId("readout").textContent = `Point at a map for its value and range${hasSeries ? ", and click a well for its series" : ""}.`;
 }
 
 function start() {
