@@ -109,7 +109,7 @@ class OwnModel:
             raise InputError(
                 f"{self._path}: no active cell has its middle on the estimate. The model covers {own}, and the "
                 f"estimate {'all' if box is None else _described(box)}. Check its XORIGIN, YORIGIN, ANGROT "
-                "and LENGTH_UNITS."
+                "and LENGTH_UNITS, and that its cells are smaller than the maps."
             )
         if medium.span:
             chosen &= abs(self._levels.mean(axis=2) - np.mean(medium.span)) <= np.ptp(medium.span) / 2
