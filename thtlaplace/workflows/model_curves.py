@@ -23,7 +23,8 @@ from thtlaplace.study.study import Study
 from thtlaplace.study.thinning import rate_changes, stretches
 from thtlaplace.workflows.results import Diagnosis, Fit, Prediction, Simulation
 
-_WIDEST_GAP = 0.2  # decades. Between closer readings an interpolation cannot be told from the model.
+# In decades. Between closer readings an interpolation can hardly be told from the model, and needs no solve.
+_WIDEST_GAP, _WIDEST_AT_A_TURN = 0.35, 0.15
 _TIMES_A_DECADE, _TIMES_A_SWING, _MOST_TIMES = 12, 24, 400
 _FIRST_LAG = 0.01  # after a change of rate, as a share of the time of that change
 
@@ -73,8 +74,9 @@ def _has_gaps(times: Floats, starts: Floats) -> bool:
     """A stretch's end counts as a reading, since the peak is there."""
     ends = np.unique([*times, *starts[(starts > times[0]) & (starts < times[-1])]])
     stretch, log_lags = stretches(ends, starts)
-    is_late = np.diff(stretch) > 0
-    return bool((np.where(is_late, np.diff(np.log10(ends)), np.diff(log_lags)) > _WIDEST_GAP).any())
+    is_after, is_before = np.diff(stretch) > 0, ~np.isin(ends[1:], times)
+    gaps = np.where(is_after, np.diff(np.log10(ends)), np.diff(log_lags))
+    return len(times) == 2 or bool((gaps > np.where(is_after | is_before, _WIDEST_AT_A_TURN, _WIDEST_GAP)).any())
 
 
 def _dense(times: Floats, starts: Floats, period: float | None) -> Floats:
