@@ -9,7 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from thtlaplace.aquifer.blocks.averaging import CellProperties
-from thtlaplace.aquifer.blocks.grid import BlockGrid, has_borehole
+from thtlaplace.aquifer.blocks.grid import BlockGrid
+from thtlaplace.aquifer.blocks.spacing import has_borehole
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
 from thtlaplace.log import warn

@@ -48,7 +48,7 @@ def read_geotiff(path: Path, is_positive: bool = True) -> tuple[Raster, Any, lis
         )
         nearest = ndimage.distance_transform_edt(missing, (abs(place.e), abs(place.a)), False, True)
         values = values[tuple(nearest)]
-    corners = np.array([place * (0, 0), place * values.shape[::-1]])
+    corners = np.array([place.c, place.f]) + np.outer([0, 1], np.multiply([place.a, place.e], values.shape[::-1]))
     ascending = values[:: 1 if place.e > 0 else -1, :: 1 if place.a > 0 else -1]
     return Raster(ascending, tuple(corners.min(axis=0)), (abs(place.a), abs(place.e))), system, companions
 
