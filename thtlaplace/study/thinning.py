@@ -47,6 +47,13 @@ def decades_along(times: Floats, starts: Floats) -> Floats:
     return np.append(0, np.cumsum(np.where(np.diff(stretch), _ACROSS_A_CHANGE, np.diff(log_lags))))
 
 
+def spread_in_log_time(times: Floats, most: int) -> Indices:
+    """The rows of all of these ascending, positive times, or else of at most so many, for drawing."""
+    if len(times) <= most:
+        return np.arange(len(times))
+    return np.unique(np.searchsorted(times, np.geomspace(times[0], times[-1], most)).clip(max=len(times) - 1))
+
+
 def _largest_changes(survey: Survey) -> dict[str, Floats]:
     """The times of each test's largest changes of rate, whether or not they begin a stretch."""
     found: dict[str, list[tuple[float, float]]] = {}

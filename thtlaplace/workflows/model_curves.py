@@ -18,9 +18,9 @@ from thtlaplace.errors import Error
 from thtlaplace.estimation.accuracy import rough_domain, rough_solver
 from thtlaplace.log import muted
 from thtlaplace.parallel.communicator import Communicator
-from thtlaplace.study.readings import Readings, joined, series
+from thtlaplace.study.readings import Readings, series
 from thtlaplace.study.study import Study
-from thtlaplace.study.thinning import rate_changes, stretches
+from thtlaplace.study.thinning import rate_changes, spread_in_log_time, stretches
 from thtlaplace.workflows.results import Diagnosis, Fit, Prediction, Simulation
 
 # In decades. Between closer readings an interpolation can hardly be told from the model, and needs no solve.
@@ -81,10 +81,7 @@ def _has_gaps(times: Floats, starts: Floats) -> bool:
 
 def _dense(times: Floats, starts: Floats, period: float | None) -> Floats:
     """From the first reading to the last, evenly in the logarithm of the time since each change."""
-    if len(times) > _MOST_TIMES:
-        times = times[
-            np.unique(np.searchsorted(times, np.geomspace(times[0], times[-1], _MOST_TIMES)).clip(max=len(times) - 1))
-        ]
+    times = times[spread_in_log_time(times, _MOST_TIMES)]
     edges, found = np.unique([times[0], *starts[(starts > times[0]) & (starts < times[-1])], times[-1]]), [times]
     for low, high in pairwise(edges):
         start = starts[starts <= low].max(initial=0.0)
@@ -122,7 +119,7 @@ def _rough_drawdown(
     """Nothing, if the solve fails: the readings' own values can still be drawn."""
     if (study := _aquifer_of(result)) is None or not times or not result.converged:
         return {}
-    survey = study.survey.with_readings(joined([Readings(test, well, own) for (test, well), own in times.items()]))
+    survey = study.survey.with_readings([Readings(test, well, own) for (test, well), own in times.items()])
     domain = rough_domain(study.domain, 3 if study.aquifer.thickness else 2)
     with suppress(Error), muted():
         setup = Setup(

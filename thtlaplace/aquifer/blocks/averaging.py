@@ -7,7 +7,6 @@ up.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -18,7 +17,7 @@ from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
 from thtlaplace.fem import forms
 from thtlaplace.fem.mesh import sample_points
-from thtlaplace.physics.term import WeightedForm
+from thtlaplace.physics.term import Term, WeightedForm
 from thtlaplace.study.aquifer import Values
 
 CONDUCTIONS = forms.horizontal, forms.vertical, forms.stretch, forms.shear
@@ -66,7 +65,7 @@ class Averages:
         return np.sum(weights * self.at(np.concatenate([places, level], axis=-1), form, z_power), axis=1)
 
     def at(self, points: Floats, form: forms.Form, z_power: int) -> Floats:
-        return _summed(self._parts(self._logs(points)), form, z_power).reshape(points.shape[:-1])
+        return _summed(self._medium.weighted_forms(self._logs(points)), form, z_power).reshape(points.shape[:-1])
 
     def _of_some(self, corners: Floats, levels: Floats, divisions: int, depths: int) -> tuple[Floats, ...]:
         places, weights = _samples_in_plan(corners, divisions)
@@ -74,7 +73,7 @@ class Averages:
         points[..., :2] = places
         points[..., 2] = (levels[:, 0] + np.outer((np.arange(depths) + 0.5) / depths, np.diff(levels)))[..., None]
         logs = self._logs(points)
-        parts = list(self._parts(logs))
+        parts = self._medium.weighted_forms(logs)
 
         def in_plan(values: Floats | float) -> Floats:
             return np.sum(
@@ -101,14 +100,9 @@ class Averages:
         # A property of the top or the base need have no value elsewhere.
         return {name: np.where(np.isnan(each), np.nanmean(each), each) for name, each in logs.items()}
 
-    def _parts(self, logs: dict[str, Floats]) -> Iterator[tuple[int, WeightedForm]]:
-        return ((term.z_power, part) for term, part in self._medium.weighted_forms(logs))
 
-
-def _summed(
-    parts: Iterator[tuple[int, WeightedForm]] | list[tuple[int, WeightedForm]], form: forms.Form, z_power: int
-) -> Floats:
-    return np.sum([part.coefficient * (power == z_power and part.form == form) for power, part in parts], axis=0)
+def _summed(parts: list[tuple[Term, WeightedForm]], form: forms.Form, z_power: int) -> Floats:
+    return np.sum([part.coefficient * (term.z_power == z_power and part.form == form) for term, part in parts], axis=0)
 
 
 def _samples_in_plan(corners: Floats, divisions: int) -> tuple[Floats, Floats]:

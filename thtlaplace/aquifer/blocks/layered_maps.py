@@ -52,8 +52,7 @@ def _warn_if_steep(field: Map, box: Floats) -> None:
     )
     if step > _STEEP:
         warn(
-            f"In places the conductivity changes {np.exp(step):.0f}-fold from one level of its map to the "
-            "next, which the "
-            "estimate's mesh resolves only roughly. So MODFLOW's drawdown may differ from that of predict by "
-            "a tenth in some wells."
+            f"In places the conductivity changes {np.exp(step):.0f}-fold from one level of its map to the next, "
+            "which the estimate's mesh resolves only roughly. So MODFLOW's drawdown may differ from that of "
+            "predict by a tenth in some wells."
         )

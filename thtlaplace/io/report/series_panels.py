@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import PchipInterpolator
 
 from thtlaplace.arrays import Floats
+from thtlaplace.study.thinning import spread_in_log_time
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 252, 6, 140  # of the frame, in a box of 260 by 160
 _LETTER_WIDTH, _LINE_HEIGHT = 6.5, 14
@@ -74,9 +75,7 @@ def panel(curves: dict[str, tuple[Floats, Floats]], logarithmic: bool = False) -
 
 
 def _thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
-    if len(times) <= _MOST_POINTS:
-        return times, values
-    rows = np.unique(np.searchsorted(times, np.geomspace(times[0], times[-1], _MOST_POINTS)).clip(max=len(times) - 1))
+    rows = spread_in_log_time(times, _MOST_POINTS)
     return times[rows], values[rows]
 
 
