@@ -20,6 +20,11 @@ def end_to_end(lengths: Iterable[int]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
 
 
+def pieces(whole: slice, size: int) -> list[slice]:
+    """Parts of a range, none of which is longer than `size`."""
+    return [slice(start, min(start + size, whole.stop)) for start in range(whole.start, whole.stop, size)]
+
+
 def numbered(names: Names) -> tuple[Names, Indices]:
     """As np.unique with its inverse, but in linear time for millions of rows with few names."""
     changes = np.flatnonzero(np.append(True, names[1:] != names[:-1])[: len(names)])

@@ -10,7 +10,6 @@ from thtlaplace.aquifer.model import AquiferModel
 from thtlaplace.arrays import Floats, Indices, Numbers
 from thtlaplace.digest import digest
 from thtlaplace.errors import InputError
-from thtlaplace.fem.mesh import sample_points
 from thtlaplace.parallel.collective import require_same
 from thtlaplace.study.aquifer import Values
 from thtlaplace.study.grids import BoxGrid, Raster, multilinear
@@ -87,16 +86,17 @@ class Cells:
 
     def _samples(self, rough: bool, smooth: bool = True) -> tuple[Floats, Indices]:
         """Points in the user's frame, equally many for each cell, and their cells."""
-        mesh, count = self._model.mesh, len(self._model.mesh.mesh.cells)
+        mesh, count = self._model.mesh, self._model.mesh.cell_count
         divisions = 4 if rough else 1 if mesh.degree == 1 or not smooth else 5 - mesh.mesh.dimensions
+        if mesh.slabs and not rough:
+            divisions = mesh.degree if smooth else 1
         while divisions > 2 and count * divisions**mesh.mesh.dimensions > _MOST_SAMPLES:
             divisions -= 1
-        points = sample_points(self._model.space.corners, divisions) + mesh.origin
-        return points.reshape(-1, points.shape[2]), self._own_cells(
-            np.repeat(self._model.space.cell_numbers, points.shape[1])
-        )
+        points = self._model.space.samples(divisions) + mesh.origin
+        cells = np.repeat(self._own_cells(self._model.space.cell_numbers), points.shape[1])
+        return points.reshape(-1, points.shape[2]), cells
 
     def _own_cells(self, cells: Indices) -> Indices:
         """Numbered as in the user's mesh, which may have been extruded."""
-        levels = self._model.mesh.levels
-        return cells if levels is None else cells // (3 * (len(levels) - 1))
+        mesh = self._model.mesh
+        return cells if mesh.levels is None or mesh.slabs else cells // (3 * (len(mesh.levels) - 1))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -24,17 +24,20 @@ class Fineness:
     layers_a_gap: float  # between neighbouring screens of a borehole; with zero they play no part
     cells_across: Mapping[int, tuple[int, int]]  # the wells' box: the fewest and the most, before rounding
     margin: float  # in widths of that box: a margin wider than this must keep the grid within _CELLS_WITH_MARGIN
+    most_layers: int
 
 
-# Sensitivities are for looking at, and checkpoints of format 1 lie on their grid. An estimate needs fewer nodes, since
-# noisy readings resolve nothing much finer than the gaps between the wells, and only broad trends outside them.
-FINE_GRID = Fineness(6, 0, {2: (24, 48), 3: (10, 16)}, 1.5)
-ESTIMATE_GRID = Fineness(4.5, 2, {2: (20, 40), 3: (10, 16)}, 0.6)
+# Sensitivities are for looking at. An estimate needs fewer nodes, since noisy readings resolve nothing much finer than
+# the gaps between the wells, and only broad trends outside them.
+FINE_GRID = Fineness(6, 0, {2: (24, 48), 3: (10, 16)}, 1.5, 16)
+ESTIMATE_GRID = Fineness(4.5, 2, {2: (20, 40), 3: (10, 16)}, 0.6, 128)
+# Checkpoints of these formats do not hold their grid.
+GRID_OF_FORMAT = {1: FINE_GRID, 2: replace(ESTIMATE_GRID, most_layers=16)}
 
 _WIDEST_MARGIN = {2: 1.5, 3: 0.7}  # in widths of the wells' box
 _CELLS_WITH_MARGIN = 64
 _MOST_NODES = {2: 200**2, 3: 50**2}  # in plan, up to which the grid spans a whole bounded domain
-_LAYERS = 8, 16
+_FEWEST_LAYERS = 8
 _OUTWARDS = np.array([[-1.0], [1.0]])
 
 
@@ -49,7 +52,7 @@ def choose_grid(site: Site, domain: Domain, priors: Iterable[Prior], fineness: F
     if fineness.layers_a_gap:
         spacings.append(_vertical_gap(site) / fineness.layers_a_gap * (1 + 1e-9))
     wanted = min([site.span[1] - site.span[0], *spacings])
-    layers = int(np.clip(math.ceil((site.span[1] - site.span[0]) / wanted), *_LAYERS))
+    layers = int(np.clip(math.ceil((site.span[1] - site.span[0]) / wanted), _FEWEST_LAYERS, fineness.most_layers))
     return *plan, np.linspace(*site.span, domain.nodes[2] if domain.nodes and domain.nodes[2:] else layers + 1)
 
 
@@ -57,7 +60,7 @@ def patch_of(site: Site, axes: Axes) -> Patch:
     """Where the mesh must be as fine as the grid."""
     anchor, vertical = np.array([axes[0][0], axes[1][0]]), axes[2][1] - axes[2][0] if len(axes) > 2 else np.inf
     spacing = (axes[0][1] - axes[0][0]) * (2 if site.span else 1)  # a prism's three cells resolve more than its width
-    return Patch(site.box + _OUTWARDS * 0.1 * site.extent, spacing, anchor, vertical)
+    return Patch(site.box + _OUTWARDS * 0.1 * site.extent, spacing, anchor, vertical, is_map=True)
 
 
 def _plan_axes(site: Site, box: Floats | None, lengths: list[float], fineness: Fineness) -> Axes:

@@ -38,16 +38,16 @@ class ReducedModel:
 
     def learn(self, log_parameters: LogParameters) -> Floats:
         """Solve in full, and add the sources' bases. Returns the readings."""
-        response = self._model.solve(log_parameters)
-        energy = response.pencil.K + self._pole * response.pencil.M + response.pencil.delayed_at(self._pole)
-        for source, basis in response.solution.source_bases.items():
+        pencil = self._model.pencil(log_parameters)
+        solution, energy = self._problem.solve(pencil), pencil.K + self._pole * pencil.M + pencil.delayed_at(self._pole)
+        for source, basis in solution.source_bases.items():
             state = self._problem.states.get(source)
             known = [*self._vectors.get(source, ()), *basis.vectors, *([] if state is None else [state])]
             self._vectors[source] = vectors = self._orthonormal(np.reshape(known, (-1, energy.shape[0])), energy)
             if state is not None:
                 self._states[source] = vectors @ (energy @ state)
         self._projections.clear()
-        return response.readings
+        return solution.readings + self._model.added_drawdown(log_parameters)[0]
 
     def readings(self, log_parameters: LogParameters) -> Floats:
         model, problem = self._model, self._problem
@@ -110,7 +110,7 @@ class ReducedModel:
             miss = np.linalg.norm(triangle[:, :-1] @ weights - triangle[:, -1])
             if group.broadcast(miss < _SAME_PATTERN * np.linalg.norm(triangle[:, -1])):
                 return weights * largest[-1] / largest[:-1]
-        patterns.append((coefficient, self._model.matrix_of(form, coefficient)))
+        patterns.append((coefficient, self._model.matrix_of({form: coefficient})))
         return np.eye(len(patterns))[-1]
 
     def _projection(self, source: int, form: Form, number: int) -> Floats:

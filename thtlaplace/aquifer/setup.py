@@ -116,7 +116,7 @@ class Setup:
         self.job(model_size(mesh), adjoint).require_room(self.comm)
         floors = skins_of(self.site, values) - [skin_room.get(f"{well.name}.skin", 0.0) for well in self.site.wells]
         model = AquiferModel(self.comm, self.site, self.medium, mesh, solver or self.study.solver, adjoint, floors)
-        log.info("Mesh of %s cells and %s unknowns", f"{len(mesh.mesh.cells):,}", f"{model.size:,}")
+        log.info("Mesh of %s cells and %s unknowns", f"{mesh.cell_count:,}", f"{model.size:,}")
         return model
 
     def warn_if_too_deep(self, drawdown: Floats) -> None:
@@ -183,6 +183,8 @@ def model_size(mesh: SiteMesh) -> ModelSize:
     nodes = len(mesh.mesh.nodes) * mesh.degree**mesh.mesh.dimensions
     if mesh.plan is None:
         return ModelSize(round(nodes ** (2 / 3)), round(nodes ** (1 / 3)), mesh.degree)
+    if mesh.slabs and mesh.levels is not None:
+        return ModelSize(len(mesh.plan.nodes) * mesh.degree**2, len(mesh.levels), mesh.degree)
     return ModelSize(
         len(mesh.plan.nodes) * mesh.degree**2,
         1 if mesh.levels is None else mesh.degree * (len(mesh.levels) - 1) + 1,

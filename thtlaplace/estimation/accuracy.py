@@ -1,15 +1,14 @@
 """How exact an estimate's work must be. It follows from the noise, unless the study states it."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from thtlaplace.aquifer.meshing.cell_size import Patch
 from thtlaplace.arrays import Floats
-from thtlaplace.parabolic.settings import Accuracy, Solver
+from thtlaplace.parabolic.settings import Solver
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.study import Study
+from thtlaplace.tuning import JACOBIAN_ERROR, SOLVER_ERROR
 
 _COARSE = 0.5  # a refinement that is a power of two keeps the cells in line with those of the full mesh
 _LARGE_REGULAR_MESH = {2: 8_000, 3: 20_000}  # nodes, above which a coarse graded mesh is the cheaper
@@ -18,14 +17,13 @@ _ROUGH_TOLERANCE = 3e-3
 _CONTOUR_TOLERANCE = 1e-4  # the contours are a hundred times as accurate as this
 _BOUND_SLACK = 2.0  # the solver's bound is over ten times its true error
 _TIGHTEST, LOOSEST_TOLERANCE = 1e-6, 5e-3
-_LOOSEST_RECEIVERS, _LOOSEST_JACOBIAN = 5e-2, 2e-2
 
 
-def rough_domain(domain: Domain, dimensions: int) -> Domain:
+def rough_domain(domain: Domain, dimensions: int, on_layers: bool = False) -> Domain:
     """For the reduced model of a uniform fit, whose error is then corrected on the study's own mesh."""
     if domain.mesh or (domain.nodes and math.prod(domain.nodes) < _LARGE_REGULAR_MESH[dimensions]):
         return domain
-    return domain.model_copy(update={"nodes": None, "degree": None, "refinement": _COARSE})
+    return domain.model_copy(update={"nodes": None, "degree": None, "refinement": _COARSE / (1 + on_layers)})
 
 
 def rough_solver(solver: Solver) -> Solver:
@@ -39,35 +37,28 @@ def working_domain(domain: Domain) -> Domain:
     return domain.model_copy(update={"refinement": _COARSE})
 
 
-def working_patch(patch: Patch, study_domain: Domain, working: Domain) -> Patch:
-    """However coarse the working mesh is elsewhere, between the wells it must resolve the maps as the full one does."""
-    factor = working.refinement / study_domain.refinement
-    return replace(patch, spacing=factor * patch.spacing, vertical_spacing=factor * patch.vertical_spacing)
-
-
 def follows_the_noise(solver: Solver) -> bool:
     return solver.method == "galerkin" and "tolerance" not in solver.model_fields_set
 
 
 def works_exactly(study: Study) -> bool:
     """A stated stopping tolerance may lie far under the noise, and on a small mesh looser work would save nothing."""
-    return study.inversion.tolerance is not None or 0 < math.prod(study.domain.nodes or (0,)) < _SMALL_MESH
+    is_small = 0 < math.prod(study.domain.nodes or (0,)) < _SMALL_MESH
+    return study.inversion.tolerance is not None or is_small or not follows_the_noise(study.solver)
 
 
 def working_solver(study: Study) -> Solver:
     """Its Krylov tolerance is set for each solve."""
-    if follows_the_noise(study.solver) and not works_exactly(study):
-        return study.solver.model_copy(update={"tolerance": _CONTOUR_TOLERANCE})
-    return study.solver
+    return study.solver if works_exactly(study) else study.solver.model_copy(update={"tolerance": _CONTOUR_TOLERANCE})
 
 
 def tolerance_for(study: Study, std: Floats) -> float:
-    """The Krylov tolerance for readings of this noise.
+    """The Krylov tolerance for readings of this noise, where each pumped well has a basis of its own.
 
     It bounds the error relative to a source's whole field. So it follows the noise over the largest drawdown of the
     same test, for all but the most precise tenth of the readings. The true error then lies well under the noise.
     """
-    if not follows_the_noise(study.solver) or works_exactly(study):
+    if works_exactly(study):
         return study.solver.tolerance
     readings = study.survey.readings
     tests = np.unique(readings.test, return_inverse=True)[1]
@@ -78,8 +69,10 @@ def tolerance_for(study: Study, std: Floats) -> float:
     )
 
 
-def accuracy_at(solver: Solver, tolerance: float) -> Accuracy:
-    """The Jacobian only steers the steps and sizes the bands, so it may be coarser than the readings."""
-    if not follows_the_noise(solver):
-        return Accuracy(solver.tolerance, solver.tolerance, min(30 * solver.tolerance, 1e-3))
-    return Accuracy(tolerance, min(15 * tolerance, _LOOSEST_RECEIVERS), min(30 * tolerance, _LOOSEST_JACOBIAN))
+def allowed_errors(study: Study, std: Floats) -> Floats | float:
+    """Of the readings from the shared basis: for each in metres, or as one share of the largest."""
+    return max(study.solver.tolerance, _TIGHTEST / 10) if works_exactly(study) else SOLVER_ERROR * std
+
+
+def jacobian_error(study: Study) -> float:
+    return float(np.clip(30 * study.solver.tolerance, _TIGHTEST, 1e-3)) if works_exactly(study) else JACOBIAN_ERROR

@@ -17,7 +17,7 @@ def chosen_survey(study: Study, maps: bool) -> Survey:
     survey = select(study.survey, study.selection)
     if study.selection.per_decade or not _is_dense(study, survey.readings, maps):
         return survey
-    for per_decade in (8, 5, 3, 2) if maps else (20, 8, 3):
+    for per_decade in (8, 5, 3) if maps else (20, 8, 3):
         if len((fewer := thinned(survey, per_decade)).readings) <= _AIM:
             break
     if len(fewer.readings) < len(survey.readings):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse, special
 
 from thtlaplace.arrays import Floats, Indices, Numbers, end_to_end
-from thtlaplace.geostat.reml import Likelihood
+from thtlaplace.geostat.data_errors import Precision
 from thtlaplace.study.programmes import changes, programmes
 from thtlaplace.study.readings import Readings, series
 from thtlaplace.study.survey import Survey
@@ -63,9 +63,9 @@ class Findings:
         return None if self.evidence is None else self.evidence > 4
 
 
-def suspects(readings: Readings, likelihood: Likelihood) -> list[Suspect]:
-    """The worst is set aside before the next is judged, since it drags its neighbours along."""
-    precision, names, bins, counts = likelihood.precision, [], np.full(len(likelihood.weighted), -1), []
+def suspects(readings: Readings, precision: Precision, weighted: Floats) -> list[Suspect]:
+    """The worst is set aside before the next is judged, since it drags its neighbours along. `weighted` is Py."""
+    names, bins, counts = [], np.full(len(weighted), -1), []
     for test, well, rows in series(readings, with_steady=True):
         names.append((test, well))
         counts.append(min(len(rows), _MOST_BINS))
@@ -75,7 +75,7 @@ def suspects(readings: Readings, likelihood: Likelihood) -> list[Suspect]:
     # From here on P = blocks - correction @ correctionᵀ, and Py, are those of the bins.
     whole = summing @ precision.sparse_blocks @ summing.T
     blocks = {key: (part, whole[part, part].toarray()) for key, part in zip(names, parts, strict=True)}
-    correction, weighted = summing @ precision.correction, summing @ likelihood.weighted
+    correction, weighted = summing @ precision.correction, summing @ weighted
     own = {key: block - correction[part] @ correction[part].T for key, (part, block) in blocks.items()}
     found: list[Suspect] = []
     limit = -special.ndtri(_FALSE_ALARMS / max(len(own), 1))

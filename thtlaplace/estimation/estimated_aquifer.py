@@ -9,6 +9,7 @@ from thtlaplace.estimation.geology.facies_map import Contacts
 from thtlaplace.estimation.parameters import Parameter, Parameterization
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.gauss_newton import Iteration
+from thtlaplace.geostat.modes import Modes
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.study.aquifer import Value
 from thtlaplace.study.grids import Map
@@ -33,6 +34,7 @@ class EstimatedAquifer:
     maps: dict[str, Map] = field(default_factory=dict)
     history: list[Iteration] = field(default_factory=list)
     geometry: dict[str, Parameter] = field(default_factory=dict)  # the lengths that were estimated, by label
+    modes: Modes | None = None  # see Posterior
     facies: Facies | None = None
     contacts: Contacts | None = None  # see Posterior
 

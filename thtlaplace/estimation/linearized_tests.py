@@ -3,23 +3,28 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
+from thtlaplace.aquifer.cells import Cells
+from thtlaplace.aquifer.response import Response
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.errors import InputError
-from thtlaplace.estimation.accuracy import follows_the_noise
+from thtlaplace.estimation.accuracy import follows_the_noise, working_domain
+from thtlaplace.estimation.linearization import all_pairs, jacobian_on_modes, jacobian_on_nodes
 from thtlaplace.estimation.map_priors import joint_prior
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.jacobian import Jacobian
-from thtlaplace.geostat.kriging import Kriging, Linearization
-from thtlaplace.parabolic.settings import Accuracy
+from thtlaplace.geostat.kriging import Kriging
+from thtlaplace.geostat.modes import ModeRows
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.study import Study
 
-_BAND_TOLERANCE = 1e-4
+_BAND_TOLERANCE = 1e-4  # the bands need far fewer digits than the drawdown
+_LARGE_JACOBIAN = 50_000_000  # entries, above which it is formed on the estimate's modes
 
 
 class LinearizedTests:
@@ -31,34 +36,43 @@ class LinearizedTests:
             raise InputError(
                 f"The estimate has no {name}, as its readings were all steady. It predicts steady ones only."
             )
-        self.model = setup.model(setup.mesh(setup.given), setup.given, adjoint=True)
+        self.model = model = setup.model(mesh := setup.mesh(setup.given), setup.given, adjoint=not mesh.slabs)
+        if mesh.slabs:  # linear elements on the same layers are enough for the bands
+            self.drawdown = model.drawdown(Cells(model).all_log_parameters(setup.given))
+            model = setup.model(setup.mesh(setup.given, domain=working_domain(setup.study.domain)), setup.given, True)
         self.parameterization = parameterization = Parameterization(
-            self.model, setup.given, posterior.free, posterior.priors, posterior.axes
+            model, setup.given, posterior.free, posterior.priors, posterior.axes, posterior.ranges
         )
         if any(
             len(posterior.parameters[key]) != part.stop - part.start for key, part in parameterization.slices.items()
         ):
             raise InputError("These wells' mesh sees other zones than the estimate's did. Refine the mesh.")
-        tolerance = study.solver.tolerance  # the bands need far fewer digits than the drawdown
-        accuracy = Accuracy(
-            tolerance, _BAND_TOLERANCE if follows_the_noise(study.solver) else tolerance, _BAND_TOLERANCE
-        )
-        vector = np.concatenate([np.empty(0), *(posterior.parameters[key] for key in parameterization.slices)])
-        response = parameterization.solve(vector, accuracy)
-        self.drawdown, slices = response.readings, posterior.slices
-        self.jacobian = self._in_layout(response.jacobian(parameterization.parameter_maps(vector)), slices)
+        self._vector = np.concatenate([np.empty(0), *(posterior.parameters[key] for key in parameterization.slices)])
+        if not mesh.slabs:
+            self.drawdown = parameterization.drawdown(self._vector)
         prior_of = posterior.contacts.prior if posterior.contacts else joint_prior
-        prior = prior_of(parameterization.fields, slices, posterior.priors)
-        reduced = RowMatrix.shared(comm, posterior.reduced_jacobian)
-        self.kriging = Kriging(
-            Linearization(Jacobian.whole(reduced), prior), DataErrors.independent(np.ones(reduced.row_count))
-        )
+        prior = prior_of(parameterization.fields, posterior.slices, posterior.priors)
+        reduced, count = RowMatrix.shared(comm, posterior.reduced_jacobian), len(posterior.reduced_jacobian)
+        modes = posterior.modes and ModeRows(comm, posterior.modes)
+        known = Jacobian(modes, sparse.eye_array(count, format="csr"), reduced) if modes else Jacobian.whole(reduced)
+        self.kriging = Kriging(known, prior, DataErrors.independent(np.ones(count)))
+        self.jacobian = self._jacobian(posterior.slices, modes)
 
-    def _in_layout(self, jacobian: RowMatrix, slices: dict[str, slice]) -> RowMatrix:
-        """The estimate may have had the skins of wells that play no part here."""
-        if list(slices) == list(self.parameterization.slices):
-            return jacobian
-        local = np.zeros((len(jacobian.rows), max(part.stop for part in slices.values())))
-        for key, part in self.parameterization.slices.items():
-            local[:, slices[key]] = jacobian.local[:, part]
-        return jacobian.with_local(local)
+    def _jacobian(self, slices: dict[str, slice], modes: ModeRows | None) -> Jacobian:
+        parameterization, solver, count = self.parameterization, self.setup.study.solver, len(self.drawdown)
+        tolerance = _BAND_TOLERANCE if follows_the_noise(solver) else max(solver.tolerance, 1e-7)
+        model, is_alike = parameterization.model, list(slices) == list(parameterization.slices)
+        pairs = all_pairs(model, _BAND_TOLERANCE)
+        response = Response(model, parameterization.log_parameters(self._vector), pairs, tolerance)
+        if modes and is_alike and (pairs.mixing.shape[0] if pairs else count) * parameterization.size > _LARGE_JACOBIAN:
+            found = jacobian_on_modes(response, parameterization, self._vector, modes, float)
+            return replace(found, expansion=found.expansion[:count])
+        nothing = sparse.csr_array((0, parameterization.size))
+        found = jacobian_on_nodes(response, parameterization, self._vector, parameterization.fields, nothing)
+        if is_alike or not isinstance(found.rows, RowMatrix):
+            return found
+        # The estimate had the skins of wells that play no part here.
+        local = np.zeros((len(found.rows.rows), max(part.stop for part in slices.values())))
+        for key, part in parameterization.slices.items():
+            local[:, slices[key]] = found.rows.local[:, part]
+        return replace(found, rows=found.rows.with_local(local))

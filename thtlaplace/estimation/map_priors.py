@@ -15,8 +15,7 @@ from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.geology.priors import bounds_of
 from thtlaplace.study.study import is_mapped
-
-USUAL_FLATNESS = 5.0  # the level length over the vertical one, since layered ground is the rule
+from thtlaplace.tuning import USUAL_FLATNESS
 
 
 def priors_to_map(setup: Setup) -> dict[str, Prior]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -9,18 +10,19 @@ from scipy import sparse
 from thtlaplace.aquifer.cells import Cells
 from thtlaplace.aquifer.map_grid import Axes
 from thtlaplace.aquifer.medium import log_parameter_at
-from thtlaplace.aquifer.model import AquiferModel, ParameterMap, Response
+from thtlaplace.aquifer.model import AquiferModel
+from thtlaplace.aquifer.response import ParameterMap
 from thtlaplace.aquifer.setup import mean_log_parameter
-from thtlaplace.arrays import Floats, Mask, end_to_end
+from thtlaplace.arrays import Floats, Indices, Mask, end_to_end
 from thtlaplace.errors import InputError
 from thtlaplace.geostat.bounds import Bounds, log_bounds
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.drift import drift_terms
-from thtlaplace.parabolic.settings import Accuracy
 from thtlaplace.physics.catalogue import PROPERTIES, property_of
 from thtlaplace.study.aquifer import Value, Values
 from thtlaplace.study.geology.priors import bounds_of
 from thtlaplace.study.grids import Map, grid_points, multilinear
+from thtlaplace.tensor_basis import TensorBasis
 
 _WIDEST_INTERVAL = 100.0  # of a log-parameter: as good as infinite, but it can still be stored
 
@@ -66,18 +68,15 @@ class Parameterization:
         free: Sequence[str] = (),
         priors: Mapping[str, Prior] = {},
         axes: Axes = (),
+        ranges: Mapping[str, tuple[float, float]] = {},
     ) -> None:
-        self._values, self.free, self._priors, self.axes = values, list(free), priors, axes
-        self.move_to(model)
-
-    def move_to(self, model: AquiferModel) -> None:
-        """Let the same parameters act on another mesh of the same site."""
-        values, free, priors, axes = self._values, self.free, self._priors, self.axes
+        """The `ranges` bound some of the numbers, by label and in SI."""
+        self._values, self.free, self.axes, self.ranges = values, list(free), axes, ranges
         self.model, self._cells = model, Cells(model)
         blank = {**values, **{label: float(property_of(label).from_parameter(0.0)) for label in free}}
         self._known = self._cells.all_log_parameters(blank)
         self.fields: dict[str, Field] = {}
-        self._parameter_maps: dict[str, ParameterMap] = {}
+        self._parameter_maps: dict[str, tuple[str, sparse.csr_array]] = {}  # a property, and (cells, parameters)
         for name in model.medium.names:
             shares = {label: share for label, share in self._cells.shares(name).items() if label in free}
             if name in priors:
@@ -93,14 +92,17 @@ class Parameterization:
         sizes = [parameter_map.shape[1] for _, parameter_map in self._parameter_maps.values()]
         self.size = sum(sizes)
         self.slices = dict(zip(self._parameter_maps, end_to_end(sizes), strict=True))  # by map or number
-
-    def bounded(self, vector: Floats, operation: Callable[[Bounds, Floats], Floats] = Bounds.__call__) -> Floats:
-        """With each map's nodes and means brought within its bounds."""
-        vector = vector.copy()
+        self._bounds = {key: (part, log_bounds(*ranges[key])) for key, part in self.slices.items() if key in ranges}
         for name, field in self.fields.items():
             if field.bounds:
-                part = vector[self.slices[name]][: len(field.held) + len(field.labels)]
-                part[:] = operation(field.bounds, part)
+                start = self.slices[name].start
+                self._bounds[name] = slice(start, start + len(field.held) + len(field.labels)), field.bounds
+
+    def bounded(self, vector: Floats, operation: Callable[[Bounds, Floats], Floats] = Bounds.__call__) -> Floats:
+        """With each map's nodes and means, and each number, brought within its bounds."""
+        vector = vector.copy()
+        for part, bounds in self._bounds.values():
+            vector[part] = operation(bounds, vector[part])
         return vector
 
     def bounded_std(self, vector: Floats, std: Floats) -> Floats:
@@ -114,24 +116,46 @@ class Parameterization:
             logs[name] = logs[name] + parameter_map @ vector[self.slices[key]]
         return logs
 
-    def solve(self, vector: Floats, accuracy: Accuracy | None = None) -> Response:
-        return self.model.solve(self.log_parameters(vector), accuracy)
+    def drawdown(self, vector: Floats, tolerance: float | None = None) -> Floats:
+        return self.model.drawdown(self.log_parameters(vector), tolerance)
 
-    def parameter_maps(self, vector: Floats, flat: Collection[str] = ()) -> list[ParameterMap]:
-        """For the Jacobian. A map that is held `flat` moves only with its means, so its nodes' columns stay zero."""
-        maps: list[ParameterMap] = []
-        for key, (name, matrix) in self._parameter_maps.items():
-            bounds = self.fields[key].bounds if key in self.fields else None
-            if bounds and ((slopes := bounds.slopes(vector[self.slices[key]])) != 1).any():
-                matrix = sparse.csr_array(matrix @ sparse.diags_array(slopes))
-            if key in flat:
-                drift = self.fields[key].drift
-                by_means = sparse.csc_array(matrix @ np.vstack([drift, np.eye(drift.shape[1])]))
-                maps.append((name, sparse.csr_array((matrix.shape[0], len(drift)))))
-                maps += [(name, by_means[:, [i]].tocsr()) for i in range(drift.shape[1])]
-            else:
-                maps.append((name, matrix))
-        return maps
+    def slopes(self, vector: Floats) -> Floats:
+        """Of each parameter as the bounds leave it, by itself."""
+        slopes = np.ones(self.size)
+        for part, bounds in self._bounds.values():
+            slopes[part] = bounds.slopes(vector[part])
+        return slopes
+
+    @property
+    def numbers(self) -> Indices:
+        """The places of all the parameters that are no node of a map."""
+        nodes = {key: len(field.held) for key, field in self.fields.items()}
+        return np.concatenate(
+            [np.arange(part.start + nodes.get(key, 0), part.stop) for key, part in self.slices.items()]
+        )
+
+    def nodes(self, name: str) -> slice:
+        return slice(self.slices[name].start, self.slices[name].start + len(self.fields[name].held))
+
+    def parameter_maps(self, vector: Floats, bases: Mapping[str, TensorBasis | None]) -> list[ParameterMap]:
+        """For the Jacobian: first the nodes of the maps in `bases`, and then each of the `numbers`.
+
+        Here a term of a map's drift moves the map's nodes with it.
+        """
+        slopes, of_nodes, of_numbers = self.slopes(vector), {}, []
+        for key, (name, matrix) in self._transposed_maps.items():
+            own, weights = slopes[self.slices[key]], np.ones((1, 1))
+            if field := self.fields.get(key):
+                weights = np.vstack([field.drift, np.eye(field.drift.shape[1])]).T
+            of_numbers += [ParameterMap(name, sparse.csr_array(row[None])) for row in weights * own @ matrix]
+            if key in bases:
+                nodes = slice(len(self.fields[key].held))
+                of_nodes[key] = ParameterMap(name, sparse.diags_array(own[nodes]).tocsr() @ matrix[nodes], bases[key])
+        return [*(of_nodes[key] for key in bases), *of_numbers]
+
+    @cached_property
+    def _transposed_maps(self) -> dict[str, tuple[str, sparse.csr_array]]:
+        return {key: (name, matrix.T.tocsr()) for key, (name, matrix) in self._parameter_maps.items()}
 
     def pack(self, values: Values) -> Floats:
         vector = np.zeros(self.size)

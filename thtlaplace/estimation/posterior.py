@@ -11,6 +11,7 @@ from thtlaplace.arrays import Floats, Numbers, end_to_end
 from thtlaplace.estimation.geology.facies_map import Contacts
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.geostat.covariance.kernels import Prior
+from thtlaplace.geostat.modes import Modes
 from thtlaplace.log import warn
 from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.aquifer import Aquifer, Zone
@@ -41,6 +42,8 @@ class Posterior:
     well_values: Mapping[str, float] = field(default_factory=dict)  # the wells' other estimates, by label
     contacts: Contacts | None = None  # of any facies. The priors are then of the variation inside them
     crs: str | None = None  # of its coordinates
+    modes: Modes | None = None  # if there are any, `reduced_jacobian` acts on their amplitudes
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # that bound the numbers, by label
 
     @classmethod
     def of(
@@ -70,6 +73,7 @@ class Posterior:
             reduced_jacobian=reduced_jacobian,
             converged=converged,
             crs=fitted.crs,
+            ranges=parameterization.ranges,
             well_values={
                 label: getattr(wells[label.rpartition(".")[0]], name_of(label))
                 for label in (*casings, *(key for key in parts if key.endswith(".well_loss")))

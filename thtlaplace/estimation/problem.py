@@ -1,39 +1,31 @@
 """What `fit` and `invert` both start from: the chosen readings, what is to be estimated, and first guesses."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from thtlaplace.aquifer.map_grid import ESTIMATE_GRID, Fineness, choose_grid, patch_of
-from thtlaplace.aquifer.setup import Setup
+from thtlaplace.aquifer.map_grid import ESTIMATE_GRID, Axes, Fineness, choose_grid, patch_of
+from thtlaplace.aquifer.meshing.site_mesh import is_layered
+from thtlaplace.aquifer.setup import Setup, mean_log_parameter
 from thtlaplace.batch.memory_forecast import Job, ModelSize
 from thtlaplace.errors import InputError
-from thtlaplace.estimation.accuracy import (
-    LOOSEST_TOLERANCE,
-    follows_the_noise,
-    working_domain,
-    working_patch,
-    works_exactly,
-)
+from thtlaplace.estimation.accuracy import working_domain, works_exactly
 from thtlaplace.estimation.chosen_readings import chosen_survey
 from thtlaplace.estimation.map_priors import priors_to_map
+from thtlaplace.estimation.ranges import physical_range, prior_std, within_range
 from thtlaplace.estimation.theis import theis_guess
 from thtlaplace.parallel.communicator import Communicator
-from thtlaplace.physics.catalogue import PROPERTIES, list_of, name_of
+from thtlaplace.physics.catalogue import PROPERTIES, list_of, name_of, property_of
 from thtlaplace.study.aquifer import Value, Values
 from thtlaplace.study.geology.priors import stated_facies
 from thtlaplace.study.noise import stated_std
-from thtlaplace.study.readings import in_time, series
 from thtlaplace.study.study import Study
-from thtlaplace.study.thinning import rate_changes, stretches
+from thtlaplace.tuning import FURTHER_MODES, MODES, MOST_WHOLE_ROWS
 
-_ROWS_A_DECADE = 3  # of time, that compression keeps of a well pair's readings as a rule
-_LARGE_JACOBIAN = 50_000_000  # entries
-_FACIES_OVER_SMOOTH = 4, 7  # in the Jacobians' size: the search holds three more, in double precision
+_LARGE_JACOBIAN = 50_000_000  # entries, up to which exact work is done node by node
 _FULL_OVER_COARSE = 2.3  # the ratio of the two meshes' unknowns
 
 
@@ -44,7 +36,7 @@ class InverseProblem(Setup):
     and the others one number each.
     """
 
-    def __init__(self, study: Study, comm: Communicator, maps: bool, fineness: Fineness = ESTIMATE_GRID) -> None:
+    def __init__(self, study: Study, comm: Communicator, maps: bool, grid: Axes | Fineness = ESTIMATE_GRID) -> None:
         asked, study = list(study.estimate), study if maps else replace(study, estimate={}, logs=())
         super().__init__(replace(study, survey=chosen_survey(study, maps)), comm)
         self.readings = self.site.readings
@@ -61,25 +53,50 @@ class InverseProblem(Setup):
             raise InputError("hold: what is to be mapped is held. Remove it from hold, or use fit.")
         if not self.free:
             raise InputError("hold: every property is held, so nothing is left to fit. Use simulate.")
-        self.axes = choose_grid(self.site, study.domain, self.priors.values(), fineness)
-        self.domain = working_domain(study.domain) if maps else study.domain  # the one that the estimate works on
-        self.patches = [working_patch(patch_of(self.site, self.axes), study.domain, self.domain)] if maps else []
-        self.mapped_nodes = sum(
-            math.prod(map(len, self.axes[: 2 + PROPERTIES[name].volumetric])) for name in self.priors
+        self.axes = (
+            choose_grid(self.site, study.domain, self.priors.values(), grid) if isinstance(grid, Fineness) else grid
         )
+        self.domain = working_domain(study.domain) if maps else study.domain  # the one that the estimate works on
+        self.patches = [patch_of(self.site, self.axes)] if maps else []
+        self.on_layers = is_layered(self.medium, self.domain, self.patches)
+        self.rough_patches = self.patches if self.on_layers else []  # for the uniform fit
+        if not self.on_layers:  # however coarse the mesh is elsewhere, it must resolve the maps as the full one does
+            factor = self.domain.refinement / study.domain.refinement
+            self.patches = [
+                replace(each, spacing=factor * each.spacing, vertical_spacing=factor * each.vertical_spacing)
+                for each in self.patches
+            ]
+        self.nodes = {name: math.prod(map(len, self.axes[: 2 + PROPERTIES[name].volumetric])) for name in self.priors}
+        numbers = [label for label in self.free if name_of(label) not in self.priors] if maps else []
+        self.ranges = {label: ends for label in numbers if (ends := physical_range(label))}
+
+    def mode_counts(self, rows: int) -> dict[str, int]:
+        """For each map, in a Jacobian of so many rows. There are none if it is formed node by node."""
+        is_affordable = works_exactly(self.study) and rows * sum(self.nodes.values()) < _LARGE_JACOBIAN
+        if rows <= MOST_WHOLE_ROWS or is_affordable:
+            return {}
+        counts = [int(np.clip(rows // 2, *MODES)), *[FURTHER_MODES] * len(self.nodes)]
+        return {name: min(count, nodes) for (name, nodes), count in zip(self.nodes.items(), counts, strict=False)}
+
+    def first_guess(self, label: str) -> float:
+        """The log-parameter on which a number's prior is centred."""
+        return within_range(label, mean_log_parameter(self.site, label, self._guesses), margin=1.0)
+
+    def plausible(self, uniform: Mapping[str, Value]) -> Values:
+        """The values that the maps start from: a uniform fit's, or the first guess wherever that fit is absurd.
+
+        Bedded ground, for one, drives a uniform aquifer's specific yield to the end of its range.
+        """
+        values = {**self.given, **uniform}
+        for label in uniform if self.priors else ():
+            fitted, guess = mean_log_parameter(self.site, label, uniform), self.first_guess(label)
+            if within_range(label, fitted, margin=0.3) != fitted or abs(fitted - guess) > 2 * prior_std(label):
+                values[label] = float(property_of(label).from_parameter(guess))
+        return values | {label: value for label, value in self.given.items() if callable(value)}
 
     @cached_property
-    def compresses(self) -> bool:
-        """Whether each well pair's readings are so many that a few combinations of them are cheaper to work on."""
-        if (stated := self.study.inversion.compress) is not None:
-            return stated
-        # The combinations leave out how an initial state depends on the storage.
-        return not self.site.initial and len(self.readings) > max(100, 1.1 * self._compressed_rows)
-
-    @property
-    def may_use_single_precision(self) -> bool:
-        """Only for a large Jacobian, since its round-off makes the path depend on the number of ranks."""
-        return self._rows * self.mapped_nodes > _LARGE_JACOBIAN and not works_exactly(self.study)
+    def _guesses(self) -> Values:
+        return {**self.starts()[0], **self.given}
 
     @property
     def flat_at_first(self) -> list[str]:
@@ -92,45 +109,7 @@ class InverseProblem(Setup):
         return [storage] if by_default and not measured and not callable(self.given.get(storage)) else []
 
     def job(self, size: ModelSize, adjoint: bool = False) -> Job:
-        job = super().job(size, adjoint)
-        if not (adjoint and self.priors):
-            return replace(job, loads=len(self.site.sources))  # a uniform fit solves for the sources only
-        is_exact, solver = works_exactly(self.study), self.study.solver
-        if follows_the_noise(solver) and not is_exact:
-            solver = solver.model_copy(update={"tolerance": LOOSEST_TOLERANCE})
-        finer = replace(size, plan=round(_FULL_OVER_COARSE * size.plan))
-        return replace(
-            job,
-            solver=solver,
-            parameters=self.mapped_nodes * (_FACIES_OVER_SMOOTH[self.may_use_single_precision] if self.facies else 1),
-            rows=self._rows,
-            readings=len(self.readings),
-            entry_bytes=4 if self.may_use_single_precision else 8,
-            check=None if self.domain is self.study.domain else replace(super().job(finer), solver=solver),
-        )
-
-    @property
-    def _rows(self) -> int:
-        return self._compressed_rows if self.compresses else len(self.readings)
-
-    @cached_property
-    def _compressed_rows(self) -> int:
-        """About how many combinations compression keeps. A reciprocal pair of series shares them."""
-        pumped: dict[str, set[str]] = {}
-        for test, well in self.site.programmes:
-            pumped.setdefault(test, set()).add(well)
-        counts: Counter[frozenset[str]] = Counter()
-        distinct: dict[frozenset[str], int] = {}
-        changes = rate_changes(self.study.survey)
-        for test, well, rows in series(self.readings):
-            pair, (stretch, log_lags) = (
-                frozenset({well, *pumped.get(test, ())}),
-                stretches(self.readings.time[rows], changes[test]),
-            )
-            counts[pair] += len(rows)
-            bins = np.unique(1000 * stretch + np.floor(_ROWS_A_DECADE * log_lags))
-            distinct[pair] = max(distinct.get(pair, 0), len(bins) + 1)
-        return sum(min(counts[pair], distinct[pair]) for pair in counts) + int(np.sum(~in_time(self.readings)))
+        return replace(super().job(size, adjoint), loads=len(self.site.sources))
 
     def _named(self) -> list[str]:
         """Conduction, storage, and every other property that the study names."""

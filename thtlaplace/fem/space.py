@@ -19,9 +19,10 @@ from thtlaplace.errors import InputError
 from thtlaplace.fem import versions
 from thtlaplace.fem.assembly import petsc_matrix, projected, scipy_matrix
 from thtlaplace.fem.compiling import compiled
-from thtlaplace.fem.forms import BUILT_IN, Form
-from thtlaplace.fem.mesh import Mesh
+from thtlaplace.fem.forms import BUILT_IN, Form, capacity
+from thtlaplace.fem.mesh import Mesh, sample_points
 from thtlaplace.fem.sharing import shared_mesh
+from thtlaplace.fem.stencil import Pattern, Stencil, as_rows
 from thtlaplace.parallel.communicator import Communicator, alone
 from thtlaplace.parallel.subdomain import Subdomain
 
@@ -57,9 +58,10 @@ class Space:
         self._constants = versions.function_space(self._mesh, "DG", 0)
         self._compiled: dict[tuple[Form, ...], tuple[Any, list[Any]]] = {}
         self._latest: dict[tuple[tuple[Form, ...], bool], PETSc.Mat] = {}
-        self._element_matrices: dict[Form, Floats] = {}
+        self._stencils: dict[Form, Stencil] = {}
         nodes = np.asarray(self._mesh.geometry.input_global_indices)[versions.cell_nodes(self._mesh)]
         self.corners: Floats = mesh.nodes[nodes]
+        self.cell_count = len(nodes)
 
         topology, side = self._mesh.topology, mesh.dimensions - 1
         topology.create_connectivity(side, side + 1)
@@ -89,6 +91,17 @@ class Space:
         number = np.full(self.dof_count, -1, dtype=np.int32)
         number[self.free] = np.arange(len(self.free))
         return number[versions.cell_dofs(self._space)]
+
+    @property
+    def pattern(self) -> Pattern:
+        return self._pattern_and_places[0]
+
+    def corners_of(self, cells: Indices) -> Floats:
+        return self.corners[cells]
+
+    def samples(self, divisions: int) -> Floats:
+        """(cells, divisions^d, d): points that stand for equal parts of each cell."""
+        return sample_points(self.corners, divisions)
 
     def subdomain(self, extra: int) -> Subdomain | None:
         """Where this rank's unknowns lie among the group's. Its leader has `extra` ones, which come last."""
@@ -128,15 +141,27 @@ class Space:
 
     def element_matrices(self, form: Form) -> Floats:
         """(support, l, l) for a unit coefficient: the diagonal blocks of the form on the broken space."""
-        if form not in self._element_matrices:
-            broken = versions.function_space(self._mesh, "DG", self._degree)
-            matrix, dofs = (
-                scipy_matrix(compiled(self._integral(form, 1, broken))),
-                versions.cell_dofs(broken)[self.support(form)],
-            )
-            position = np.argsort(np.argsort(dofs, axis=1), axis=1)  # PETSc sorts each row by column
-            self._element_matrices[form] = matrix.data[matrix.indptr[dofs][:, :, None] + position[:, None, :]]
-        return self._element_matrices[form]
+        broken = versions.function_space(self._mesh, "DG", self._degree)
+        matrix = scipy_matrix(compiled(self._integral(form, 1, broken)))
+        dofs = versions.cell_dofs(broken)[self.support(form)]
+        position = np.argsort(np.argsort(dofs, axis=1), axis=1)  # PETSc sorts each row by column
+        return matrix.data[matrix.indptr[dofs][:, :, None] + position[:, None, :]]
+
+    def stencil(self, form: Form) -> Stencil:
+        if form not in self._stencils:
+            self._stencils[form] = self._as_stencil(self.support(form), self.element_matrices(form))
+        return self._stencils[form]
+
+    def lumped_mass(self) -> Stencil:
+        """On linear triangles, each corner takes the area that is nearest to it. Other elements keep their mass."""
+        if self._degree > 1:
+            return self.stencil(capacity)
+        areas, sides = self.element_matrices(capacity).sum(axis=(1, 2)), self.corners - np.roll(self.corners, 1, axis=1)
+        squares = np.roll(np.sum(sides**2, axis=2), 1, axis=1)  # of the side that faces each corner
+        # These are the circumcentre's barycentric coordinates. In an obtuse triangle it is moved to the longest side.
+        centre = (squares * (squares.sum(axis=1, keepdims=True) - 2 * squares)).clip(0)
+        shares = areas[:, None] * (1 - centre / centre.sum(axis=1, keepdims=True)) / 2
+        return self._as_stencil(self.support(capacity), shares[:, :, None] * np.eye(3))
 
     def project(self, values_at: Callable[[Floats], Floats]) -> Floats:
         """The unknowns of the function that is nearest in L²."""
@@ -166,6 +191,15 @@ class Space:
         rows = np.repeat(np.arange(len(cells)), values.shape[1])
         entries = values.ravel(), (rows, versions.cell_dofs(self._space)[cells].ravel())
         return sparse.csr_array(entries, shape=(len(cells), self.dof_count))
+
+    @cached_property
+    def _pattern_and_places(self) -> tuple[Pattern, Indices]:
+        return Pattern.of_cells(self.cell_unknowns)
+
+    def _as_stencil(self, cells: Indices, matrices: Floats) -> Stencil:
+        (pattern, places), entries = self._pattern_and_places, (np.ones(len(cells)), (cells, np.arange(len(cells))))
+        shares = sparse.csr_array(entries, shape=(self.cell_count, len(cells)))
+        return Stencil(shares, as_rows(places[cells], matrices, len(pattern.rows)))
 
     def _cells_near(self, points: Floats) -> Any:
         """It searches only the cells that share each coordinate with some point: few, if the points are."""

@@ -22,8 +22,11 @@ from thtlaplace.geostat.covariance.hierarchical import HierarchicalCovariance
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.drift import drift_terms
-from thtlaplace.geostat.gauss_newton import GaussNewton
+from thtlaplace.geostat.gauss_newton import Progress, Stage, minimize
+from thtlaplace.geostat.jacobian import Jacobian
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
+from thtlaplace.geostat.kriging import Kriging
+from thtlaplace.geostat.objective import Iterate, Linearized, Objective
 from thtlaplace.geostat.settings import Inversion
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.laplace.signals import Signal
@@ -32,6 +35,8 @@ from thtlaplace.parabolic.problem import Problem
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.parallel.collective import collective_call, require_same
 from thtlaplace.parallel.rows import RowMatrix
+
+_LARGEST_MISFIT = 100.0  # in variances for each datum; a start that is farther off begins damped
 
 
 @dataclass(frozen=True, repr=False)
@@ -155,23 +160,30 @@ class Parabolic:
             for name, part in parts.items():
                 self._forms.parameters[name].values = values[part]
 
-        def predict(problem: Problem, values: Floats) -> _Response:
+        def predict(problem: Problem, values: Floats) -> tuple[Floats, _Response]:
             assign(values)
-            return _Response(problem, self._forms, names)
+            response = _Response(problem, self._forms, names)
+            return response.readings, response
+
+        def linearize(iterate: Iterate) -> Linearized:
+            return Linearized(objective, iterate, Kriging(Jacobian.whole(iterate.response.jacobian()), prior, errors))
 
         start = final = np.concatenate([self._forms.parameters[name].values for name in names])
         errors = DataErrors.independent(noise**2 * np.ones_like(data))
         with self._problem(experiments, True, data, noise, priors) as problem:
             try:
-                method = GaussNewton(problem.comm, partial(predict, problem), data, errors, prior)
-                first, settings = method.start(start, method.linearize), inversion or Inversion()
-                found = method.minimize(first, method.linearize, settings.tolerance or 0.1, settings.max_iterations)
-                final = found.iterate.estimate.values
+                objective = Objective(problem.comm, partial(predict, problem), data, errors, prior)
+                first, settings = objective.start(start, linearize), inversion or Inversion()
+                damping = max(1.0, objective(first) / len(data) / _LARGEST_MISFIT)
+                stage = Stage(linearize, settings.tolerance or 0.1, settings.max_iterations)
+                found = minimize(stage, Progress(first, damping=damping))
+                final = found.progress.iterate.estimate.values
             finally:
                 assign(final)
-            deviations = np.sqrt(found.kriging.variances()[0])
+            assert found.linearized is not None
+            deviations = np.sqrt(found.linearized.kriging.variances()[0])
         values, std = ({name: whole[part] for name, part in parts.items()} for whole in (final, deviations))
-        recovery = Recovery(values, std, found.iterate.readings, len(found.history) - 1)
+        recovery = Recovery(values, std, found.progress.iterate.readings, found.progress.steps)
         if found.failure:
             raise ConvergenceError(found.failure, recovery)
         return recovery

@@ -2,11 +2,38 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
 from thtlaplace.arrays import Floats
 from thtlaplace.geostat.blocks import BlockPattern
+
+
+@dataclass(frozen=True)
+class Precision:
+    """P = blocks - correction @ correctionᵀ. With Py, its rows say how each datum is predicted by the others."""
+
+    pattern: BlockPattern
+    blocks: Floats
+    correction: Floats
+
+    def times(self, vectors: Floats) -> Floats:
+        return self.pattern.times(self.blocks, vectors) - self.correction @ (self.correction.T @ vectors)
+
+    def between(self, columns: sparse.csc_array) -> Floats:
+        """columnsᵀ P columns"""
+        correction = columns.T @ self.correction
+        return (columns.T @ self.sparse_blocks @ columns).toarray() - correction @ correction.T
+
+    def on_pattern(self) -> Floats:
+        return self.blocks - self.pattern.products(self.correction, self.correction)
+
+    @cached_property
+    def sparse_blocks(self) -> sparse.csr_array:
+        return self.pattern.as_sparse(self.blocks)
 
 
 class DataErrors:
@@ -17,10 +44,11 @@ class DataErrors:
         self._columns = np.empty((pattern.size, 0)) if columns is None else columns
         self.std: Floats = np.sqrt(pattern.diagonal(blocks) + np.sum(self._columns**2, axis=1))
         # By Woodbury's identity, R⁻¹ = B⁻¹ - CCᵀ.
-        self._inverse = pattern.normal(pattern.inverse(self._root))
+        self._whitening = pattern.inverse(self._root)
+        self._inverse = pattern.normal(self._whitening)
         along = pattern.times(self._inverse, self._columns) if self._columns.size else self._columns
         factor = np.linalg.cholesky(np.eye(along.shape[1]) + self._columns.T @ along)
-        self._correction = np.linalg.solve(factor, along.T).T
+        self.correction = np.linalg.solve(factor, along.T).T
 
     @classmethod
     def independent(cls, variances: Floats) -> DataErrors:
@@ -34,19 +62,22 @@ class DataErrors:
 
     def solve(self, vectors: Floats) -> Floats:
         """R⁻¹ vectors"""
-        return self._pattern.times(self._inverse, vectors) - self._correction @ (self._correction.T @ vectors)
+        return self._pattern.times(self._inverse, vectors) - self.correction @ (self.correction.T @ vectors)
 
     def misfit(self, residuals: Floats) -> float:
         """rᵀR⁻¹r, which is about the number of data for residuals that are only errors."""
         return float(residuals @ self.solve(residuals))
 
-    def precision_of(self, columns: sparse.csr_array, mixtures: Floats | None = None) -> Floats:
-        """UᵀR⁻¹U, for U = columns @ mixtures."""
-        blocks, correction = columns.T @ self._pattern.as_sparse(self._inverse) @ columns, columns.T @ self._correction
-        if mixtures is None:
-            return blocks.toarray() - correction @ correction.T
-        correction = mixtures.T @ correction
-        return mixtures.T @ (blocks @ mixtures) - correction @ correction.T
+    @cached_property
+    def whitening(self) -> sparse.csr_array:
+        """W, with WᵀW = B⁻¹."""
+        matrix = self._pattern.as_sparse(self._whitening)
+        matrix.eliminate_zeros()
+        return matrix
+
+    def precision(self, further: Floats) -> Precision:
+        """R⁻¹, less the product of some `further` columns with themselves."""
+        return Precision(self._pattern, self._inverse, np.hstack([self.correction, further]))
 
     def dense(self) -> Floats:
         root = self._pattern.as_sparse(self._root)

@@ -1,8 +1,9 @@
 """The prior of all parameters together: s ~ N(Xβ, Q), with β unknown."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,6 +24,17 @@ class Covariance(Protocol):
 
     def times(self, rows: Floats) -> Floats:
         """rows @ Q"""
+
+
+class Rows(Protocol):
+    """Linear functions of the parameters."""
+
+    @property
+    def row_count(self) -> int: ...
+
+    def congruence(self, times: Callable[[Floats], Floats]) -> Floats: ...
+
+    def between(self, covariance: Any, first: slice, second: slice) -> Floats: ...
 
 
 class Independent:
@@ -73,14 +85,22 @@ class JointPrior:
 
     def times(self, rows: Floats) -> Floats:
         """rows @ Q"""
-        product = np.zeros_like(rows)
+        images = np.zeros_like(rows)
         for covariance, entries in self._fields:
             count = max(1, _BLOCK_ENTRIES // covariance.size)  # a few at a time, so that no second copy is held
             for i in range(0, len(rows), count):
                 spread = covariance.times(sum(weight * rows[i : i + count, nodes] for nodes, weight in entries))
                 for nodes, weight in entries:
-                    product[i : i + count, nodes] += weight * spread
-        return product
+                    images[i : i + count, nodes] += weight * spread
+        return images
+
+    def covariance_of(self, rows: Rows) -> Floats:
+        """rows @ Q @ rowsᵀ"""
+        total = np.zeros((rows.row_count,) * 2)
+        for covariance, entries in self._fields:
+            for (first, left), (second, right) in product(entries, repeat=2):
+                total += left * right * rows.between(covariance, first, second)
+        return total
 
     def draw(self, random: np.random.Generator) -> Floats:
         """With β zero. The covariances must be on grids."""
@@ -104,6 +124,9 @@ class MappedPrior(JointPrior):
     def times(self, rows: Floats) -> Floats:
         mapping = self._mapping.astype(rows.dtype)
         return self._prior.times(np.ascontiguousarray(rows @ mapping)) @ mapping.T
+
+    def covariance_of(self, rows: Rows) -> Floats:
+        return rows.congruence(self.times)
 
     def draw(self, random: np.random.Generator) -> Floats:
         return self._mapping @ self._prior.draw(random)

@@ -7,11 +7,12 @@ from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from thtlaplace.arrays import Floats, end_to_end
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.geostat.blocks import BlockPattern
+from thtlaplace.geostat.data_errors import Precision
 from thtlaplace.geostat.kriging import VAGUE_STD
 
 _LARGEST_STEP = 1.5  # in the logarithm of a scale
@@ -50,30 +51,6 @@ class CovarianceModel:
         blocks = sum(scales.get(name, 0.0) ** 2 * matrix for name, matrix in self.blocks.items())
         columns = [sum(scales.get(name, 0.0) * matrix for name, matrix in part.items()) for part in self.factors]
         return np.asarray(blocks), np.column_stack([np.empty((self.pattern.size, 0)), *columns])
-
-
-@dataclass(frozen=True)
-class Precision:
-    """P = blocks - correction @ correctionᵀ. With Py, its rows say how each datum is predicted by the others."""
-
-    pattern: BlockPattern
-    blocks: Floats
-    correction: Floats
-
-    def times(self, vectors: Floats) -> Floats:
-        return self.pattern.times(self.blocks, vectors) - self.correction @ (self.correction.T @ vectors)
-
-    def between(self, columns: sparse.csc_array) -> Floats:
-        """columnsᵀ P columns"""
-        correction = columns.T @ self.correction
-        return (columns.T @ self.sparse_blocks @ columns).toarray() - correction @ correction.T
-
-    def on_pattern(self) -> Floats:
-        return self.blocks - self.pattern.products(self.correction, self.correction)
-
-    @cached_property
-    def sparse_blocks(self) -> sparse.csr_array:
-        return self.pattern.as_sparse(self.blocks)
 
 
 class Likelihood:

@@ -87,8 +87,7 @@ class DelayedProjection(Projection):
 
     def basis(self, modes: Modes, shifts: Complexes) -> Basis:
         coefficients = self._with_steady(self._heads.T @ modes.coefficients(shifts), shifts)
-        stored = np.sum([each.from_aquifer.array @ each.from_aquifer.array.T for each in self._stages], axis=0)
-        return Basis(np.asfortranarray(self.vectors), coefficients, modes=super().modes(), delayed_mass=stored)
+        return Basis(np.asfortranarray(self.vectors), coefficients, modes=super().modes())
 
     @property
     def _heads(self) -> Floats:

@@ -45,11 +45,13 @@ class Pencil:
         mass: PETSc.Mat,
         subdomain: Subdomain | None = None,
         delayed: Sequence[DelayedTerm] = (),
+        is_solid: bool = False,
     ) -> None:
         """With a `subdomain` they are this rank's shares, and `total` completes the inner products."""
         self.stiffness, self.mass, self.subdomain, self.delayed = stiffness, mass, subdomain, delayed
         self.group = subdomain.group if subdomain else alone()
         self.total = self.group.sum
+        self._is_solid = is_solid
         self.size: int = stiffness.getSize()[0]
 
     def delayed_at(self, shift: complex) -> sparse.csr_array:
@@ -57,9 +59,9 @@ class Pencil:
 
     @cached_property
     def is_solid(self) -> bool:
-        """Whether the rows are as full as those of a 3D mesh, whose factors cost far more."""
+        """Whether the mesh is said to be 3D, or its rows are as full as if it were. Its factors then cost far more."""
         entries, rows = self.total(np.array([self.stiffness.getInfo()["nz_used"], self.size]))
-        return bool(entries > 13 * rows)
+        return self._is_solid or bool(entries > 13 * rows)
 
     @cached_property
     def K(self) -> sparse.csr_array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -26,11 +25,6 @@ class Modes:
     shapes: Floats
     amplitudes: Floats
 
-    @cached_property
-    def isometry(self) -> tuple[Floats, Floats]:
-        roots = np.sqrt(np.maximum(self.rates, 1e-12 * np.median(abs(self.rates))))
-        return (self.shapes * roots).T, self.shapes / roots
-
     def coefficients(self, shifts: Complexes) -> Complexes:
         return self.shapes @ (self.amplitudes[:, None] / (self.rates[:, None] + shifts))
 
@@ -42,29 +36,10 @@ class Basis:
     vectors: Floats  # (m, size), always real
     coefficients: Numbers  # (m, k)
     modes: Modes | None = field(default=None, kw_only=True)  # if the vectors are orthonormal in M
-    delayed_mass: Floats | None = field(default=None, kw_only=True)  # the sum of the delayed terms' C, projected
-
-    @property
-    def by_unknown(self) -> Floats:
-        """The vectors as the columns of a C array. The Galerkin solver lays them out so, and they need no copy."""
-        return np.ascontiguousarray(self.vectors.T)
 
     @staticmethod
     def of_complex(vectors: Complexes, coefficients: Numbers) -> "Basis":
         return Basis(np.vstack([vectors.real, vectors.imag]), np.vstack([coefficients, 1j * coefficients]))
-
-    def isometry(self, z_factor: ZFactor) -> tuple[Floats, Floats]:
-        """F and its inverse, where |F y| is the norm of y @ vectors in the matrix that has this factor."""
-        if callable(z_factor) and self.delayed_mass is not None:
-            return self._delayed_isometry
-        return self.modes.isometry if z_factor == 0 and self.modes else (np.eye(len(self.vectors)),) * 2
-
-    @cached_property
-    def _delayed_isometry(self) -> tuple[Floats, Floats]:
-        assert self.delayed_mass is not None
-        sizes, directions = np.linalg.eigh(self.delayed_mass)
-        roots = np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1] + 1e-300))
-        return (directions * roots).T, directions / roots
 
     def read(self, ports: sparse.csr_array) -> Numbers:
         """(ports, k)"""

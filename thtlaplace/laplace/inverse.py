@@ -22,6 +22,7 @@ class Inverse:
         self._poles = list(dict.fromkeys(pole for signal in signals for pole, _ in signal.poles()))
         self._is_steady = bool(signals) and all(isinstance(signal, Steady) for signal in signals)
         self._contours = Contours(*(part[:0] for part in vars(contours).values())) if self._is_steady else contours
+        self.pole_count = len(self._poles)
         self.shifts: Complexes = np.append(self._contours.shifts, self._poles)
 
     def weights(self, signal: Signal, times: Floats) -> sparse.csr_array:

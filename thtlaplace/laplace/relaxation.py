@@ -33,6 +33,10 @@ class Relaxation:
     def __call__(self, z: Complexes | complex) -> Complexes:
         return z * (1 / (1 + np.multiply.outer(z, self.delays)) @ self.shares)
 
+    def slope(self, z: float) -> float:
+        """dg/dz"""
+        return float((1 + z * self.delays) ** -2 @ self.shares)
+
     def by_log_delay(self, z: Complexes) -> Complexes:
         """The derivative of g by the logarithm of a factor on all the delays."""
         products = np.multiply.outer(z, self.delays)

@@ -1,12 +1,9 @@
-"""Derivatives of the pencil with respect to parameters, contracted with two bases.
+"""Derivatives of the pencil by parameters. A is K, M or a delayed term's C, and `z_factor` is what multiplies it."""
 
-For a source basis U, a receiver basis V and a small matrix C for each reading, a parameter p's entry
-of the Jacobian is Σ_ab C[a, b] V[a]ᵀ (∂A/∂p) U[b], where A is K, M or a delayed term's C.
-"""
+from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -14,57 +11,32 @@ from scipy import sparse
 from thtlaplace.arrays import Floats, Indices
 from thtlaplace.krylov.solver import Basis, ZFactor
 
-# From V and C (readings, a, b), each reading's row in turn. A row is valid only until the next is asked for.
-Contraction = Callable[[Basis, Floats], Iterable[Floats]]
-
 _WORKSPACE_ENTRIES = 2**22
-
-
-class Derivative(Protocol):
-    @property
-    def z_factor(self) -> ZFactor: ...
-
-    def with_source(self, source: Basis) -> Contraction:
-        """Do the work that all receivers share."""
-
-
-@dataclass(frozen=True)
-class ScalarDerivative:
-    """One parameter, whose ∂A/∂p is `matrix`."""
-
-    z_factor: ZFactor
-    matrix: sparse.csr_array
-
-    def with_source(self, source: Basis) -> Contraction:
-        image = self.matrix @ source.vectors.T
-        return lambda receiver, small: np.tensordot(small, receiver.vectors @ image)[:, None]
-
-
-@dataclass(frozen=True)
-class LinkDerivative:
-    """A term Dᵀ diag(g) D of K, whose conductances g depend on the parameters."""
-
-    drops: sparse.csr_array  # (links, size): D
-    slopes: sparse.csr_array  # (links, parameters): ∂g/∂p
-    z_factor: ZFactor = 0
-
-    def with_source(self, source: Basis) -> Contraction:
-        touched = np.unique(self.drops.indices)
-        drops = self.drops[:, touched].T
-        across = source.vectors[:, touched] @ drops
-        return lambda receiver, small: np.sum(small @ across * (receiver.vectors[:, touched] @ drops), 1) @ self.slopes
 
 
 @dataclass(frozen=True)
 class SlicedDerivative:
-    """Many parameters, each of whose ∂A/∂p has a few rows."""
+    """Each parameter's ∂A/∂p, as those of its rows that are not zero."""
 
     z_factor: ZFactor
     rows: sparse.csr_array  # (rows, size): those of each parameter in turn
     row_unknowns: Indices  # (rows,): where in A each belongs
     starts: Indices  # (parameters + 1,): where in `rows` each parameter begins
 
-    def with_source(self, source: Basis) -> Contraction:
+    @classmethod
+    def of_one(cls, z_factor: ZFactor, matrix: sparse.csr_array) -> SlicedDerivative:
+        touched = np.flatnonzero(np.diff(matrix.indptr))
+        return cls(z_factor, matrix[touched], touched, np.array([0, len(touched)]))
+
+    def sliced(self, parameters: slice) -> SlicedDerivative:
+        starts = self.starts[parameters.start : parameters.stop + 1]
+        own = slice(starts[0], starts[-1])
+        return SlicedDerivative(self.z_factor, self.rows[own], self.row_unknowns[own], starts - starts[0])
+
+    def with_source(self, source: Basis) -> Callable[[Basis, Floats], Floats]:
+        """For a source's basis U, the function from a receiver's V and a small matrix C for each reading to the rows
+        of the Jacobian, whose entries are Σ_ab C[a, b] V[a]ᵀ (∂A/∂p) U[b].
+        """
         operator, entries = self._operator(source.vectors), source.vectors.size
         per_pass = max(4, _WORKSPACE_ENTRIES // entries)
 
@@ -84,3 +56,30 @@ class SlicedDerivative:
         columns = np.add.outer(self.row_unknowns.astype(np.int64) * count, np.arange(count))
         entries = images.ravel(), columns.ravel(), self.starts.astype(np.int64) * count
         return sparse.csr_array(entries, shape=(len(self.starts) - 1, source.size))
+
+
+@dataclass(frozen=True)
+class ElementDerivative:
+    """A sum of element matrices, whose coefficients depend on the parameters. Slices are made when they are needed."""
+
+    z_factor: ZFactor
+    size: int
+    places: tuple[Indices, Indices]  # the row, ascending, and the column of each entry that A may have
+    slopes: sparse.csr_array  # (parameters, cells): of the cells' log-parameter
+    terms: Sequence[tuple[sparse.csr_array, sparse.csr_array]]  # each (cells, elements) and (elements, places)
+
+    def sliced(self, parameters: slice) -> SlicedDerivative:
+        first, *others = (self.slopes[parameters] @ shares @ matrices for shares, matrices in self.terms)
+        entries = sparse.csr_array(sum(others, first))
+        entries.sort_indices()
+        rows = self.places[0][entries.indices]
+        is_first = np.append(np.diff(rows, prepend=-1) != 0, True)
+        is_first[entries.indptr] = True
+        firsts = np.flatnonzero(is_first)
+        stacked = sparse.csr_array(
+            (entries.data, self.places[1][entries.indices], firsts), (len(firsts) - 1, self.size)
+        )
+        return SlicedDerivative(self.z_factor, stacked, rows[firsts[:-1]], np.searchsorted(firsts, entries.indptr))
+
+
+Derivative = SlicedDerivative | ElementDerivative

@@ -23,18 +23,19 @@ class LaplaceScheme:
     def __init__(self, schedule: Schedule, settings: Solver, loads: int) -> None:
         self.settings, contours = choose_contours(settings, schedule.lags)
         inverse = Inverse(contours, [drive.signal for drive in schedule.drives])
-        self._quadrature = inverse.quadrature(schedule.signal_lags)
-        self.shifts, self.keeps_factors = inverse.shifts, settings.method == "galerkin"
+        self.quadrature = inverse.quadrature(schedule.signal_lags)
+        self.shifts, self.pole_count = inverse.shifts, inverse.pole_count
+        self.keeps_factors = settings.method == "galerkin"
         self._solver = _make_solver(settings, loads)
         self.weights, self.effort, self.compact = inverse.weights, self._solver.effort, self._solver.compact
 
     def divide(self, ranks: int) -> list[slice]:
-        return self._solver.divide(self._quadrature, ranks)
+        return self._solver.divide(self.quadrature, ranks)
 
     def solve(
         self, pencil: Pencil, loads: sparse.csr_array, layout: Layout, watched: Indices | None, tolerance: float | None
     ) -> Iterator[Batch]:
-        return self._solver.solve(pencil, loads, self._quadrature.part(layout.columns), tolerance, layout.group)
+        return self._solver.solve(pencil, loads, self.quadrature.part(layout.columns), tolerance, layout.group)
 
     def sensitivity_weights(self, adjoint: Basis, forward: Basis, terms: QuadratureTerms, z_factor: ZFactor) -> Floats:
         """The sensitivity formula, which is the paper's equation (31), in the coordinates of two bases:
@@ -44,7 +45,7 @@ class LaplaceScheme:
         φ is the source's field. ψ is the receiver's, and solves the adjoint problem (28), as K and M are symmetric.
         Returns a small matrix for each reading, which a `Derivative` contracts with the δK or δM of that factor.
         """
-        shifts = self._quadrature.shifts[terms.first + terms.columns]
+        shifts = self.quadrature.shifts[terms.first + terms.columns]
         left = adjoint.coefficients[:, terms.columns] * -z_factor_at(z_factor, shifts)
         right, weights = forward.coefficients[:, terms.columns], terms.weights
         if weights.shape[0] * weights.shape[1] < _FEW_TERMS:

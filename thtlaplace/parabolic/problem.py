@@ -4,27 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from thtlaplace.arrays import Floats, Indices, Numbers
+from thtlaplace.arrays import Floats, Numbers, end_to_end, pieces
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.solver import Basis, ZFactor
 from thtlaplace.parabolic.crank_nicolson import CrankNicolson
-from thtlaplace.parabolic.derivatives import Derivative
+from thtlaplace.parabolic.derivatives import Derivative, SlicedDerivative
 from thtlaplace.parabolic.laplace_scheme import LaplaceScheme
 from thtlaplace.parabolic.layout import Layout
-from thtlaplace.parabolic.reduction import Compression, Couplings, ReadingGroups, energy_rows
 from thtlaplace.parabolic.schedule import QuadratureTerms, Schedule, by_receiver
 from thtlaplace.parabolic.scheme import Scheme
-from thtlaplace.parabolic.settings import Accuracy, Solver
+from thtlaplace.parabolic.settings import Solver
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 
 Derivatives = Sequence[Sequence[Derivative]]  # for each block of parameters, the terms that it enters
+
+_PARAMETERS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Problem:
         states: Sequence[Floats] = (),
     ) -> None:
         self.ports, self.schedule, self.comm, self.adjoint = ports, schedule, comm, adjoint
-        self._across = across = comm.across_groups(settings.group_size)
+        self.team = across = comm.across_groups(settings.group_size)  # the ranks that hold the same part of the mesh
         self.states = dict(enumerate(states, start=ports.shape[0]))
         wanted = {drive.port for drive in schedule.drives} | set(schedule.receivers.tolist() if adjoint else ())
         self.scheme: Scheme = (
@@ -61,7 +61,7 @@ class Problem:
             else LaplaceScheme(schedule, settings, max(1, len(wanted)))
         )
         weights = schedule.weights(self.scheme.weights)
-        self._weights = {source: own.tocsc().tocoo() for source, own in weights.items()}  # in order of their columns
+        self.weights = {source: own.tocsc().tocoo() for source, own in weights.items()}  # in order of their columns
         self.couplings = by_receiver(weights, schedule.receivers)
         receivers = {c.receiver for couplings in self.couplings.values() for c in couplings}
         solved = [*self.couplings, *(sorted(receivers - self.couplings.keys()) if adjoint else [])]
@@ -69,20 +69,20 @@ class Problem:
 
     def effort(self) -> Effort:
         """The work of all ranks so far."""
-        return Effort.total(self._across.gather(self.scheme.effort))
+        return Effort.total(self.team.gather(self.scheme.effort))
 
-    @cached_property
-    def groups(self) -> ReadingGroups:
-        return ReadingGroups(
-            {source: own.tocsr() for source, own in self._weights.items()}, self.schedule.receivers, self.states
-        )
+    def loads(self, pencil: Pencil) -> sparse.csr_array:
+        """The paper's equation (5), as its systems (10): one load for each port, and M u₀ for each initial state."""
+        from_states = [sparse.csr_array((pencil.M @ state)[None]) for state in self.states.values()]
+        return sparse.vstack([self.ports, *from_states], format="csr")
 
-    def solve(self, pencil: Pencil, accuracy: Accuracy | None = None) -> Solution:
-        return Solution(self, pencil, accuracy)
+    def solve(self, pencil: Pencil, tolerance: float | None = None) -> Solution:
+        """The default method works to this `tolerance`, if one is given, in place of its own."""
+        return Solution(self, pencil, tolerance)
 
     def add_readings(self, readings: Floats, source: int, transfer: Numbers, columns: slice) -> None:
         """Add what a source contributes, given its field at each port: (ports, these columns)."""
-        weights = self._weights[source]
+        weights = self.weights[source]
         here = slice(*np.searchsorted(weights.col, [columns.start, columns.stop]))
         rows = weights.row[here]
         terms = weights.data[here] * transfer[self.schedule.receivers[rows], weights.col[here] - columns.start]
@@ -92,14 +92,14 @@ class Problem:
 class Solution:
     """Where that costs no more, the wells that are only read are solved for once a Jacobian needs them."""
 
-    def __init__(self, problem: Problem, pencil: Pencil, accuracy: Accuracy | None) -> None:
-        self._problem, self._pencil, self._accuracy = problem, pencil, accuracy
+    def __init__(self, problem: Problem, pencil: Pencil, tolerance: float | None) -> None:
+        self._problem, self._pencil, self._tolerance = problem, pencil, tolerance
         self._kept: list[_Solved] = []
         self._has_receivers = problem.scheme.compact and not problem.scheme.keeps_factors
         readings, sources = np.zeros(len(problem.schedule.times)), self._own_ports(pumping=True)
         with problem.comm.failing_together():
             ports = problem.layout.own_ports if self._has_receivers else sources
-            for solved in self._solve(ports, accuracy.sources if accuracy else None):
+            for solved in self._solve(ports):
                 for source in sources:
                     problem.add_readings(readings, source, solved.bases[source].read(problem.ports), solved.columns)
                 if problem.scheme.compact:
@@ -123,55 +123,34 @@ class Solution:
                         fields[terms.readings] += mixture @ basis.vectors
         return self._problem.comm.sum(fields)
 
-    def jacobian(
-        self,
-        derivatives: Derivatives,
-        sizes: Sequence[int],
-        mixing: sparse.csr_array | None = None,
-        dtype: type = float,
-    ) -> RowMatrix:
-        """The paper's equation (24): (readings, parameters), or `mixing` times that, for a mixing from `compression`.
+    def jacobian(self, derivatives: Derivatives, sizes: Sequence[int]) -> RowMatrix:
+        """The paper's equation (24): (readings, parameters), one pair of ports after another.
 
         A compact solver's bases serve again; any other solves anew.
         """
-        problem, receivers, couplings = self._problem, self._problem.schedule.receivers, self._problem.couplings
+        problem, receivers = self._problem, self._problem.schedule.receivers
         if not problem.adjoint:
             raise ValueError("A Jacobian needs a problem that was made with adjoint=True.")
-        if mixing is not None:
-            receivers = problem.groups.receivers[mixing.indices[mixing.indptr[:-1]]]
-            couplings = by_receiver({port: mixing @ own for port, own in problem.groups.weights.items()}, receivers)
         unsolved = ~np.isin(receivers, list(problem.layout.owners))  # their rows are zero, but need a home
         rows = np.flatnonzero(np.isin(receivers, problem.layout.own_ports) | (unsolved & problem.comm.is_root))
-        ends = np.cumsum(sizes)
-        local: Numbers = np.zeros((len(rows), ends[-1]), dtype)
+        local = np.zeros((len(rows), sum(sizes)))
+        slices = [
+            (derivative.sliced(part), local[:, columns][:, part])
+            for block, size, columns in zip(derivatives, sizes, end_to_end(sizes), strict=True)
+            for derivative in block
+            for part in pieces(slice(0, size), _PARAMETERS_AT_ONCE)
+        ]
         with problem.comm.failing_together():
-            for source, forward, pairs in self._pairs(couplings):
-                for block, target in zip(derivatives, np.split(local, ends[:-1], axis=1), strict=True):
-                    for derivative in block:
-                        for readings, values in self._sensitivities(derivative, source, forward, pairs):
-                            for row, more in zip(np.searchsorted(rows, readings), values, strict=True):
-                                target[row] += more
+            for source, forward, pairs in self._pairs():
+                smalls = {
+                    factor: [self._small(factor, source, forward, *pair) for pair in pairs]
+                    for factor in dict.fromkeys(derivative.z_factor for derivative, _ in slices)
+                }
+                for derivative, target in slices:
+                    contract = derivative.with_source(self._with_state(derivative, source, forward))
+                    for (adjoint, terms), small in zip(pairs, smalls[derivative.z_factor], strict=True):
+                        target[np.searchsorted(rows, terms.readings)] += contract(adjoint, small)
         return RowMatrix.from_sum(problem.comm, len(receivers), rows, local)
-
-    def compression(
-        self, std: Floats, least_signal: float, other_slopes: Floats, z_factors: Sequence[ZFactor]
-    ) -> Compression:
-        """Combinations of the readings that keep every sensitivity above `least_signal` times the noise `std`.
-
-        `other_slopes` (readings, any) holds sensitivities that do not come from the pencil. `z_factors` are its terms'.
-        """
-        problem, groups = self._problem, self._problem.groups
-        features: dict[int, Floats] = {}
-        with problem.comm.failing_together():
-            for _, forward, pairs in self._pairs(groups.couplings):
-                for adjoint, terms in pairs:
-                    smalls = {
-                        each: problem.scheme.sensitivity_weights(adjoint, forward, terms, each) for each in z_factors
-                    }
-                    groups.add_features(features, terms.readings, energy_rows(adjoint, forward, smalls))
-        parts = problem.comm.gather(features if self._pencil.group.is_root else {})
-        found = groups.compression(parts, other_slopes, std, least_signal) if problem.comm.is_root else None
-        return problem.comm.broadcast(found)
 
     def _own_ports(self, pumping: bool) -> list[int]:
         return [port for port in self._problem.layout.own_ports if (port in self._problem.couplings) == pumping]
@@ -179,21 +158,18 @@ class Solution:
     def _batches(self) -> Iterable[_Solved]:
         """With the bases of all this rank's ports."""
         if not self._problem.scheme.compact:
-            return self._solve(self._problem.layout.own_ports, None)
+            return self._solve(self._problem.layout.own_ports)
         if not self._has_receivers:
-            more = self._solve(self._own_ports(pumping=False), self._accuracy.receivers if self._accuracy else None)
+            more = self._solve(self._own_ports(pumping=False))
             for solved, others in zip(self._kept, more, strict=True):
                 solved.bases.update(others.bases)
             self._has_receivers = True
         return self._kept
 
-    def _solve(self, ports: list[int], tolerance: float | None) -> Iterator[_Solved]:
-        """The paper's equation (5), as its systems (10): one load for each port, and M u₀ for each initial state."""
-        problem, layout = self._problem, self._problem.layout
-        from_states = [sparse.csr_array((self._pencil.M @ state)[None]) for state in problem.states.values()]
-        loads = sparse.vstack([problem.ports, *from_states], format="csr")[ports]
+    def _solve(self, ports: list[int]) -> Iterator[_Solved]:
+        problem, layout, loads = self._problem, self._problem.layout, self._problem.loads(self._pencil)[ports]
         watched = None if problem.adjoint else np.unique(problem.ports.indices)
-        batches = problem.scheme.solve(self._pencil, loads, layout, watched, tolerance)
+        batches = problem.scheme.solve(self._pencil, loads, layout, watched, self._tolerance)
         while True:
             with layout.group.failing_together():
                 batch = next(batches, None)
@@ -202,11 +178,11 @@ class Solution:
             columns = slice(layout.columns.start + batch.columns.start, layout.columns.start + batch.columns.stop)
             yield _Solved(columns, dict(zip(ports, batch.bases, strict=True)))
 
-    def _pairs(self, couplings: Couplings) -> Iterator[tuple[int, Basis, list[tuple[Basis, QuadratureTerms]]]]:
+    def _pairs(self) -> Iterator[tuple[int, Basis, list[tuple[Basis, QuadratureTerms]]]]:
         """Each source's basis, with those of its receivers that this rank holds."""
         layout = self._problem.layout
         for solved in self._batches():
-            for source, own in couplings.items():
+            for source, own in self._problem.couplings.items():
                 forward = layout.group.broadcast(solved.bases.get(source), layout.owners[source])
                 pairs = [
                     (solved.bases[c.receiver], c.within(solved.columns)) for c in own if c.receiver in solved.bases
@@ -215,15 +191,12 @@ class Solution:
                 if pairs and forward.vectors.size:
                     yield source, forward, pairs
 
-    def _sensitivities(
-        self, derivative: Derivative, source: int, forward: Basis, pairs: list[tuple[Basis, QuadratureTerms]]
-    ) -> Iterator[tuple[Indices, Iterable[Floats]]]:
+    def _with_state(self, derivative: SlicedDerivative, source: int, forward: Basis) -> Basis:
         state = self._problem.states.get(source) if derivative.z_factor else None
-        contract = derivative.with_source(
-            forward if state is None else Basis(np.vstack([forward.vectors, state]), np.empty(0))
-        )
-        for adjoint, terms in pairs:
-            small = self._problem.scheme.sensitivity_weights(adjoint, forward, terms, derivative.z_factor)
-            if state is not None:  # the load M u₀ moves too, which adds Σ w ψᵀ δM u₀
-                small = np.dstack([small, (terms.weights @ adjoint.coefficients[:, terms.columns].T).real])
-            yield terms.readings, contract(adjoint, small)
+        return forward if state is None else Basis(np.vstack([forward.vectors, state]), np.empty(0))
+
+    def _small(self, z_factor: ZFactor, source: int, forward: Basis, adjoint: Basis, terms: QuadratureTerms) -> Floats:
+        small = self._problem.scheme.sensitivity_weights(adjoint, forward, terms, z_factor)
+        if z_factor and source in self._problem.states:  # the load M u₀ moves too, which adds Σ w ψᵀ δM u₀
+            return np.dstack([small, (terms.weights @ adjoint.coefficients[:, terms.columns].T).real])
+        return small

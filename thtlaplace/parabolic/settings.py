@@ -1,7 +1,6 @@
 """The solver's settings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -89,15 +88,6 @@ class Solver(Settings):
         if self.contour != "window" and (self.contour_points or 0) > 64:
             raise InputError("contour_points: must be at most 64, beyond which round-off swamps the result.")
         return self
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """Tolerances for one solve, in place of the solver's own. The receivers' bases serve the Jacobian only."""
-
-    sources: float
-    receivers: float
-    jacobian: float  # the part of a reading's sensitivity that may be left out
 
 
 def choose_contours(settings: Solver, lags: Floats) -> tuple[Solver, Contours]:

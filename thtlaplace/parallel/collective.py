@@ -1,19 +1,17 @@
 """What every public call sets up for its ranks, and undoes when it returns."""
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that its threads can be limited)
 from mpi4py import MPI
-from threadpoolctl import ThreadpoolController
 
 from thtlaplace.errors import InputError
 from thtlaplace.log import log
 from thtlaplace.parallel.abort import aborting_on_lone_failure
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.launcher import require_launched_alone
+from thtlaplace.parallel.threads import sharing_cores
 
 
 @contextmanager
@@ -30,11 +28,12 @@ def collective_call(mpi: MPI.Intracomm | None) -> Iterator[Communicator]:
     if not isinstance(mpi, MPI.Intracomm) or mpi == MPI.COMM_NULL:
         raise InputError(f"comm: must be an mpi4py communicator that holds this rank, not {mpi!r}.")
     if mpi.size == 1:
-        yield Communicator(mpi)
+        with sharing_cores(1):
+            yield Communicator(mpi)
         return
     comm = Communicator(mpi.Dup())
     try:
-        with aborting_on_lone_failure(mpi), _sharing_cores(comm), _logging_from_root(comm):
+        with aborting_on_lone_failure(mpi), sharing_cores(comm.ranks_on_this_machine), _logging_from_root(comm):
             yield comm
     finally:
         comm.free()
@@ -48,16 +47,6 @@ def require_same(comm: Communicator, digest: str, subject: str) -> None:
             f"Ranks 0 and {others[0]} were given different {subject}, but the ranks of a communicator share one piece "
             "of work. Give them all the same, or pass comm=MPI.COMM_SELF so that each works alone."
         )
-
-
-@contextmanager
-def _sharing_cores(comm: Communicator) -> Iterator[None]:
-    """Divide a machine's cores among its ranks, never above the user's own limit on threads."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pools = ThreadpoolController()
-    allowed = min((pool["num_threads"] for pool in pools.info()), default=1)
-    with pools.limit(limits=max(1, min(allowed, cores // comm.ranks_on_this_machine))):
-        yield
 
 
 @contextmanager

@@ -47,6 +47,16 @@ class Communicator:
         """A rank's contiguous part of range(count); this rank's by default."""
         return np.array_split(np.arange(count), self.size)[self.rank if rank is None else rank]
 
+    def part(self, count: int, rank: int | None = None) -> slice:
+        """The same, as a slice."""
+        rank, (each, spare) = self.rank if rank is None else rank, divmod(count, self.size)
+        return slice(rank * each + min(rank, spare), (rank + 1) * each + min(rank + 1, spare))
+
+    def complete(self, array: Numbers) -> None:
+        """Each rank has filled its `part` of the rows. Fill in the others' too."""
+        for rank in range(self.size if self.size > 1 else 0):
+            self.mpi.Bcast(array[self.part(len(array), rank)], rank)
+
     def split(self, groups: int) -> tuple[int, Communicator]:
         """Split into nearly equal groups. Returns the number of this rank's group, and that group."""
         number = self.rank * groups // self.size

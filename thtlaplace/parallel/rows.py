@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from thtlaplace.arrays import Floats, Indices, end_to_end
+from thtlaplace.arrays import Floats, Indices, end_to_end, pieces
 from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.parallel.threads import in_threads
 
 _BLOCK_ENTRIES = 2**21
 _THINNEST_BLOCK = 64  # rows; products with fewer run slowly
@@ -95,6 +96,13 @@ class RowMatrix:
         product += product.T
         return product if np.all(np.diff(order) == 1) else product[np.ix_(order, order)]
 
+    def between(self, covariance: Any, first: slice, second: slice) -> Floats:
+        """self[:, first] @ Q @ self[:, second].T, where `covariance.times` gives rows @ Q."""
+        left, right = (self.with_local(self.local[:, columns]) for columns in (first, second))
+        if first == second:
+            return left.congruence(covariance.times)
+        return left.times_transposed(right.with_local(covariance.times(right.local)))
+
     def chosen(self, rows: Indices) -> RowMatrix:
         """The matrix of these ascending rows. Each stays on its rank."""
         held = np.isin(self.rows, rows)
@@ -141,3 +149,16 @@ class RowMatrix:
         for columns, panel in other.panels():
             product += self.local[:, columns] @ panel.T
         return self.collect(product)
+
+
+def congruent(comm: Communicator, matrix: Floats, columns: Floats) -> Floats:
+    """columnsᵀ @ matrix @ columns, where the matrix is symmetric and every rank has both. They split the work."""
+    product = np.zeros((columns.shape[1],) * 2)
+    strips = pieces(slice(0, len(product)), 2 * _THINNEST_BLOCK)
+
+    def fill(strip: slice) -> None:
+        product[strip, : strip.stop] = columns[:, strip].T @ matrix @ columns[:, : strip.stop]
+
+    list(in_threads(fill, strips[::-1][comm.rank :: comm.size]))
+    lower = np.tril(comm.sum(product))
+    return lower + np.tril(lower, -1).T

@@ -126,7 +126,10 @@ def _assumed(name: str, prior: Prior, setup: Setup) -> Prior:
 class _Planner:
     def __init__(self, linearized: LinearizedTests, posterior: Posterior) -> None:
         self._linearized, self._posterior, kriging = linearized, posterior, linearized.kriging
-        self._covariance_with_maps = kriging.times(linearized.jacobian, _MEAN_STD)  # JΣ
+        self._jacobian = linearized.jacobian.rows.mixed(
+            linearized.jacobian.on_rows(np.arange(len(linearized.drawdown)))
+        )
+        self._covariance_with_maps = kriging.times(self._jacobian, _MEAN_STD)  # JΣ
         self._variances, self._counted = kriging.variances(_MEAN_STD)[0], kriging.prior.variances() > 0
 
     def plan(self, study: Study) -> Plan:
@@ -169,7 +172,7 @@ class _Planner:
         errors = ErrorModel(expected, np.empty(0), [name for name, size in sizes.items() if size]).errors(
             sizes, drawdown, noise.correlation_decades or 1.0, floor
         )
-        return errors.dense() + self._covariance_with_maps.times_transposed(self._linearized.jacobian)
+        return errors.dense() + self._covariance_with_maps.times_transposed(self._jacobian)
 
     def _maps(self, rows: Indices, covariance: Floats) -> dict[str, Map]:
         """The present estimate, with the standard deviation that the chosen readings would leave."""

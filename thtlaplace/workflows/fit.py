@@ -9,7 +9,7 @@ from mpi4py import MPI
 from thtlaplace.arrays import root_mean_square
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
-from thtlaplace.estimation.inversion.posterior_aquifer import posterior_aquifer
+from thtlaplace.estimation.inversion.stages import posterior_aquifer
 from thtlaplace.estimation.least_squares.geometry_search import GeometrySearch
 from thtlaplace.estimation.least_squares.uniform import best_uniform
 from thtlaplace.estimation.parameters import Parameter
@@ -104,6 +104,7 @@ def as_fit(problem: InverseProblem, estimate: EstimatedAquifer) -> Fit:
                 [label for label in estimate.geometry if label.endswith(".casing_radius")],
             ),
             contacts=estimate.contacts,
+            modes=estimate.modes,
         ),
     )
 

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 from mpi4py import MPI
 
-from thtlaplace.aquifer.map_grid import ESTIMATE_GRID, FINE_GRID
 from thtlaplace.batch.checkpoints import CheckpointStore
 from thtlaplace.errors import ConvergenceError
-from thtlaplace.estimation.inversion.posterior_aquifer import posterior_aquifer
-from thtlaplace.estimation.inversion.state import State, saved_uniform, to_arrays, uses_fine_grid
+from thtlaplace.estimation.inversion.checkpoint import Checkpoint, saved_grid, saved_uniform, to_arrays
+from thtlaplace.estimation.inversion.stages import posterior_aquifer
 from thtlaplace.estimation.least_squares.uniform import best_uniform
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.log import log, warn
@@ -68,16 +67,15 @@ def invert_resumably(
             warn(f"Only fit estimates {' and '.join(study.free)}. The maps keep the geometry that the study gives.")
         checkpoint = store.checkpoint(name, comm) if store else None
         saved = (checkpoint.load() if checkpoint else None) or {}
-        on_fine_grid = uses_fine_grid(saved)
         screen(study.survey)
-        problem = InverseProblem(study, comm, True, FINE_GRID if on_fine_grid else ESTIMATE_GRID)
+        problem = InverseProblem(study, comm, True, saved_grid(saved))
         uniform, uniform_fit = best_uniform(problem, saved_uniform(saved))
         if uniform.failure:
             warn(f"The uniform aquifer, which the maps are compared with, could not be fitted. {uniform.failure}")
 
-        def save(state: State | None) -> None:
+        def save(state: Checkpoint | None) -> None:
             if checkpoint:
-                checkpoint.save(to_arrays(uniform_fit, state, on_fine_grid))
+                checkpoint.save(to_arrays(uniform_fit, problem.axes, state))
 
         if not saved:
             save(None)

@@ -22,7 +22,7 @@ def check_mesh(study: Study, comm: Communicator, drawdown: Floats, noise: float 
     study = with_values(study, medium.given)  # an array of the nodes' values would mean another field on other nodes
     setup = Setup(replace(study, domain=_finer(study.domain, 1.5 if medium.span else 2), estimate={}), comm)
     model = setup.model(setup.mesh(setup.given, headroom=4), setup.given, adjoint=False)
-    change = model.solve(Cells(model).all_log_parameters(setup.given)).readings - drawdown
+    change = model.drawdown(Cells(model).all_log_parameters(setup.given)) - drawdown
     check = MeshCheck(root_mean_square(change) or 0.0, float(abs(change).max()), model.size, noise)
     if noise and check.rms > noise / 2:
         warn(f"A finer mesh moves the drawdown by {check.rms:.2g} m, beside a noise of {noise:.2g} m. Refine the mesh.")

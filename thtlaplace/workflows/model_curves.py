@@ -126,6 +126,6 @@ def _rough_drawdown(
             replace(study, survey=survey, domain=domain, solver=rough_solver(study.solver), estimate={}), comm
         )
         model = setup.model(setup.mesh(values := setup.known()), values, adjoint=False)
-        drawdown = model.solve(Cells(model).all_log_parameters(values)).readings
+        drawdown = model.drawdown(Cells(model).all_log_parameters(values))
         return dict(zip(times, np.split(drawdown, np.cumsum(list(map(len, times.values())))[:-1]), strict=True))
     return {}

@@ -54,8 +54,7 @@ def predict(estimate: Fit | Posterior, study: Study, *, comm: MPI.Intracomm | No
         if not posterior.converged:
             warn("The estimate did not converge, so neither these drawdowns nor their bands can be relied on.")
         linearized = LinearizedTests(posterior, study, ranks)
-        jacobian, drawdown = linearized.jacobian, linearized.drawdown
-        variances = jacobian.collect(np.einsum("ij,ij->i", linearized.kriging.times(jacobian).local, jacobian.local))
+        drawdown, variances = linearized.drawdown, linearized.kriging.variances_of(linearized.jacobian)
         linearized.setup.warn_if_too_deep(drawdown)
         effort = linearized.model.problem.effort()
     sizes = {name: (size or 0.0) ** 2 for name, size in stated_sizes(posterior.noise).items()}

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mpi4py import MPI
 
 from thtlaplace.aquifer.cells import Cells
 from thtlaplace.aquifer.map_grid import choose_grid, patch_of
+from thtlaplace.aquifer.response import ParameterMap, Response
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, end_to_end
 from thtlaplace.physics.catalogue import PROPERTIES
@@ -76,12 +77,13 @@ def sensitivity(study: Study, *, comm: MPI.Intracomm | None = None) -> Sensitivi
     with workflow_call(comm, study) as (ranks, _):
         setup = Setup(study, ranks)
         values, axes = setup.known(), choose_grid(setup.site, study.domain, study.estimate.values())
-        model = setup.model(setup.mesh(values, patches=[patch_of(setup.site, axes)]), values, adjoint=True)
+        patch = replace(patch_of(setup.site, axes), is_map=False)  # the elements stay those of `simulate`
+        model = setup.model(setup.mesh(values, patches=[patch]), values, adjoint=True)
         cells, mappable = Cells(model), [name for name in setup.medium.names if PROPERTIES[name].mappable]
         grids = {name: axes if PROPERTIES[name].volumetric else axes[:2] for name in mappable}
-        from_grids = [(name, cells.interpolation(grid)) for name, grid in grids.items()]
-        response = model.solve(cells.all_log_parameters(values))
-        whole, columns = response.jacobian(from_grids).whole(), end_to_end(matrix.shape[1] for _, matrix in from_grids)
+        from_grids = [ParameterMap(name, cells.interpolation(grid).T.tocsr()) for name, grid in grids.items()]
+        response = Response(model, cells.all_log_parameters(values))
+        whole, columns = response.whole_jacobian(from_grids), end_to_end(each.slopes.shape[0] for each in from_grids)
     jacobian = {
         name: whole[:, part].reshape(-1, *map(len, grids[name][::-1]))
         for name, part in zip(grids, columns, strict=True)

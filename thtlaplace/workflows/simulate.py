@@ -44,7 +44,7 @@ def simulate(study: Study, *, comm: MPI.Intracomm | None = None) -> Simulation:
         setup = Setup(replace(study, estimate={}), ranks)
         values = setup.known()
         model = setup.model(setup.mesh(values), values, adjoint=False)
-        drawdown = model.solve(Cells(model).all_log_parameters(values)).readings
+        drawdown = model.drawdown(Cells(model).all_log_parameters(values))
         setup.warn_if_too_deep(drawdown)
         return Simulation(
             study=replace(study, solver=model.problem.scheme.settings),

@@ -1,7 +1,7 @@
 """How large the cells of a graded mesh may be, in plan and in depth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +19,10 @@ from thtlaplace.study.geology.surfaces import mesh_levels
 _GROWTH = {2: 0.45, 3: 0.8}
 _PATCH_GROWTH = {2: 0.3, 3: 0.6}
 _LAYER_GROWTH = 1.0
+# On layers, by the elements' degree: the growth from a pumped well and from a map, and the cell at a pumped well over
+# its distance from the nearest that is read.
+_ON_LAYERS = {1: (0.5, 0.3, 0.25), 2: (0.7, 0.6, 0.4)}
+_FAR_GROWTH = {1: 0.4, 2: 0.1}  # that is added beyond half the well field's width
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Patch:
     spacing: float
     anchor: Floats
     vertical_spacing: float = np.inf
+    is_map: bool = False
 
 
 class PlanSize:
@@ -45,14 +50,17 @@ class PlanSize:
             for radius, size in (self._core(site, well, scales), *self._fronts(site, well, scales))
         }
 
+    def _far(self, distances: Floats, widths: float) -> Floats | float:
+        return 0.0
+
     def __call__(self, points: Floats) -> Floats:
         allowed = np.full(len(points), np.inf)
         for centre, radius, size in self._discs:
             beyond = np.maximum(np.hypot(*(points - centre).T) - radius, 0)
-            allowed = np.minimum(allowed, size + self._growth * beyond)
+            allowed = np.minimum(allowed, size + self._growth * beyond + self._far(beyond, 1))
         for patch in self._patches:
             beyond = np.hypot(*(points - np.clip(points, *patch.bounds)).T)
-            allowed = np.minimum(allowed, 1.42 * patch.spacing + self._patch_growth * beyond)
+            allowed = np.minimum(allowed, 1.42 * patch.spacing + self._patch_growth * beyond + self._far(beyond, 0.5))
         for outline in self._outlines:  # cells straddle it, so they are small beside their distance from the wells
             size = self._growth**2 / 3 * np.maximum(self._wells.query(points)[0], 0.2 * self._extent)
             allowed = np.minimum(allowed, size + 0.8 * nearest_edge(outline, points)[1])
@@ -89,12 +97,58 @@ class PlanSize:
         return [(1.1 * distances[bands == band].max(), sizes[bands == band].min()) for band in np.unique(bands)]
 
 
+class LayeredPlanSize(PlanSize):
+    """Its triangles are the map's own between the wells."""
+
+    def __init__(self, site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch], degree: int) -> None:
+        super().__init__(
+            site, medium, scales, [replace(each, spacing=each.spacing / (1 + each.is_map)) for each in patches]
+        )
+        growth, self._patch_growth, core = _ON_LAYERS[degree]
+        self._growth, self._far_growth, self._discs = growth / scales.elongation**0.6, _FAR_GROWTH[degree], set()
+        for well in site.sources:
+            size = core * _nearest_receiver(site, well, scales)
+            if well in site.read_while_pumping:  # the well model takes the flow within a cell to be level
+                size = min(size, 0.3 * np.ptp(site.screens[well]) / np.sqrt(scales.vertical_ratio))
+            self._discs.add((tuple(site.positions[well]), 0.0, max(size, 2 * site.radii[well])))
+
+    def _far(self, distances: Floats, widths: float) -> Floats | float:
+        return self._far_growth * (distances - widths * self._extent).clip(0)
+
+
+def layer_levels(
+    site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch], degree: int, fineness: float
+) -> Floats:
+    """For a `LayeredSpace`: as close as the map's, at the screens' ends where they can be, and closer at pumped ones."""
+    assert medium.span is not None
+    largest = min([np.ptp(medium.span) / 3, *(patch.vertical_spacing for patch in patches)]) / fineness
+    foci = {
+        end: max(size * 2 / degree / fineness, largest / 2**degree)
+        for end, size in _foci(site, medium, scales).items()
+        if end != medium.span[1]
+    }
+    breaks = _contacts(medium)
+    for end in [*site.screens[site.sources].ravel().tolist(), *site.screens.ravel().tolist()]:
+        if min(abs(end - z) for z in breaks) > min(foci.get(end, largest), largest) / 2:
+            breaks.append(end)
+    return _filled(breaks, foci, largest, 1.0)
+
+
 def levels(site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch], refinement: float) -> Floats:
     """The elevations between the cells: close at the ends of pumped screens and under a water table."""
     assert medium.span is not None
-    base, top = medium.span
-    thickness = top - base
-    foci: dict[float, float] = {}  # the cell size at some elevations
+    foci, breaks = _foci(site, medium, scales), _contacts(medium)
+    for end, size in foci.items():
+        if min(abs(end - z) for z in breaks) > size / 4:
+            breaks.append(end)
+    largest = min([np.ptp(medium.span) / 3, *(patch.vertical_spacing for patch in patches)])
+    return _filled(breaks, foci, largest, refinement)
+
+
+def _foci(site: Site, medium: Medium, scales: Scales) -> dict[float, float]:
+    """The cell size at some elevations."""
+    assert medium.span is not None
+    (base, top), thickness, foci = medium.span, np.ptp(medium.span), dict[float, float]()
     for well in site.sources:
         length = np.ptp(site.screens[well])
         size = 0.4 * np.sqrt(scales.vertical_ratio) * _nearest_receiver(site, well, scales)
@@ -104,14 +158,20 @@ def levels(site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch],
                 foci[end] = min(max(size, length / 20, thickness / 500), foci.get(end, np.inf))
     if "specific_yield" in medium.names:
         foci[top] = min(thickness / 12, foci.get(top, np.inf))
+    return foci
+
+
+def _contacts(medium: Medium) -> list[float]:
+    """The base, the top, and the zones' surfaces between them."""
+    assert medium.span is not None
+    base, top = medium.span
     surfaces = [each for zone in medium.zones.values() for each in (zone.z_top, zone.z_bottom) if each is not None]
     contacts = [z for surface in surfaces for z in mesh_levels(surface)]
-    breaks = [base, top, *(z for z in contacts if base < z < top)]
-    for end, size in foci.items():
-        if min(abs(end - z) for z in breaks) > size / 4:
-            breaks.append(end)
-    largest = min([thickness / 3, *(patch.vertical_spacing for patch in patches)])
-    found = [np.array([base])]
+    return [base, top, *(z for z in contacts if base < z < top)]
+
+
+def _filled(breaks: list[float], foci: dict[float, float], largest: float, refinement: float) -> Floats:
+    found = [np.array([min(breaks)])]
     for low, high in pairwise(np.unique(breaks)):
         z = np.linspace(low, high, 2001)
         sizes = np.min([np.full(len(z), largest), *(s + _LAYER_GROWTH * abs(z - at) for at, s in foci.items())], axis=0)

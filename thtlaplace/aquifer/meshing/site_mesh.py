@@ -1,18 +1,19 @@
 """The mesh of a site: the user's, a regular one, or one graded towards the pumped wells."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from thtlaplace.aquifer.medium import Medium
-from thtlaplace.aquifer.meshing.cell_size import Patch, PlanSize, levels
+from thtlaplace.aquifer.meshing.cell_size import LayeredPlanSize, Patch, PlanSize, layer_levels, levels
 from thtlaplace.aquifer.meshing.scales import Scales
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats, Indices, Mask
 from thtlaplace.errors import InputError
+from thtlaplace.fem.forms import BUILT_IN
 from thtlaplace.fem.grading import graded
 from thtlaplace.fem.mesh import Mesh, extruded, tensor_mesh
 from thtlaplace.fem.polygon import filled, nearest_edge
@@ -20,6 +21,7 @@ from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.domain import Domain, bounds, conditions, node_lines, outline
 
 _MOST_LINES = 200
+_SLABS = 4  # they give the mean of a map that changes thirtyfold within a layer to 3 %
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class SiteMesh:
     origin: Floats
     domain: Domain
     scales: Scales
+    slabs: int = 0  # in each layer, if the `mesh` is only the plan of a `LayeredSpace`
 
     @property
     def is_graded(self) -> bool:
@@ -39,7 +42,14 @@ class SiteMesh:
 
     @property
     def degree(self) -> int:
+        if self.slabs:
+            return _degree_on_layers(self.domain)
         return self.domain.degree or (2 if self.is_graded else 1)
+
+    @property
+    def cell_count(self) -> int:
+        layers = 0 if self.levels is None else len(self.levels) - 1
+        return len(self.mesh.cells) * (self.slabs * layers or 1)
 
     def serves_for(self, other: "SiteMesh") -> bool:
         """Whether this mesh is as wide as another of the same site, and nearly as fine."""
@@ -80,7 +90,7 @@ class SiteMesh:
     def _on_named(self, comm: Communicator, facets: Indices, name: str) -> Mask:
         assert self.domain.mesh is not None
         named = {frozenset(facet) for facet in self.domain.mesh.boundaries[name].tolist()}
-        layers = 1 if self.levels is None else len(self.levels)
+        layers = 1 if self.levels is None or self.slabs else len(self.levels)
         found = np.array([frozenset(facet) in named for facet in (facets // layers).tolist()], dtype=bool)
         if not any(comm.gather(found.any())):
             raise InputError(f"domain: '{name}' is not on the mesh's outer boundary, so it can carry no condition.")
@@ -89,7 +99,14 @@ class SiteMesh:
 
 def mesh_site(site: Site, medium: Medium, domain: Domain, scales: Scales, patches: Sequence[Patch] = ()) -> SiteMesh:
     """A graded mesh has quadratic elements: for equal accuracy near a well they need far fewer unknowns."""
-    origin, plan = _plan(site, medium, domain, scales, patches)
+    if is_layered(medium, domain, patches):
+        degree = _degree_on_layers(domain)
+        size, fineness = LayeredPlanSize(site, medium, scales, patches, degree), domain.refinement * 2 / degree
+        origin, plan = _plan(site, domain, scales, patches, lambda points: size(points) / fineness)
+        elevations = layer_levels(site, medium, scales, patches, degree, fineness)
+        return SiteMesh(plan, plan, elevations, np.append(origin, 0.0), domain, scales, _SLABS)
+    plain, fineness = PlanSize(site, medium, scales, patches), domain.refinement * (2.5 if domain.degree == 1 else 1)
+    origin, plan = _plan(site, domain, scales, patches, lambda points: plain(points) / fineness)
     if not medium.span:
         return SiteMesh(plan, plan, None, origin, domain, scales)
     if plan.dimensions == 3:
@@ -101,7 +118,21 @@ def mesh_site(site: Site, medium: Medium, domain: Domain, scales: Scales, patche
     return SiteMesh(extruded(plan, elevations), plan, elevations, np.append(origin, 0.0), domain, scales)
 
 
-def _plan(site: Site, medium: Medium, domain: Domain, scales: Scales, patches: Sequence[Patch]) -> tuple[Floats, Mesh]:
+def is_layered(medium: Medium, domain: Domain, patches: Sequence[Patch]) -> bool:
+    """A 3D map is solved on layers, unless the study chooses the elements or has a form that layers cannot take."""
+    if domain.mesh or domain.nodes or domain.degree or not (medium.span and any(patch.is_map for patch in patches)):
+        return False
+    return all(part.form in BUILT_IN for _, part in medium.weighted_forms(dict.fromkeys(medium.names, np.zeros(1))))
+
+
+def _degree_on_layers(domain: Domain) -> int:
+    """Half the refinement has the same triangles and levels, with linear elements."""
+    return 1 if domain.refinement < 0.75 else 2
+
+
+def _plan(
+    site: Site, domain: Domain, scales: Scales, patches: Sequence[Patch], size: Callable[[Floats], Floats]
+) -> tuple[Floats, Mesh]:
     if domain.mesh:
         origin = domain.mesh.nodes.min(axis=0) * [1, 1, 0][: domain.mesh.dimensions]
         return origin, replace(domain.mesh, nodes=domain.mesh.nodes - origin)
@@ -115,8 +146,7 @@ def _plan(site: Site, medium: Medium, domain: Domain, scales: Scales, patches: S
         coarse = filled(np.array(domain.outline) - origin)
     else:
         coarse = tensor_mesh(*(_coarse_lines(box, axis, patches) - origin[axis] for axis in (0, 1)))
-    size, fineness = PlanSize(site, medium, scales, patches), domain.refinement * (2.5 if domain.degree == 1 else 1)
-    return origin, graded(coarse, lambda points: size(points + origin) / fineness)
+    return origin, graded(coarse, lambda points: size(points + origin))
 
 
 def _far_field(site: Site, origin: Floats, reach: float, patches: Sequence[Patch]) -> Mesh:

@@ -10,6 +10,7 @@ from thtlaplace.aquifer.site import Site
 from thtlaplace.aquifer.wells.line_source import PumpedWellCorrection
 from thtlaplace.aquifer.wells.rings import equivalent_radius, ring_means
 from thtlaplace.arrays import Floats, Indices
+from thtlaplace.fem.layered_space import LayeredSpace
 from thtlaplace.fem.space import OutsideError, Space
 from thtlaplace.laplace.signals import Impulse
 from thtlaplace.parabolic.schedule import Drive, Schedule
@@ -21,7 +22,7 @@ class Ports:
     Where a group shares the mesh, its leader has all the cells at the wells, and the others' ports are zero.
     """
 
-    def __init__(self, site: Site, mesh: SiteMesh, space: Space) -> None:
+    def __init__(self, site: Site, mesh: SiteMesh, space: Space | LayeredSpace) -> None:
         count, rimmed = len(site.wells), [well for well in site.read_while_pumping if well not in site.wellbores]
         wells, reading_port = np.array([*range(count), *rimmed]), np.arange(count)
         reading_port[rimmed] = count + np.arange(len(rimmed))
@@ -41,7 +42,8 @@ class Ports:
         self.vectors.eliminate_zeros()
         rims = rings.cells[reading_port]
         radii = {
-            w: equivalent_radius(mesh, centres[w], 0.0, site.radii[w], space.corners[rims[[w]].indices]) for w in rimmed
+            w: equivalent_radius(mesh, centres[w], 0.0, site.radii[w], space.corners_of(rims[[w]].indices))
+            for w in rimmed
         }
         self.pumped_well_correction = PumpedWellCorrection(site, radii, rims) if rimmed else None
 

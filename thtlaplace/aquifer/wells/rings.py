@@ -9,6 +9,7 @@ from scipy.sparse.linalg import spsolve
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.arrays import Floats
 from thtlaplace.fem import forms
+from thtlaplace.fem.layered_space import LayeredSpace
 from thtlaplace.fem.mesh import Mesh
 from thtlaplace.fem.space import OutsideError, Space
 from thtlaplace.matrices import to_scipy
@@ -24,7 +25,7 @@ class Rings:
     cells: sparse.csr_array  # (rings, cells): the share of each cell
 
 
-def ring_means(space: Space, centres: Floats, radii: Floats, frame: Floats | None = None) -> Rings:
+def ring_means(space: Space | LayeredSpace, centres: Floats, radii: Floats, frame: Floats | None = None) -> Rings:
     """A radius of zero is a point. `frame` maps the level offsets. OutsideError names a ring."""
     counts = np.where(radii > 0, _POINTS, 1)
     owners = np.repeat(np.arange(len(radii)), counts)
@@ -37,7 +38,7 @@ def ring_means(space: Space, centres: Floats, radii: Floats, frame: Floats | Non
     except OutsideError as error:
         raise OutsideError(int(owners[error.args[0]])) from None
     mean = sparse.csr_array((1 / counts[owners], (owners, np.arange(len(owners)))))
-    shares = sparse.csr_array((1 / counts[owners], (owners, cells)), shape=(len(radii), len(space.corners)))
+    shares = sparse.csr_array((1 / counts[owners], (owners, cells)), shape=(len(radii), space.cell_count))
     return Rings(mean @ space.evaluation(cells, local), shares)
 
 

@@ -1,5 +1,7 @@
 """Wells whose water level is an unknown: one head along the screen, a casing that stores water, and a skin."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -8,9 +10,11 @@ from thtlaplace.aquifer.site import Site
 from thtlaplace.aquifer.wells.rings import equivalent_radius, ring_means
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import ConvergenceError
+from thtlaplace.fem.layered_space import LayeredSpace
 from thtlaplace.fem.mesh import sample_points
 from thtlaplace.fem.space import OutsideError, Space
-from thtlaplace.parabolic.derivatives import LinkDerivative
+from thtlaplace.fem.stencil import Pattern, as_rows
+from thtlaplace.parabolic.derivatives import ElementDerivative
 
 _LINE_RESISTANCE = 200.0  # ln(r_e/r_w) of a well with no radius: so thin that its inflow is as K dz
 _LEAST_RESISTANCE = 1e-3
@@ -24,7 +28,7 @@ class Wellbores:
     The links keep K symmetric. To keep it definite, a well whose skin may be negative has wider rings.
     """
 
-    def __init__(self, site: Site, mesh: SiteMesh, space: Space, lowest_skins: Floats) -> None:
+    def __init__(self, site: Site, mesh: SiteMesh, space: Space | LayeredSpace, lowest_skins: Floats) -> None:
         self._site, self._mesh, self._space = site, mesh, space
         self._ring_radii = ring_radii(site, lowest_skins)
         stations = [_stations(mesh, *site.screens[well]) for well in site.wellbores]
@@ -47,18 +51,17 @@ class Wellbores:
         return self.drops.T @ sparse.diags_array(self.conductances(conduction, skins)) @ self.drops
 
     def derivative(
-        self, conduction: Floats, skins: Floats, by_skin: bool, parameter_map: sparse.csr_array
-    ) -> LinkDerivative:
-        """`parameter_map` takes the parameters to the wells' skins, or else to ln(conduction) in each cell."""
-        conductances = self.conductances(conduction, skins)
+        self, conduction: Floats, skins: Floats, by_skin: bool, slopes: sparse.csr_array
+    ) -> ElementDerivative:
+        """`slopes` (parameters, any) are those of the wells' skins, or else of ln(conduction) in each cell."""
+        conductances, count = self.conductances(conduction, skins), len(self._wells)
         if by_skin:
-            slopes = (
-                sparse.diags_array(-conductances / (self._resistances + skins[self._wells]))
-                @ parameter_map[self._wells]
-            )
+            entries = -conductances / (self._resistances + skins[self._wells]), (self._wells, np.arange(count))
+            shares = sparse.csr_array(entries, shape=(len(skins), count))
         else:
-            slopes = sparse.diags_array(conductances) @ self._cells @ parameter_map
-        return LinkDerivative(self.drops, sparse.csr_array(slopes))
+            shares = sparse.csr_array(self._cells.T @ sparse.diags_array(conductances))
+        pattern, matrices = self._link_matrices
+        return ElementDerivative(0, self.drops.shape[1], (pattern.rows, pattern.columns), slopes, [(shares, matrices)])
 
     def levels(self, state: Floats) -> Floats:
         """The levels that are at rest with the aquifer's unknowns `state`."""
@@ -67,8 +70,11 @@ class Wellbores:
 
     def share_outside_boreholes(self) -> Floats:
         """Of each cell of a plane aquifer. A slug test feels the storage that a borehole takes away."""
-        corners, share = self._space.corners, np.ones(len(self._space.corners))
-        for well in () if self._site.span else self._site.wellbores:
+        share = np.ones(self._space.cell_count)
+        if self._site.span:
+            return share
+        corners = self._space.corners_of(np.arange(len(share)))
+        for well in self._site.wellbores:
             centre, radius = self._site.positions[well] - self._mesh.origin, self._site.radii[well]
             near = np.flatnonzero(np.linalg.norm(corners - centre, axis=2).max(axis=1) < 3 * radius)
             outside = np.linalg.norm(sample_points(corners[near], 12) - centre, axis=2) > radius
@@ -81,12 +87,22 @@ class Wellbores:
             raise ConvergenceError("A skin fell below what its well's mesh allows. Start from a lower one.")
         return 2 * np.pi * self._lengths * np.exp(self._cells @ conduction) / resistances
 
+    @cached_property
+    def _link_matrices(self) -> tuple[Pattern, sparse.csr_array]:
+        """The places that the links fill, and each link's entries there at a unit conductance."""
+        lengths = np.diff(self.drops.indptr)
+        is_entry = np.arange(lengths.max()) < lengths[:, None]
+        unknowns, drops = np.full(is_entry.shape, -1), np.zeros(is_entry.shape)
+        unknowns[is_entry], drops[is_entry] = self.drops.indices, self.drops.data
+        pattern, places = Pattern.of_cells(unknowns)
+        return pattern, as_rows(places, drops[:, :, None] * drops[:, None], len(pattern.rows))
+
     def _resistance(self, well: int) -> float:
         radius, ring = self._site.radii[well], self._ring_radii[well]
         if not radius:
             return _LINE_RESISTANCE
         centre = self._site.positions[well] - self._mesh.origin[:2]
-        corners = self._space.corners[self._cells[self._wells == well].indices]
+        corners = self._space.corners_of(self._cells[self._wells == well].indices)
         return (
             float(np.log(max(equivalent_radius(self._mesh, centre, ring, ring, corners), ring) / radius))
             + _LEAST_RESISTANCE

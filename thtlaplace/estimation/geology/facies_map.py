@@ -18,16 +18,15 @@ from thtlaplace.estimation.parameters import Field
 from thtlaplace.geostat.covariance.fft import FftCovariance
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.joint_prior import Covariance, Independent, JointPrior, MappedPrior, PriorBlock
+from thtlaplace.tuning import CONTACT_WIDTH, LEVEL_IN_CONDUCTION
 
 USUAL_SPREAD = 1.4  # the deviation of the facies' logarithms, until they are given or estimated
-CONTACT_WIDTH = 0.1  # in deviations of the level
 
 _LEVEL_LENGTH, _SHIFT_LENGTH = 0.9, 0.4  # over the smooth map's length, and over the level's
 _SHIFT_SHARE = 0.5  # of the doubt between the facies; with all of it the maps overshoot beside the contacts
 _REACH = 4.0  # lengths, at which the level's correlation is under 1 %
 _FAINT_VARIANCE = 0.04
 _LOGISTIC_SLOPE = 1.7  # with which the logistic function is nearest to the normal distribution's
-_LEAK = 0.1  # of the level into the conduction. It lets the data open a body where there is no contact to move
 
 
 class FaciesLayout:
@@ -110,7 +109,7 @@ class FaciesMap:
     def __call__(self, latent: Floats, width: float = CONTACT_WIDTH) -> Floats:
         """The facies' part of the aquifer's parameters."""
         maps = self.values_and_thresholds(latent)[0] @ self.shares(latent, width).T
-        maps[0] += _LEAK * latent[self._level]
+        maps[0] += LEVEL_IN_CONDUCTION * latent[self._level]
         return self.layout.placed(maps)
 
     def pulled_back(self, rows: Numbers, latent: Floats, width: float = CONTACT_WIDTH) -> Floats:
@@ -121,7 +120,9 @@ class FaciesMap:
         for number, values in enumerate(self.values_and_thresholds(latent)[0]):
             first, inside = self.layout.columns[number, 0], self.layout.nodes[number]
             own, by_contact = rows[:, first : first + len(inside)], slopes * np.diff(values)
-            by_level += own * (inside * (by_contact.sum(axis=1) + _LEAK * (number == 0))).astype(rows.dtype)
+            by_level += own * (inside * (by_contact.sum(axis=1) + LEVEL_IN_CONDUCTION * (number == 0))).astype(
+                rows.dtype
+            )
             products = own @ (inside[:, None] * np.hstack([shares, by_contact])).astype(rows.dtype)
             by_numbers[:, number * count : (number + 1) * count] = products[:, :count]
             by_numbers[:, 1 - count :] -= products[:, count:]

@@ -1,97 +1,137 @@
-"""The second stage of an inversion: it estimates the prior and the noise, and steps until the stopping rule is met."""
+"""The second stage of an inversion, which fits the readings as they are.
+
+It revises the prior and the noise, and asks the data whether storage needs a map. It is done when the next step is
+negligible, and a more exact solve agrees.
+"""
 
 from dataclasses import dataclass, replace
 
-from thtlaplace.estimation.inversion.linear_model import LinearModel
-from thtlaplace.estimation.inversion.revision import (
-    has_untested_flat_map,
-    linearize_and_test_flat_map,
-    revise,
-    widen_faint_maps,
-)
-from thtlaplace.estimation.inversion.stopping import SLOW_STEPS, StoppingRule
-from thtlaplace.estimation.inversion.working_model import WorkingModel
-from thtlaplace.geostat.gauss_newton import OUT_OF_ITERATIONS, STALLED, GaussNewton, Iterate
-from thtlaplace.geostat.kriging import Kriging
+import numpy as np
 
-_TRUSTED_STEP = 0.4  # the least part of a step that shows the linearization to hold
+from thtlaplace.estimation.inversion.hyperparameter_search import HyperparameterSearch
+from thtlaplace.estimation.inversion.hyperparameters import Hyperparameters
+from thtlaplace.estimation.inversion.linear_model import LinearModel
+from thtlaplace.estimation.inversion.stage import InversionStage, Run
+from thtlaplace.geostat.gauss_newton import Progress, Stage
+from thtlaplace.geostat.kriging import Estimate
+from thtlaplace.geostat.objective import Descent, Iterate, Linearized
+from thtlaplace.log import log
+from thtlaplace.tuning import FAINT_STD, MOST_REVISIONS, NEGLIGIBLE_STEP, NEW_MAP_SHARES, TRUSTED_STEP
 
 
 @dataclass(frozen=True)
-class Ending:
-    iterate: Iterate
-    method: GaussNewton
-    linear: LinearModel
-    kriging: Kriging
-    tolerance: float  # the length, in posterior standard deviations, below which a step was negligible
-    numerical_error: float | None = None
-    failure: str | None = None
+class DetailNotes:
+    """The names of the fields are part of the checkpoints' format."""
+
+    revisions: int = 0  # how often the hyperparameters have been estimated
+    settled: bool = False  # whether the last of those changed nothing
+    flat_tested: bool = False  # whether the data have been asked, near the end, for a map of what is flat
+    near_the_end: bool = False  # whether the last step promised little
 
 
-def fit_details(model: WorkingModel, iterate: Iterate) -> Ending:
-    state = model.state
-    if not state.revisions:
-        scales = model.space.noise_guesses(iterate.readings) | state.structure.scales
-        state.structure = replace(state.structure, scales=scales, simulated=iterate.readings)
-    while True:
-        if state.revisions and not state.checks and model.is_coarse:
-            model.check(iterate)  # the steps to come can then allow for the mesh's error
-        outcome = _iteration(model, model.follow_the_noise(iterate))
-        if isinstance(outcome, Ending):
-            return outcome
-        iterate = outcome
+class DetailStage(InversionStage):
+    name = "detail"
 
+    def __init__(self, run: Run, chosen: Hyperparameters, notes: DetailNotes) -> None:
+        super().__init__(run, chosen)
+        self.notes, self._space, self._has_ended = notes, run.model.space, False
+        self.linear: LinearModel | None = None  # the latest
 
-def _iteration(model: WorkingModel, iterate: Iterate) -> Iterate | Ending:
-    """All that one Jacobian serves for. Returns the iterate to linearize at next, unless the inversion ends."""
-    state, settings = model.state, model.problem.study.inversion
-    iterate, linear = linearize_and_test_flat_map(model, iterate)
-    if is_revised := not state.revisions or state.history[-1].step >= _TRUSTED_STEP:
-        iterate = revise(model, iterate, linear)
-    while True:
-        method = model.method()
-        kriging = Kriging(linear.linearization(state.structure), method.errors)
-        rule, promised = StoppingRule.at(settings, method, iterate, kriging), method.step(iterate, kriging).decrease
-        ending = Ending(iterate, method, linear, kriging, rule.tolerance)
-        if rule.is_met(promised, state.slow_steps):
-            if has_untested_flat_map(model):
-                state.near_the_end = True
-                return iterate
-            if not is_revised:
-                iterate, is_revised = revise(model, iterate, linear), True
-                continue
-            error, state.slow_steps = model.check(iterate), 0
-            if error is None or rule.passes_check(error, method.step(iterate, kriging).decrease):
-                return _with_plausible_bands(model, replace(ending, numerical_error=error))
-            if model.give_up_coarse_mesh():
-                return method.evaluate(iterate.estimate)
-        if len(state.history) > settings.max_iterations:
-            return replace(ending, failure=OUT_OF_ITERATIONS.format(settings.max_iterations))
-        if stepped := step_down(model, method, iterate, kriging, rule):
-            return stepped
-        if not rule.is_met(promised, state.slow_steps):
-            return replace(ending, failure=STALLED)
+    def linearize(self, progress: Progress) -> Linearized:
+        iterate, is_first = progress.iterate, not self.notes.revisions
+        if is_first:
+            scales = self._space.noise_guesses(iterate.readings) | self.chosen.scales
+            self.chosen = replace(self.chosen, scales=scales, simulated=iterate.readings)
+        elif self.model.is_coarse and not self.model.offset.any():  # the steps to come then allow for the mesh's error
+            errors = self._space.errors(self.chosen)
+            iterate = self.model.check(iterate, iterate.estimate.values, errors)[0]
+        iterate = self._with_jacobian(iterate, tests_flat=is_first or self.notes.near_the_end)
+        is_revised = not self.notes.revisions or self.run.history[-1].step >= TRUSTED_STEP
+        here = self.linearize_at(self._revised(iterate) if is_revised else iterate)
+        # Before it may end, whatever was put off is done. Each of those can call for more steps.
+        if self._is_small(here, progress) and self._untested_flat:
+            self.notes = replace(self.notes, near_the_end=True)
+            here = self.linearize_at(self._revised(self._with_jacobian(here.iterate, tests_flat=True)))
+        elif self._is_small(here, progress) and not is_revised:
+            here = self.linearize_at(self._revised(here.iterate))
+        self._has_ended = self._is_small(here, progress)
+        return self.checked(here, here.iterate.estimate.values) if self._has_ended else here
 
+    def linearize_at(self, iterate: Iterate) -> Linearized:
+        """With the latest Jacobian."""
+        assert self.linear is not None
+        return self.linear.under(self.chosen, self.model.objective(self.chosen), iterate)
 
-def step_down(
-    model: WorkingModel, method: GaussNewton, iterate: Iterate, kriging: Kriging, rule: StoppingRule
-) -> Iterate | None:
-    """Take a step and record it. If none gains at all, that counts as all the slow steps that the rule allows."""
-    state = model.state
-    if (descent := method.descend(iterate, kriging, state.damping)) is None:
-        state.slow_steps = SLOW_STEPS
-        return None
-    is_slow = method.objective(iterate) - method.objective(descent.iterate) < rule.negligible
-    state.slow_steps, state.damping = state.slow_steps + 1 if is_slow else 0, descent.damping
-    state.near_the_end = method.step(iterate, kriging).decrease < rule.nearly_negligible
-    model.record(method, descent.iterate, descent.fraction)
-    return descent.iterate
+    def has_converged(self, here: Linearized, progress: Progress) -> bool:
+        return self._has_ended and self.passes_check(here, progress)
 
+    def after_step(self, here: Linearized, descent: Descent, progress: Progress) -> None:
+        usual = NEGLIGIBLE_STEP**2 * here.kriging.informed_directions * here.misfit_factor
+        self.notes = replace(self.notes, near_the_end=here.promise < 2 * max(usual, self.negligible(here)))
+        self.linear = None
+        super().after_step(here, descent, progress)
 
-def _with_plausible_bands(model: WorkingModel, ending: Ending) -> Ending:
-    iterate, linear = widen_faint_maps(model, ending.iterate, ending.linear)
-    if linear is ending.linear:
-        return ending
-    method = model.method()
-    kriging = Kriging(linear.linearization(model.state.structure), method.errors)
-    return replace(ending, iterate=iterate, method=method, linear=linear, kriging=kriging)
+    def with_plausible_bands(self, here: Linearized) -> Linearized:
+        """Noisy data may show no structure and still hide much, and the bands must allow for that."""
+        now, space = self.chosen, self._space
+        faint = [name for name in space.priors(now) if name in space.free and now.scales[name] < FAINT_STD]
+        if not faint:
+            return here
+        search = self.search(here.iterate)
+        wider = {name: max(now.scales[name], search.plausible_deviation(now, name)) for name in faint}
+        return self.linearize_at(self._adopted(replace(now, scales=now.scales | wider), here.iterate))
+
+    def search(self, iterate: Iterate) -> HyperparameterSearch:
+        assert self.linear is not None
+        return HyperparameterSearch(self._space, self.linear, self.chosen, iterate)
+
+    @property
+    def _untested_flat(self) -> list[str]:
+        return [] if self.notes.flat_tested else self._space.flat(self.chosen)
+
+    def _is_small(self, here: Linearized, progress: Progress) -> bool:
+        return Stage.has_converged(self, here, progress)
+
+    def _with_jacobian(self, iterate: Iterate, tests_flat: bool) -> Iterate:
+        """The data are asked twice whether a flat property needs a map: after the broad stage, and near the end."""
+        probed, errors, is_late = (
+            self._untested_flat * tests_flat,
+            self._space.errors(self.chosen),
+            self.notes.near_the_end,
+        )
+        self.linear = self.model.linearize(iterate.estimate.values, iterate.response, self.chosen, errors, probed)
+        for name in probed:
+            self.notes = replace(self.notes, flat_tested=is_late)
+            if wider := self.search(iterate).with_map(self.chosen, name, NEW_MAP_SHARES[is_late]):
+                log.info("The data ask for a map of %s", name)
+                self.notes = replace(self.notes, settled=False, revisions=0)
+                iterate = self._adopted(wider, iterate)
+        return iterate
+
+    def _revised(self, iterate: Iterate) -> Iterate:
+        """Estimate what the study leaves open, unless that has settled."""
+        notes = self.notes
+        if notes.settled or notes.revisions >= MOST_REVISIONS:
+            return iterate
+        revised = None if self._space.is_fixed else self.search(iterate).revised(self.chosen)
+        self.notes = replace(notes, settled=revised is None and notes.revisions > 0, revisions=notes.revisions + 1)
+        return iterate if revised is None else self._adopted(revised, iterate)
+
+    def _adopted(self, new: Hyperparameters, iterate: Iterate) -> Iterate:
+        """Under another prior, the same field has another η."""
+        space, here, old, self.chosen = self._space, iterate.estimate, self.chosen, new
+        if space.estimated:
+            fields = [
+                f"{name} variance {p.variance:.2g} over {p.length:.2g} m" for name, p in space.priors(new).items()
+            ]
+            sizes = [f"{name} {new.scales[name]:.2g}" for name in space.free if name not in space.stated_priors]
+            log.info("Prior and noise: %s", ", ".join([*fields, *sizes]))
+        prior = space.joint_prior(new)
+        eta = here.eta * space.joint_prior(old).variances() / prior.variances().clip(1e-300)
+        rebuilt = prior.drift @ here.beta + prior.times(eta[None])[0]
+        if self.model.comm.broadcast(np.allclose(rebuilt, here.values, rtol=0, atol=1e-7)):
+            return replace(iterate, estimate=Estimate(here.values, here.beta, eta))
+        # For another kernel there is no such η, so take that of a field which the data can hardly tell from this one.
+        under_new = self.linearize_at(iterate)
+        alike = under_new.kriging.damped(0.1).estimate(0 * iterate.readings, here.beta, here.values)
+        return under_new.objective.evaluate(alike)

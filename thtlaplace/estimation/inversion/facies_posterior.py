@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from thtlaplace.arrays import Floats
-from thtlaplace.errors import ConvergenceError
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
 from thtlaplace.estimation.geology.arrangements import LinearizedFlow, level_draw
 from thtlaplace.estimation.geology.facies import Facies
 from thtlaplace.estimation.geology.facies_values import INFORMATION_POWER
 from thtlaplace.estimation.geology.flow_paths import connection_probability
-from thtlaplace.estimation.inversion.facies_search import MEMBERS, FaciesSearch
-from thtlaplace.estimation.inversion.facies_stage import AboutFacies, fit_about_facies
-from thtlaplace.estimation.inversion.state import FaciesState
-from thtlaplace.estimation.inversion.working_model import WorkingModel
+from thtlaplace.estimation.inversion.conclusions import refitted
+from thtlaplace.estimation.inversion.facies_stage import FaciesStage
 from thtlaplace.estimation.parameters import Parameter
+from thtlaplace.geostat.gauss_newton import Minimum
 from thtlaplace.geostat.kriging import Estimate
-from thtlaplace.log import log, quietly
+from thtlaplace.geostat.objective import Linearized
+from thtlaplace.log import log
 from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.study.grids import Map
+from thtlaplace.tuning import MEMBERS, ROUNDS
 
 _SETTLING_STEPS = 4  # of an arrangement on the last linearization, and twice as many of a new one
 _SURE = 0.7  # the probability above which a node counts towards its facies' value
@@ -28,21 +28,24 @@ _REFIT_TOLERANCE = 4.0  # over the estimate's
 
 
 class FaciesPosterior:
-    """Making one runs the search and the last stage."""
+    """`here` is the last stage's end, with the aquifer's whole parameters in its iterate."""
 
-    def __init__(self, model: WorkingModel, state: FaciesState) -> None:
-        self._model, self._search = model, FaciesSearch(model, state)
-        self._search.run()
-        self.ending = fit_about_facies(model, self._search)
-        self._others = self._search.other_parts(self.ending.kriging.linear.jacobian, self.ending.method.errors)
-        self._flow = LinearizedFlow(
-            self._search.facies, self._others, state.mean, self._left_by(state.mean), self.ending.iterate.estimate.beta
-        )
+    def __init__(self, stage: FaciesStage, end: Minimum) -> None:
+        assert (last := end.linearized) is not None
+        self._stage, self._model, self._search, self._last = stage, stage.model, stage.search, last
+        whole = replace(last.iterate.estimate, values=stage.part + last.iterate.estimate.values)
+        self.here = replace(last, iterate=replace(last.iterate, estimate=whole))
+        self._others, products = self._search.other_parts(last.kriging.jacobian, last.objective.errors)
+        others = Linearized(last.objective, self.here.iterate, self._others)
+        self._flow = LinearizedFlow(self._search.facies, others, products, stage.part)
+        self.failure = end.failure
+        if end.failure and stage.most_steps <= ROUNDS:
+            self.failure = f"{end.failure} Facies need {ROUNDS} and a few more, so raise it."
 
     def realizations(self) -> list[Floats]:
         """Of the aquifer's parameters."""
         settings, found = self._model.problem.study.inversion, []
-        for number in range(settings.realizations if self.ending.failure is None else 0):
+        for number in range(settings.realizations if self.failure is None else 0):
             if settings.refit:
                 log.info("Fitting realization %d of %d", number + 1, settings.realizations)
             found.append(self._realization(number))
@@ -50,7 +53,7 @@ class FaciesPosterior:
 
     def added_to(self, estimate: EstimatedAquifer) -> EstimatedAquifer:
         search, problem = self._search, self._model.problem
-        layout, shares, wells = search.layout, search.state.shares, problem.study.survey.wells
+        layout, shares, wells = search.layout, search.notes.shares, problem.study.survey.wells
         leader, contacts, maps = layout.properties[0], search.contacts(shares), dict(estimate.maps)
         for number, name in enumerate(layout.properties):
             maps[name] = self._with_doubt(number, maps[name], abs(contacts.deviations[number]))
@@ -63,7 +66,7 @@ class FaciesPosterior:
             connection=connection_probability(
                 [each.reshape(layout.field.shape) for each in bodies], layout.field.axes, wells
             ),
-            evidence=self._evidence() - search.state.smooth_evidence,
+            evidence=self._evidence() - search.notes.smooth_evidence,
         )
         lengths = "kernel", "length", "cross_length", "direction", "vertical_length"
         used = {key: getattr(search.facies.level, key) for key in lengths} | {
@@ -80,25 +83,25 @@ class FaciesPosterior:
             contacts=contacts,
         )
 
-    def _left_by(self, part: Floats) -> Floats:
-        """The data that are left to explain, on the linearized flow, if this is the facies' part of the aquifer."""
-        method, iterate = self.ending.method, self.ending.iterate
-        return method.data - iterate.readings + self._others.linear.jacobian.times(iterate.estimate.values - part)
+    def _fitted_beside(self, part: Floats) -> Estimate:
+        """All else that the aquifer has, on the linearized flow, if this is the facies' part of it."""
+        residuals, here = self.here.objective.data - self.here.iterate.readings, self.here.iterate.estimate
+        return self._others.estimate(residuals, here.beta, here.values - part)
 
     def _evidence(self) -> float:
         """That of the mean as if it were known, and what the members' neighbourhoods have over it. The upper quartile
         passes over those that are caught in a false minimum.
         """
-        search, method, comm = self._search, self.ending.method, self._model.comm
-        data = self._left_by(search.state.mean)
-        fitted = self._others.estimate(data, self.ending.iterate.estimate.beta)
-        least = method.errors.misfit(data - self._others.linear.jacobian.times(fitted.values))
+        search, objective, comm, iterate = self._search, self.here.objective, self._model.comm, self.here.iterate
+        fitted = self._fitted_beside(search.notes.mean)
+        change = self._others.jacobian.times(search.notes.mean + fitted.values - iterate.estimate.values)
+        least = objective.errors.misfit(objective.data - iterate.readings - change)
         least += float(fitted.eta @ (fitted.values - self._others.prior.drift @ fitted.beta))
         with comm.failing_together():
             gains = [self._flow.evidence(search.draws[number], self._settled(number)) for number in comm.share(MEMBERS)]
         gain = np.quantile(np.concatenate(comm.gather(gains)), 0.75)
         return comm.broadcast(
-            float(gain - (least + self._others.log_determinant) / 2 - np.log(method.errors.std).sum())
+            float(gain - (least + self._others.log_determinant) / 2 - np.log(objective.errors.std).sum())
         )
 
     def _settled(self, number: int) -> Estimate:
@@ -117,12 +120,12 @@ class FaciesPosterior:
             return [Parameter(*[float(np.exp(value))] * 3) for value in given]
         rows = np.zeros((search.facies.count, parameterization.size))
         rows[:, search.layout.columns[number]] = (
-            search.state.shares.T > _SURE
-        ) * search.state.information**INFORMATION_POWER
+            search.notes.shares.T > _SURE
+        ) * search.notes.information**INFORMATION_POWER
         is_seen = rows.any(axis=1)
         rows[is_seen] /= rows[is_seen].sum(axis=1, keepdims=True)
-        means = np.where(is_seen, rows @ self.ending.iterate.estimate.values, search.values[number])
-        variances = np.sum(self.ending.kriging.times(RowMatrix.shared(self._model.comm, rows)).whole() * rows, axis=1)
+        means = np.where(is_seen, rows @ self.here.iterate.estimate.values, search.values[number])
+        variances = np.sum(self.here.kriging.times(RowMatrix.shared(self._model.comm, rows)).whole() * rows, axis=1)
         std = np.where(is_seen, np.sqrt(variances.clip(0) + (means - search.values[number]) ** 2), _UNSEEN_VALUE_STD)
         bounded = parameterization.fields[name].bounds or np.asarray
         return [
@@ -134,11 +137,11 @@ class FaciesPosterior:
         search, nodes = self._search, self._search.layout.nodes[number].reshape(mean.log_value.shape)
         std = np.maximum(mean.log_std, nodes * doubt.reshape(nodes.shape))
         before = np.var(search.values[number]) + (search.priors[search.layout.properties[number]].variance or 0.0)
-        informed = np.minimum(search.state.information.reshape(nodes.shape) * 2, 1 - std**2 / before).clip(0)
+        informed = np.minimum(search.notes.information.reshape(nodes.shape) * 2, 1 - std**2 / before).clip(0)
         return replace(mean, log_std=std, information=np.where(nodes, informed, mean.information))
 
     def _realization(self, number: int) -> Floats:
-        search, end, settings = self._search, self.ending, self._model.problem.study.inversion
+        search, settings = self._search, self._model.problem.study.inversion
         if number < MEMBERS:
             latent = search.draws[number] + self._settled(number).values
         else:
@@ -147,20 +150,13 @@ class FaciesPosterior:
         latent = self._model.comm.broadcast(latent)
         field, errors, change = self._others.draw(np.random.default_rng([settings.seed, number]))
         part = search.facies(latent)
-        drawn = part + field + (change + self._others.estimate(self._left_by(part), end.iterate.estimate.beta)).values
+        drawn = part + field + (change + self._fitted_beside(part)).values
         return self._refitted(drawn, search.facies.shares(latent), errors) if settings.refit else drawn
 
     def _refitted(self, drawn: Floats, shares: Floats, errors: Floats) -> Floats:
         """The drawn aquifer, with its contacts and its faint fields moved until it fits the perturbed data."""
-        problem, end = AboutFacies(self._model, drawn, self._search.prior_about(shares)), self.ending
-        method = replace(problem.method, data=problem.method.data + errors)
-        start = method.evaluate(Estimate(0 * drawn, 0 * end.iterate.estimate.beta, 0 * drawn))
-        tolerance, limit = (
-            _REFIT_TOLERANCE * max(0.5, end.tolerance),
-            self._model.problem.study.inversion.max_iterations,
-        )
-        with quietly():
-            found = method.minimize(start, lambda at: problem.linearize(at)[1], tolerance, limit)
-        if found.failure:
-            raise ConvergenceError(f"A realization could not be fitted. {found.failure}")
-        return drawn + found.iterate.estimate.values
+        stage = FaciesStage(self._search, drawn, shares)
+        stage.objective = replace(stage.objective, data=stage.objective.data + errors)
+        start = stage.objective.evaluate(Estimate(0 * drawn, 0 * self.here.iterate.estimate.beta, 0 * drawn))
+        tolerance = _REFIT_TOLERANCE * max(0.5, self._stage.tolerance(self._last))
+        return drawn + refitted(stage.linearize_at, start, tolerance, stage.most_steps).values

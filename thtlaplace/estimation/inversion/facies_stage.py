@@ -1,66 +1,52 @@
 """The last stage of an inversion with facies: Gauss-Newton about their mean, on the flow itself.
 
-Its prior is Gaussian, and wide where the facies is in doubt. So it ends by the same rule as a smooth map does.
+Its prior is Gaussian, and wide where the facies is in doubt. It revises nothing, and ends as a smooth map does.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 from thtlaplace.arrays import Floats
-from thtlaplace.estimation.inversion.detail_stage import Ending, step_down
-from thtlaplace.estimation.inversion.facies_search import ROUNDS, FaciesSearch, in_double
+from thtlaplace.estimation.inversion.facies_search import FaciesSearch
 from thtlaplace.estimation.inversion.linear_model import LinearModel
-from thtlaplace.estimation.inversion.stopping import StoppingRule
-from thtlaplace.estimation.inversion.working_model import WorkingModel
-from thtlaplace.geostat.gauss_newton import OUT_OF_ITERATIONS, STALLED, GaussNewton, Iterate
-from thtlaplace.geostat.joint_prior import JointPrior
-from thtlaplace.geostat.kriging import Kriging, Linearization
+from thtlaplace.estimation.inversion.stage import InversionStage
+from thtlaplace.geostat.gauss_newton import Progress, Stage
+from thtlaplace.geostat.kriging import Kriging
+from thtlaplace.geostat.objective import Iterate, Linearized
+from thtlaplace.tuning import ROUNDS
 
 
-class AboutFacies:
-    """The problem for what the maps add to the facies' `part` of them."""
+class FaciesStage(InversionStage):
+    """Its estimates are what the maps add to the facies' `part` of the aquifer's parameters."""
 
-    def __init__(self, model: WorkingModel, part: Floats, prior: JointPrior) -> None:
-        self._model, self._part = model, part
-        self.method: GaussNewton = replace(model.method(), model=lambda added: model.respond(part + added), prior=prior)
+    name = "facies"
 
-    def whole(self, iterate: Iterate) -> Iterate:
-        return replace(iterate, estimate=replace(iterate.estimate, values=self._part + iterate.estimate.values))
+    def __init__(self, search: FaciesSearch, part: Floats | None = None, shares: Floats | None = None) -> None:
+        """By default the part and the facies' shares are the members' mean."""
+        super().__init__(search.run, search.chosen)
+        self.search, self.notes, self.part = search, search.notes, search.notes.mean if part is None else part
+        plain, prior = (
+            self.model.objective(self.chosen),
+            search.prior_about(self.notes.shares if shares is None else shares),
+        )
+        self.objective = replace(plain, model=lambda added: plain.model(self.part + added), prior=prior)
+        self._signal, self._has_ended = lru_cache(maxsize=1)(prior.covariance_of), False
+        self.linear: LinearModel | None = None  # the latest
 
-    def linearize(self, iterate: Iterate) -> tuple[LinearModel, Linearization]:
-        at, iterate.response = self.whole(iterate), None
-        linear = self._model.linearize(at, self.method.errors)
-        return linear, Linearization(in_double(linear.jacobian), self.method.prior)
+    def linearize(self, progress: Progress) -> Linearized:
+        here = self.linearize_at(progress.iterate)
+        self._has_ended = progress.steps >= ROUNDS and Stage.has_converged(self, here, progress)
+        return self.checked(here, self.part + here.iterate.estimate.values) if self._has_ended else here
 
+    def linearize_at(self, iterate: Iterate) -> Linearized:
+        objective, self.linear = self.objective, None
+        self.linear = self.model.linearize(
+            self.part + iterate.estimate.values, iterate.response, self.chosen, objective.errors
+        )
+        jacobian = self.linear.jacobian
+        signal = self._signal(jacobian.rows) if jacobian.mixtures else None  # the modes stay from step to step
+        kriging = Kriging(jacobian, objective.prior, objective.errors, signal)
+        return Linearized(objective, replace(iterate, response=None), kriging)
 
-def fit_about_facies(model: WorkingModel, search: FaciesSearch) -> Ending:
-    """Its ending has the aquifer's whole parameters."""
-    problem = AboutFacies(model, search.state.mean, search.prior_about(search.state.shares))
-    outcome: Iterate | Ending = problem.method.evaluate(model.state.estimate)
-    while isinstance(outcome, Iterate):
-        outcome = _iteration(model, search, problem, outcome)
-    return replace(outcome, iterate=problem.whole(outcome.iterate))
-
-
-def _iteration(model: WorkingModel, search: FaciesSearch, problem: AboutFacies, iterate: Iterate) -> Iterate | Ending:
-    state, settings, method = model.state, model.problem.study.inversion, problem.method
-    linear, linearization = problem.linearize(iterate)
-    kriging = Kriging(linearization, method.errors)
-    rule = StoppingRule.at(settings, method, iterate, kriging)
-    ending = Ending(iterate, method, linear, kriging, rule.tolerance)
-    while True:
-        promised = method.step(iterate, kriging).decrease
-        if search.state.steps >= ROUNDS and rule.is_met(promised, state.slow_steps):
-            error = model.check(checked := problem.whole(iterate))
-            iterate.readings, state.slow_steps = checked.readings, 0
-            if error is None or rule.passes_check(error, method.step(iterate, kriging).decrease):
-                return replace(ending, numerical_error=error)
-            if model.give_up_coarse_mesh():
-                return method.evaluate(iterate.estimate)
-        if search.state.steps >= settings.max_iterations:
-            remedy = f" Facies need {ROUNDS} and a few more, so raise it." * (settings.max_iterations <= ROUNDS)
-            return replace(ending, failure=OUT_OF_ITERATIONS.format(settings.max_iterations) + remedy)
-        search.state.steps += 1
-        if stepped := step_down(model, method, iterate, kriging, rule):
-            return stepped
-        if not rule.is_met(promised, state.slow_steps):
-            return replace(ending, failure=STALLED)
+    def has_converged(self, here: Linearized, progress: Progress) -> bool:
+        return self._has_ended and self.passes_check(here, progress)

@@ -1,159 +1,127 @@
 """The model that an inversion steps on, and the more exact solves that check it."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from thtlaplace.aquifer.cells import Cells
-from thtlaplace.aquifer.map_grid import patch_of
-from thtlaplace.aquifer.model import AquiferModel, Response
-from thtlaplace.aquifer.setup import ESTIMATE_HEADROOM
+from thtlaplace.aquifer.model import AquiferModel
+from thtlaplace.aquifer.response import Response
 from thtlaplace.arrays import Floats
-from thtlaplace.estimation.accuracy import accuracy_at, tolerance_for, working_solver, works_exactly
-from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
+from thtlaplace.estimation.accuracy import allowed_errors, jacobian_error, tolerance_for, works_exactly
 from thtlaplace.estimation.inversion.data import InversionData
-from thtlaplace.estimation.inversion.linear_model import LinearModel
-from thtlaplace.estimation.inversion.state import State, saved_state
-from thtlaplace.estimation.inversion.structure import StructureSpace
+from thtlaplace.estimation.inversion.hyperparameters import Hyperparameters, HyperparameterSpace
+from thtlaplace.estimation.inversion.linear_model import LinearModel, Products
+from thtlaplace.estimation.linearization import all_pairs, basis_for, jacobian_on_modes, jacobian_on_nodes, modes_of
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.geostat.data_errors import DataErrors
-from thtlaplace.geostat.gauss_newton import GaussNewton, Iterate
-from thtlaplace.geostat.kriging import Estimate
+from thtlaplace.geostat.modes import ModeRows
+from thtlaplace.geostat.objective import Iterate, Objective
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.log import log
-
-_MOST_CHECKS = 3  # after which the coarse mesh is given up
-
-
-@dataclass(frozen=True)
-class _Response:
-    readings: Floats
-    of_aquifer: Response
+from thtlaplace.tuning import SINGLE_PRECISION_RANGE
 
 
 class WorkingModel:
-    """It is no more exact than the noise calls for. What a more exact solve finds it to miss is added to it.
+    """It is no more exact than the noise calls for. What a more exact solve finds it to miss is its `offset`."""
 
-    It also holds the inversion's `state`, which the stages change as they go.
-    """
-
-    def __init__(
-        self,
-        problem: InverseProblem,
-        uniform: EstimatedAquifer,
-        saved: Mapping[str, Any],
-        save: Callable[[State], None],
-    ) -> None:
-        """It goes on from the `saved` arrays if they hold a state, and calls `save` after each step."""
-        self.problem, self.comm, self._save = problem, problem.comm, save
-        model, self._uniform_values = uniform.parameterization.model, {**problem.given, **uniform.values}
-        self.parameterization = Parameterization(model, problem.given, problem.free, problem.priors, problem.axes)
-        self.data = InversionData(problem, self.parameterization)
-        self.space = StructureSpace(problem, self.parameterization, self.data)
-        varying = {label: value for label, value in problem.given.items() if callable(value)}
-        start = self.parameterization.pack(self._uniform_values | varying)
-        structure = self.space.first(self.data.joined(uniform.drawdown, start))
-        first = State(
-            Estimate(start, np.empty(0), np.empty(0)),
-            structure,
-            np.zeros(len(problem.readings)),
-            broad=bool(problem.priors),
+    def __init__(self, problem: InverseProblem, model: AquiferModel) -> None:
+        self.problem, self.comm, study = problem, problem.comm, problem.study
+        self.parameterization = Parameterization(
+            model, problem.given, problem.free, problem.priors, problem.axes, problem.ranges
         )
-        if works_exactly(problem.study):
-            first.tolerance = problem.study.solver.tolerance
-        self.state = saved_state(saved, first) or first
+        self.data = InversionData(problem, self.parameterization)
+        self.space = HyperparameterSpace(problem, self.parameterization, self.data)
+        self.offset = np.zeros(len(problem.readings))
+        self._pairs = all_pairs(model, jacobian_error(study), study.inversion.compress)
+        self._mode_counts = problem.mode_counts(self._pairs.mixing.shape[0] if self._pairs else len(problem.readings))
+        self._products_on_modes = cache(self._new_products)
         self._checking_model: AquiferModel | None = None
         self._earlier_effort = Effort().since(model.problem.effort())  # what it has done so far was for the uniform fit
-        if self.state.on_full_mesh:
-            self._use_full_mesh()
 
     @property
     def is_coarse(self) -> bool:
-        return self.problem.domain is not self.problem.study.domain and not self.state.on_full_mesh
+        return self.problem.domain is not self.problem.study.domain
+
+    def name_facies(self, log_values: Floats) -> None:
+        self.data.name_facies(log_values)
+        self._products_on_modes.cache_clear()  # the logs' rows have changed
 
     def effort(self) -> Effort:
         models = [self.parameterization.model, *filter(None, [self._checking_model])]
         return Effort.total([self._earlier_effort, *(model.problem.effort() for model in models)])
 
-    def method(self, added_variance: Floats | float = 0.0) -> GaussNewton:
-        """For the present prior and noise."""
-        structure = self.state.structure
-        errors, prior = self.space.errors(structure, added_variance), self.space.joint_prior(structure)
-        return GaussNewton(self.comm, self.respond, self.data.values, errors, prior)
-
-    def respond(self, vector: Floats) -> _Response:
-        """In the broad stage its readings are warped."""
-        response = self.parameterization.solve(vector, accuracy_at(self.problem.study.solver, self.state.tolerance))
-        readings = self.data.joined(response.readings + self.state.offset, vector)
-        return _Response(self.data.warp(readings) if self.state.broad else readings, response)
-
-    def linearize(self, iterate: Iterate, errors: DataErrors, probed: Iterable[str] = ()) -> LinearModel:
-        """The `probed` maps count at unit variance, so that the data can be asked about one that is flat or faint."""
-        now = self.state.structure
-        structure = replace(now, scales=now.scales | dict.fromkeys(probed, 1.0))
-        response, warp = iterate.response or self.respond(iterate.estimate.values), self.data.warp
-        iterate.response = None
-        slopes = warp.slopes(warp.inverse(iterate.readings)) if self.state.broad else np.ones(len(iterate.readings))
-        return LinearModel(
-            self.problem, self.space, structure, response.of_aquifer, iterate.estimate.values, errors.own_std, slopes
+    def objective(self, chosen: Hyperparameters, added_variance: Floats | float = 0.0) -> Objective:
+        errors = self.space.errors(chosen, added_variance)
+        return Objective(
+            self.comm,
+            lambda vector: self.respond(vector, errors),
+            self.data.values,
+            errors,
+            self.space.joint_prior(chosen),
         )
 
-    def record(self, method: GaussNewton, iterate: Iterate, fraction: float) -> None:
-        state = self.state
-        readings = self.data.warp.inverse(iterate.readings) if state.broad else iterate.readings
-        residuals = (self.data.values - readings)[: self.data.reading_count]
-        state.history.append(method.record(iterate, len(state.history), fraction, residuals))
-        state.estimate = iterate.estimate
-        self._save(state)
+    def respond(self, vector: Floats, errors: DataErrors) -> tuple[Floats, Response]:
+        """All the data that these parameters predict."""
+        allowed = allowed_errors(self.problem.study, errors.own_std[: self.data.reading_count])
+        response = Response(
+            self.parameterization.model, self.parameterization.log_parameters(vector), self._pairs, allowed
+        )
+        return self.data.joined(response.readings + self.offset, vector), response
 
-    def follow_the_noise(self, iterate: Iterate) -> Iterate:
-        """Change the Krylov tolerance if the noise has moved far. The iterate is then solved for again."""
-        method = self.method()
-        wanted = self.comm.broadcast(tolerance_for(self.problem.study, method.errors.own_std))
-        if self.state.tolerance / 2 < wanted < 4 * self.state.tolerance:
-            return iterate
-        self.state.tolerance, iterate.response = wanted, None
-        return method.evaluate(iterate.estimate)
+    def linearize(
+        self,
+        vector: Floats,
+        response: Response | None,
+        chosen: Hyperparameters,
+        errors: DataErrors,
+        probed: Iterable[str] = (),
+    ) -> LinearModel:
+        """The `probed` maps count even if they are flat, so that the data can be asked about them."""
+        response, parameterization = response or self.respond(vector, errors)[1], self.parameterization
+        maps = tuple(name for name in parameterization.fields if name in probed or name not in self.space.flat(chosen))
+        if not self._mode_counts:
+            jacobian = jacobian_on_nodes(response, parameterization, vector, maps, self.data.direct_rows)
+            return LinearModel(jacobian, Products(self.space, jacobian.rows))
+        # The round-off in the normal matrix has a norm of about ε √(its largest diagonal entry × its trace).
+        count, variance = self.data.reading_count, max([1.0, *(chosen.scales.get(name, 1.0) ** 2 for name in maps)])
+        signals = (response.readings / errors.own_std[:count]) ** 2 * self.data.error_model.crowding[:count]
+        is_rough = variance * np.sqrt(signals.max() * signals.sum()) < SINGLE_PRECISION_RANGE
+        dtype = self.comm.broadcast(np.float32 if is_rough and not works_exactly(self.problem.study) else np.float64)
+        rows, products = self._products_on_modes(maps)
+        return LinearModel(jacobian_on_modes(response, parameterization, vector, rows, dtype), products)
 
-    def check(self, iterate: Iterate) -> float | None:
-        """Solve more exactly, and add the difference to the iterate and to this model.
+    def check(self, iterate: Iterate, vector: Floats, errors: DataErrors) -> tuple[Iterate, float | None]:
+        """Solve for the iterate's `vector` on the study's own mesh, by a method that bounds its error.
 
-        Returns that difference over the noise, or None if this model is as exact as the study asks for.
+        The difference is added to the iterate and to this model. Also returns it over the noise, unless this model is
+        that solve already.
         """
-        problem, state, vector, solver = self.problem, self.state, iterate.estimate.values, self.problem.study.solver
-        if not self.is_coarse and working_solver(problem.study) is solver:
-            return None
+        problem, study = self.problem, self.problem.study
+        if not self.is_coarse and self._pairs is None:
+            return iterate, None
         log.info("Checking the estimate at higher accuracy")
-        accuracy = accuracy_at(solver, max(state.tolerance / 5, solver.tolerance))
+        tolerance = self.comm.broadcast(max(tolerance_for(study, errors.own_std) / 2, study.solver.tolerance))
         if self.is_coarse:
             values = {**problem.given, **self.parameterization.values(vector)}
             model = self._checking_model = self._checking_model or problem.model(problem.mesh(values), values, False)
-            drawdown = model.solve(Cells(model).all_log_parameters(values), accuracy).readings
+            drawdown = model.drawdown(Cells(model).all_log_parameters(values), tolerance)
         else:
-            drawdown = self.parameterization.solve(vector, accuracy).readings
-        change = self.data.joined(drawdown, vector) - iterate.readings
-        state.offset, iterate.readings = state.offset + change[: len(drawdown)], iterate.readings + change
-        state.checks += 1
-        return self.comm.broadcast(math.sqrt(self.method().errors.misfit(change) / len(change)))
+            drawdown = self.parameterization.drawdown(vector, tolerance)
+        readings = self.data.joined(drawdown, vector)
+        change = readings - iterate.readings
+        self.offset = self.offset + change[: len(drawdown)]
+        return replace(iterate, readings=readings), self.comm.broadcast(math.sqrt(errors.misfit(change) / len(change)))
 
-    def give_up_coarse_mesh(self) -> bool:
-        """Move to the full mesh, if the checks keep failing. Returns whether it did."""
-        if not self.is_coarse or self.state.checks < _MOST_CHECKS:
-            return False
-        log.info("The coarse mesh is too inexact for these readings, so the full one takes over")
-        self.state.on_full_mesh, self.state.offset = True, np.zeros_like(self.state.offset)
-        self._use_full_mesh()
-        return True
-
-    def _use_full_mesh(self) -> None:
-        problem, lowest_skins = self.problem, self.parameterization.model.lowest_skins
-        self._earlier_effort, self._checking_model = self.effort(), None
-        mesh = problem.mesh(self._uniform_values, ESTIMATE_HEADROOM, [patch_of(problem.site, problem.axes)])
-        solver = working_solver(problem.study)
-        self.parameterization.move_to(
-            AquiferModel(self.comm, problem.site, problem.medium, mesh, solver, True, lowest_skins)
-        )
+    def _new_products(self, maps: tuple[str, ...]) -> tuple[ModeRows, Products]:
+        """The modes are those of the first prior, and stay. So their products with each prior serve every step."""
+        site, fields, space = self.problem.site, self.parameterization.fields, self.space
+        bases = {
+            name: basis_for(site, fields[name].axes, space.first_prior(name), self._mode_counts[name]) for name in maps
+        }
+        rows = ModeRows(self.comm, modes_of(self.parameterization, self.comm.broadcast(bases), self.data.direct_rows))
+        return rows, Products(space, rows)

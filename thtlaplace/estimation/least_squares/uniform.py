@@ -89,7 +89,7 @@ def _rough_search(problem: InverseProblem) -> tuple[UniformSearch, Values, dict[
         parameterization = _on_rough_mesh(problem, _as_numbers(problem, starts[0]), room)
         search, mesh = UniformSearch(problem, parameterization, starts, anchor), parameterization.model.mesh
         values, at_floor = {**problem.given, **parameterization.values(search.vector)}, search.skins_at_floor()
-        serves = problem.comm.broadcast(mesh.serves_for(problem.mesh(values, domain=mesh.domain)))
+        serves = problem.comm.broadcast(mesh.serves_for(problem.mesh(values, 1.0, problem.rough_patches, mesh.domain)))
         if search.failure or (serves and not at_floor):
             return search, starts[0], room, spent
         starts, anchor = [values], parameterization.values(search.anchor)
@@ -102,12 +102,12 @@ def _on_rough_mesh(problem: InverseProblem, values: Values, skin_room: Mapping[s
     """Where the coarse mesh misses a zone or a well, the study's own serves."""
 
     def on(domain: Domain) -> Parameterization:
-        mesh = problem.mesh(values, ESTIMATE_HEADROOM, domain=domain)
+        mesh = problem.mesh(values, ESTIMATE_HEADROOM, problem.rough_patches, domain)
         model = problem.model(mesh, values, False, skin_room, rough_solver(problem.study.solver))
         return Parameterization(model, problem.given, problem.free)
 
     with suppress(InputError):
-        rough = on(rough_domain(problem.study.domain, problem.medium.dimensions))
+        rough = on(rough_domain(problem.study.domain, problem.medium.dimensions, problem.on_layers))
         if len(rough.slices) == len(problem.free):
             return rough
     return on(problem.study.domain)

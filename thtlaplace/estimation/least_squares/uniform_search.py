@@ -7,9 +7,10 @@ from scipy import optimize
 
 from thtlaplace.aquifer.reduced_model import ReducedModel
 from thtlaplace.arrays import Floats
-from thtlaplace.estimation.accuracy import accuracy_at, tolerance_for
+from thtlaplace.estimation.accuracy import tolerance_for
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
+from thtlaplace.estimation.ranges import within_range
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.log import log
 from thtlaplace.physics.catalogue import property_of
@@ -64,7 +65,7 @@ class UniformSearch:
         for _ in range(0 if self.failure else _MOST_CORRECTIONS):
             noise = self._std * self._scatter()
             tolerance = problem.comm.broadcast(tolerance_for(problem.study, noise))
-            exact = final.solve(self.vector, accuracy_at(problem.study.solver, tolerance)).readings
+            exact = final.drawdown(self.vector, tolerance)
             self._report(self.vector, exact)
             self._offset += exact - self.readings(self.vector)
             self.vector = self._minimum()
@@ -149,6 +150,8 @@ class UniformSearch:
     def _bounds(self) -> Floats:
         model, labels = self.parameterization.model, list(self.parameterization.slices)
         limits = np.array([property_of(label).to_parameter(property_of(label).limits) for label in labels])
+        for place, label in enumerate(labels if self._problem.priors else ()):  # maps must start from real ground
+            limits[place] = [within_range(label, end) for end in limits[place]]
         for well in model.site.wellbores:
             if (label := f"{model.site.wells[well].name}.skin") in labels:
                 limits[labels.index(label), 0] = min(model.lowest_skins[well], 0)

@@ -10,6 +10,7 @@ from scipy import fft
 from thtlaplace.arrays import Floats
 from thtlaplace.geostat.covariance.circulant import FieldSampler, circulant_spectrum
 from thtlaplace.geostat.covariance.kernels import Prior
+from thtlaplace.tensor_basis import TensorBasis
 
 _CACHED_ENTRIES = 2**16  # of the fields that are transformed at once
 
@@ -44,6 +45,30 @@ class FftCovariance:
             product[start : start + count] = self._convolve(fields, spectrum).reshape(len(fields), -1)
         return product
 
+    @cached_property
+    def by_lag(self) -> Floats:
+        """The covariance at each offset along each axis, from the most negative on."""
+        offsets = (
+            np.arange(1 - count, count) % period for count, period in zip(self._shape, self._padded, strict=True)
+        )
+        return fft.irfftn(self._spectrum, self._padded)[np.ix_(*offsets)]
+
+    def between(self, left: TensorBasis, right: TensorBasis) -> Floats:
+        """The covariance of the amplitudes in two bases. It is summed one axis at a time, for any kernel."""
+        first, *later = (_overlaps(mine, theirs) for mine, theirs in zip(left.duals, right.duals, strict=True))
+        sheets = self.by_lag
+        for overlaps in later:
+            sheets = np.tensordot(sheets, overlaps, (1, 0))
+        sheets = sheets.transpose(0, *range(1, sheets.ndim, 2), *range(2, sheets.ndim, 2))
+        sheets = sheets.reshape(len(sheets), math.prod(left.counts[1:]), -1)
+        (own, across, places), (theirs, their_across, their_places) = left.in_sheets, right.in_sheets
+        sheets, product = sheets[:, :, theirs], np.empty((len(left.kept), len(right.kept)))
+        for function in np.unique(across):
+            rows = across == function
+            box = np.tensordot(first[:, function], sheets[:, own[places[rows]]], (0, 0))
+            product[rows] = box[their_across, :, their_places].T
+        return product
+
     def draw(self, random: np.random.Generator) -> Floats:
         return self._sampler.draw(random).ravel()
 
@@ -62,3 +87,9 @@ class FftCovariance:
             waves = fft.ifft(waves, axis=axis + 1, overwrite_x=True)
             waves = waves[(slice(None),) * (axis + 1) + (slice(self._shape[axis]),)]
         return fft.irfft(waves, self._padded[-1])[..., : self._shape[-1]]
+
+
+def _overlaps(left: Floats, right: Floats) -> Floats:
+    """(offsets, left's columns, right's): Σᵢ left[i] right[i - offset]."""
+    count = len(left)
+    return np.array([left[max(0, k) : count + k].T @ right[max(0, -k) : count - k] for k in range(1 - count, count)])

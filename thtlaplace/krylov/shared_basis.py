@@ -1,0 +1,160 @@
+"""One rational Krylov basis for all ports, and the Galerkin projection of the pencil on it.
+
+A reading is bᵢᵀ(K + zM)⁻¹bⱼ. The basis holds vectors of both ports, so the reading's error is the product of the two
+fields' errors. A few vectors for each port therefore do the work of a dozen in a basis of its own.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from thtlaplace.arrays import Complexes, Floats, Numbers, end_to_end, pieces
+from thtlaplace.errors import ConvergenceError
+from thtlaplace.krylov.effort import Effort
+from thtlaplace.krylov.mumps import Factorization
+from thtlaplace.krylov.pencil import Pencil
+from thtlaplace.krylov.solver import equal_parts
+from thtlaplace.laplace.relaxation import Relaxation
+from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.parallel.threads import in_threads
+
+_ROWS_AT_ONCE = 2048
+_NEGLIGIBLE = 1e-12  # the part of a unit vector's energy that counts as nothing new
+
+
+def shared_poles(times: Floats, is_steady: bool, tolerance: float) -> Floats:
+    """They come in pairs, so that two ranks share them evenly. Tight work takes more, since a port's later vectors at
+    one pole are nearly parallel.
+    """
+    if not len(times):
+        return np.zeros(1)
+    decades = math.log10(times[-1] / times[0])
+    count = 2 * max(1, math.ceil(decades / (3.0 if tolerance > 3e-5 else 1.5)))
+    poles = 1.5 / np.geomspace(times[-1], times[0] / (10 if decades < 1 else 1), 2 * count + 1)[1::2]
+    return np.append(poles, [0.0] * is_steady)
+
+
+@dataclass(frozen=True)
+class ReducedPencil:
+    """K, M, any delayed terms and the loads, projected on the columns of some `blocks` of vectors."""
+
+    blocks: list[Floats]  # each (size, vectors)
+    matrices: Floats  # (2 + delayed terms, vectors, vectors)
+    loads: Floats  # (vectors, ports)
+    relaxations: list[Relaxation]
+    pole: float  # at which the pencil gives the inner product
+
+    def coefficients(self, shifts: Complexes, ports: Numbers, seen_by: Floats | None = None) -> Complexes:
+        """(shifts, vectors, ports): those of the ports' solutions. Or else their products with `seen_by`'s columns."""
+        turn, loads = self._orthonormal[1], self._orthonormal[1].T @ self.loads[:, ports]
+        seen = turn if seen_by is None else seen_by.T @ turn
+        if self.relaxations:  # no eigenvectors serve all the shifts, so each is solved for
+            matrices = turn.T @ self.matrices @ turn
+            return np.array([seen @ np.linalg.solve(self._at(shift, matrices), loads) for shift in shifts.tolist()])
+        scaled = np.ascontiguousarray(loads / (1 + np.outer(shifts - self.pole, self._orthonormal[0]))[..., None])
+        return (seen @ scaled.astype(complex, copy=False).view(float)).view(complex)
+
+    def transfer(self, shifts: Complexes, sources: Numbers) -> Complexes:
+        """(shifts, ports, sources)"""
+        return self.coefficients(shifts, sources, self.loads)
+
+    def fields(self, shifts: Complexes, ports: Numbers, team: Communicator, dtype: type) -> Complexes:
+        """(size, shifts, ports): the solutions themselves. The `team` splits the rows."""
+        mixtures = np.ascontiguousarray(self.coefficients(shifts, ports).transpose(1, 0, 2))
+        mixtures, size = mixtures.view(float).reshape(len(mixtures), -1), len(self.blocks[0])
+        fields: Numbers = np.empty((size, mixtures.shape[1]), dtype)
+
+        def fill(rows: slice) -> None:
+            fields[rows] = np.hstack([block[rows] for block in self.blocks]) @ mixtures
+
+        list(in_threads(fill, pieces(team.part(size), _ROWS_AT_ONCE)))
+        team.complete(fields)
+        return fields.view(np.result_type(dtype, np.complex64)).reshape(size, len(shifts), len(ports))
+
+    def _at(self, shift: complex, matrices: Floats) -> Numbers:
+        return np.tensordot([1, shift, *(each(shift) for each in self.relaxations)], matrices, 1)
+
+    @cached_property
+    def _orthonormal(self) -> tuple[Floats, Floats]:
+        """The mass of each mode, and its mixture of the vectors. The modes have unit energy at the pole."""
+        energy = self._at(self.pole, self.matrices)
+        scales = 1 / np.sqrt(np.diag(energy).clip(1e-300))
+        factor, order, rank, _ = linalg.lapack.dpstrf(energy * scales * scales[:, None], tol=_NEGLIGIBLE)
+        turn, kept = np.zeros((len(energy), rank)), order[:rank] - 1
+        if rank:
+            turn[kept] = scales[kept, None] * np.triu(linalg.lapack.dtrtri(factor[:rank, :rank])[0])
+        masses, modes = np.linalg.eigh(turn.T @ self.matrices[1] @ turn)
+        return masses.clip(0, 1 / max(self.pole, 1e-300)), turn @ modes
+
+
+class SharedBasisSolver:
+    """The `team` splits the poles, and any spare ranks split the ports of a pole. All split the projection's rows."""
+
+    def __init__(self, team: Communicator, effort: Effort) -> None:
+        self._team, self._effort = team, effort
+        self._factorizations: dict[int, Factorization] = defaultdict(lambda: Factorization(effort))
+
+    def rounds(self, pencil: Pencil, loads: sparse.csr_array, poles: Floats) -> Iterator[ReducedPencil]:
+        """Each round adds a vector for each port at each pole, by one more solve with the same factors."""
+        matrices = [pencil.K, pencil.M, *(term.matrix for term in pencil.delayed)]
+        relaxations, positive = [term.relaxation for term in pencil.delayed], poles[poles > 0]
+        centre = float(np.exp(np.log(positive).mean())) if len(positive) else 0.0
+        reduced = ReducedPencil([], np.empty((len(matrices), 0, 0)), np.empty((0, loads.shape[0])), relaxations, centre)
+        for block in self._blocks(pencil, loads, poles):
+            blocks = [*reduced.blocks, block]
+            border = pencil.total(self._team.sum(self._products(blocks, matrices)))
+            whole = np.pad(reduced.matrices, ((0, 0), (0, block.shape[1]), (0, block.shape[1])))
+            whole[:, :, -block.shape[1] :], whole[:, -block.shape[1] :] = border, border.transpose(0, 2, 1)
+            if not np.isfinite(whole).all():
+                raise ConvergenceError("A sparse solve overflowed: the coefficients span too wide a range.")
+            on_loads = np.vstack([reduced.loads, pencil.total(loads @ block).T])
+            self._effort.iterations = max(self._effort.iterations, len(blocks) * len(poles))
+            yield (reduced := ReducedPencil(blocks, whole, on_loads, relaxations, centre))
+
+    def _blocks(self, pencil: Pencil, loads: sparse.csr_array, poles: Floats) -> Iterator[Floats]:
+        team, count = self._team, loads.shape[0]
+        # Where there are more ranks than poles, those that share a pole each factorize it.
+        teams = min(team.size, len(poles))
+        number, sharers = team.split(teams)
+        own, ports = range(len(poles))[equal_parts(len(poles), teams)[number]], sharers.part(count)
+        latest = dict.fromkeys(own, loads[ports].toarray())
+        is_first = True
+        while True:
+            with team.failing_together():
+                for pole in own:
+                    if is_first:
+                        self._factorizations[pole].factorize(pencil, poles[pole])
+                    if len(latest[pole]):
+                        more = latest[pole] if is_first else self._next_loads(pencil, poles[pole], latest[pole])
+                        latest[pole] = self._factorizations[pole].solve(more)
+            parts = [part for theirs in team.gather(list(latest.values())) for part in theirs]
+            block = np.empty((pencil.size, count * len(poles)))
+            for part, columns in zip(parts, end_to_end(map(len, parts)), strict=True):
+                for rows in pieces(slice(0, pencil.size), _ROWS_AT_ONCE):
+                    block[rows, columns] = part[:, rows].T
+            del parts
+            is_first = False
+            yield block
+
+    @staticmethod
+    def _next_loads(pencil: Pencil, pole: float, solutions: Floats) -> Floats:
+        """By the pencil's derivative in z, scaled so that the solutions keep their size."""
+        slope = sum((term.relaxation.slope(pole) * term.matrix for term in pencil.delayed), pencil.M)
+        return solutions @ ((pole or 1.0) * slope)
+
+    def _products(self, blocks: list[Floats], matrices: list[sparse.csr_array]) -> Floats:
+        """This rank's share of each matrix's products of all the vectors with the newest."""
+
+        def of_rows(rows: slice) -> Floats:
+            vectors = np.hstack([block[rows] for block in blocks])
+            return np.array([vectors.T @ (matrix[rows] @ blocks[-1]) for matrix in matrices])
+
+        nothing = np.zeros((len(matrices), sum(block.shape[1] for block in blocks), blocks[-1].shape[1]))
+        return sum(in_threads(of_rows, pieces(self._team.part(len(blocks[0])), _ROWS_AT_ONCE)), nothing)
