@@ -25,7 +25,7 @@ STATED = (0.3, 0.5), (1.0, 0.2), (3.0, 0.25)  # each prior's variance, and its l
 @dataclass(frozen=True)
 class Campaign:
     ground: Callable[[list[np.ndarray], np.random.Generator], np.ndarray]
-    wells: int  # in 3D, boreholes of four intervals each
+    wells: int  # in 3D, boreholes
     tests: int
     times: int = 8
     storage_variance: float = 0.0
@@ -33,10 +33,19 @@ class Campaign:
     shared: float = 0.0  # the deviation of each series' gain; offsets and wandering errors come with it
     recovery: bool = False
     solid: bool = False
+    intervals: int = 4  # of each borehole in 3D
+    screen: float = 0.0  # the length of each
+    reads_pumped: bool = False  # whether a pumped interval is read itself
+    water_table: bool = False
 
 
 def gaussian(variance: float, length: float, kernel: str = "exponential") -> Callable:
     return partial(grounds.gaussian, variance=variance, length=length, kernel=kernel)
+
+
+def bedded(deviation: float, thickness: float, boreholes: int, tests: int, **changes: object) -> Campaign:
+    ground = partial(grounds.beds, deviation=deviation, thickness=thickness)
+    return replace(Campaign(ground, boreholes, tests, times=6, noise=(3e-4, 0.02), solid=True), **changes)
 
 
 CAMPAIGNS = {
@@ -70,6 +79,14 @@ CAMPAIGNS = {
     "lenses-3d": Campaign(
         partial(grounds.lenses, contrast=10, size=8), 4, 6, times=5, noise=(3e-4, 0.02), shared=0.02, solid=True
     ),
+    "beds-confined": bedded(1.5, 2.5, 5, 10, intervals=6),
+    "beds-water-table": bedded(1.8, 2, 6, 14, intervals=8, water_table=True),
+    "beds-thin-shared": bedded(1.2, 1.2, 4, 10, intervals=8, shared=0.03),
+    "beds-open-screens": bedded(1.5, 2.5, 5, 8, intervals=3, screen=2.5),
+    "beds-pumped-read": bedded(1.3, 2.5, 4, 8, screen=1.0, reads_pumped=True),
+    "beds-packers-recovery": bedded(
+        1.5, 2, 4, 8, intervals=5, screen=0.8, reads_pumped=True, water_table=True, recovery=True, times=8
+    ),
 }
 SMALL = Campaign(partial(grounds.channels, contrast=20, width=20), 9, 4, times=5)  # for the tests
 
@@ -102,9 +119,12 @@ def make(campaign: Campaign, seed: int) -> Case:
         _function(axes, each) for each in (logs, grounds.gaussian(axes, random, campaign.storage_variance, half / 1.5))
     )
     if campaign.solid:
-        known = tht.Aquifer(thickness=10)
+        known = tht.Aquifer(thickness=10, specific_yield=0.1 if campaign.water_table else None)
         aquifer = tht.Aquifer(
-            thickness=10, conductivity=conduction, specific_storage=lambda x, y, z: 5e-5 * storage(x, y, z)
+            thickness=10,
+            conductivity=conduction,
+            specific_storage=lambda x, y, z: 5e-5 * storage(x, y, z),
+            specific_yield=0.22 if campaign.water_table else None,
         )
     else:
         known, aquifer = (
@@ -134,11 +154,14 @@ def _function(axes: list[np.ndarray], logs: np.ndarray) -> Callable:
 
 
 def _plan(campaign: Campaign, half: float, random: np.random.Generator) -> tht.Survey:
-    """Wells that are spread out but on no grid. Every well that does not pump is read."""
+    """Wells that are spread out but on no grid. Every well that does not pump is read, also in the pumped borehole."""
     places = half * (2 * qmc.Halton(2, seed=random).random(campaign.wells) - 1)
     depths = [-1.5, -4.0, -6.5, -9.0] if campaign.solid else [None]
+    if campaign.intervals != len(depths) and campaign.solid:
+        depths = (-10 * (np.arange(campaign.intervals) + 0.55) / campaign.intervals).tolist()
+    ends, radius = campaign.screen / 2, 0.05 if campaign.screen else None
     wells = [
-        tht.Well(f"W{i}-{k}", x, y, z_top=z, z_bottom=z)
+        tht.Well(f"W{i}-{k}", x, y, z_top=z and z + ends, z_bottom=z and z - ends, radius=radius)
         for i, (x, y) in enumerate(places)
         for k, z in enumerate(depths)
     ]
@@ -150,9 +173,8 @@ def _plan(campaign: Campaign, half: float, random: np.random.Generator) -> tht.S
     )
     steps = [(0, rate), *[(0.9 * times[-3], 0)] * campaign.recovery]
     pumping = [tht.Pumping(name, name, *step) for name in pumped for step in steps]
-    return tht.Survey(
-        wells, pumping, [tht.Readings(name, well.name, times) for name in pumped for well in wells if well.name != name]
-    )
+    read = [(name, well.name) for name in pumped for well in wells if well.name != name or campaign.reads_pumped]
+    return tht.Survey(wells, pumping, [tht.Readings(*pair, times) for pair in read])
 
 
 def _noisy(campaign: Campaign, drawdown: np.ndarray, random: np.random.Generator) -> np.ndarray:

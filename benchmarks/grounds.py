@@ -65,6 +65,11 @@ def layers(axes: list[np.ndarray], random: np.random.Generator, deviation: float
     )
 
 
+def beds(axes: list[np.ndarray], random: np.random.Generator, deviation: float, thickness: float) -> np.ndarray:
+    """Dipping beds in 3D, each uneven in itself, with a few lenses."""
+    return layers(axes, random, deviation, thickness) + lenses(axes, random, 5, 6) + gaussian(axes, random, 0.2, 8)
+
+
 def fault(axes: list[np.ndarray], random: np.random.Generator, throw: float, seal: float) -> np.ndarray:
     """Two blocks that differ by the factor `throw`, parted by 4 m of ground that is `seal` times as tight."""
     across = _turned(axes, random)[1] - random.uniform(-15, 15)

@@ -54,7 +54,7 @@ def measured(transmissivity, storativity=2e-4, **settings):
 
 def parameterized(study):
     problem = InverseProblem(study, Communicator(MPI.COMM_SELF), maps=True)
-    values = problem.starts()[0]
+    values = problem.starts[0]
     model = problem.model(problem.mesh(values), values, True)
     return problem, Parameterization(model, problem.given, problem.free, problem.priors, problem.axes), values
 

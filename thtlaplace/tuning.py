@@ -15,6 +15,7 @@ DRIFT_STEP_STD = 3.0  # ties each step's means to the last. The optimum stays, b
 # Stopping.
 NEGLIGIBLE_STEP = 0.4  # in posterior standard deviations, for each direction that the data inform
 SLOW_STEPS = 2  # in a row that gain too little to matter, as in a curved valley, also end the iteration
+NEAR_THE_END = 1.5  # a step of so many deviations in each informed direction is one of the last
 NEGLIGIBLE_ERROR = 0.5  # of the working model, as a root mean square over the noise
 WORSE_THAN_UNIFORM = 1.05  # the ratio of misfits above which the maps have failed
 ABSURD_NOISE = 0.5  # the share of the drawdown above which an estimated error explains nothing
@@ -28,6 +29,8 @@ BROAD_PROGRESS = 0.8, 0.93  # the stage ends if more of the misfit is left: by a
 MOST_BROAD_STEPS = 7
 
 # The hyperparameters.
+LAYERS_A_GAP = 2
+LENGTH_IN_3D = 0.6  # over that in a plane: screens at many depths see the ground between the boreholes in more detail
 FIELD_STD = 0.01, 2.5  # the range of a logarithm's deviation; to the likelihood, sharp contacts look like more
 USUAL_FLATNESS = 5.0  # the level length over the vertical one, since layered ground is the rule
 LENGTH_STEP = 1.6  # between the lengths that are tried; the maps hardly tell closer ones apart
@@ -35,7 +38,7 @@ LENGTH_SPREAD = 0.7  # the hyperprior's deviation of ln(length), round the usual
 WORTHWHILE = 2.0  # the gain in log-likelihood for which the hyperparameters are changed
 TRUSTED_STEP = 0.4  # the least part of a step that shows the linearization to hold, so that they can be estimated
 MOST_REVISIONS = 4
-SAMPLE = 200, 1000  # the fewest series and readings that they are estimated from; more would only cost time
+SAMPLE = 100, 800  # the fewest series and readings that they are estimated from; more would only cost time
 OUTLYING = 3.5  # deviations from what the other readings predict
 FAINT_STD = 0.2  # of a map's logarithm; below this its bands take the posterior mean of its variance
 NEW_MAP_GAIN = 5.0  # in log-likelihood, for a map of storage; chance alone seldom gains half of that
@@ -44,10 +47,11 @@ NEW_MAP_VARIANCE = 0.7  # those shares are waived if the maps' summed variance f
 
 # The work, which need be no more exact than the data.
 SOLVER_ERROR = 0.1  # of each reading's noise
-JACOBIAN_ERROR = 3e-3  # of the time response in the Jacobian, which only steers the steps and sizes the bands
+JACOBIAN_ERROR = 0.02  # of the time response in the Jacobian, which only steers the steps and sizes the bands
 MOST_WHOLE_ROWS = 400  # of a Jacobian that is formed node by node; one with more is formed on smooth modes
 MODES = 1500, 2200  # of the first map, for few rows and for many
 FURTHER_MODES = 500  # of each further map, since the data resolve storage less
+LEAST_PIVOT = 5e-4  # the same for a step, where thousands of modes that are each left out add up
 LEAST_SIGNAL = 0.01  # the variance, over the noise's, of a combination of data that is worth keeping
 SINGLE_PRECISION_RANGE = 1e8  # the largest signal's variance, over the noise's, that single precision can carry
 

@@ -12,6 +12,7 @@ from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.study.domain import Domain, bounds, node_lines
+from thtlaplace.tuning import LAYERS_A_GAP
 
 Axes = tuple[Floats, ...]  # x, y and perhaps z
 
@@ -30,7 +31,7 @@ class Fineness:
 # Sensitivities are for looking at. An estimate needs fewer nodes, since noisy readings resolve nothing much finer than
 # the gaps between the wells, and only broad trends outside them.
 FINE_GRID = Fineness(6, 0, {2: (24, 48), 3: (10, 16)}, 1.5, 16)
-ESTIMATE_GRID = Fineness(4.5, 2, {2: (20, 40), 3: (10, 16)}, 0.6, 128)
+ESTIMATE_GRID = Fineness(4.5, LAYERS_A_GAP, {2: (20, 40), 3: (10, 16)}, 0.6, 128)
 # Checkpoints of these formats do not hold their grid.
 GRID_OF_FORMAT = {1: FINE_GRID, 2: replace(ESTIMATE_GRID, most_layers=16)}
 

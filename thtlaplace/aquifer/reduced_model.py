@@ -101,6 +101,13 @@ class ReducedModel:
         patterns, group = self._patterns.setdefault(form, []), self._model.space.group
         if not any(group.gather(bool(coefficient.any()))):
             return np.empty(0)
+        if len(patterns) == 1 and group.size == 1:  # with no zones this is all, and far cheaper
+            pattern, place = patterns[0][0], np.argmax(abs(coefficient))
+            if (
+                np.allclose(coefficient * pattern[place], coefficient[place] * pattern, rtol=_SAME_PATTERN, atol=0)
+                and pattern[place]
+            ):
+                return np.array([coefficient[place] / pattern[place]])
         if patterns:  # in relative terms, since zones may differ by many decades
             columns = np.column_stack([*(pattern for pattern, _ in patterns), coefficient])
             largest = np.max(group.gather(abs(columns).max(axis=0, initial=0)), axis=0)

@@ -46,9 +46,20 @@ def program() -> None:
 
         os.environ.setdefault("MPLCONFIGDIR", str(cache_folder("matplotlib")))
     gc.set_threshold(700, 10, 1000)  # full searches for cycles would take a fifth of the time to load the libraries
+    _keep_freed_memory()
     status = main()
     gc.freeze()  # or Python would search millions of objects for cycles on its way out
     sys.exit(status)
+
+
+def _keep_freed_memory() -> None:
+    """The C library gives each large array back to the system, and a fresh page can cost more than the work on it."""
+    import ctypes
+
+    if sys.platform == "linux" and (configure := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, most_mappings, most_arenas = -1, -4, -8
+        for option, value in (trim_threshold, 2**30), (most_mappings, 0), (most_arenas, 1):
+            configure(option, value)
 
 
 def _path(text: str) -> object:

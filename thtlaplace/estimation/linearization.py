@@ -23,7 +23,7 @@ _FADING_WIDTH = 0.3  # of the well field's, over which the ground beyond the wel
 def all_pairs(model: AquiferModel, jacobian_error: float, compress: bool | None = None) -> AllPairs | None:
     """None if the study asks for one of the paper's methods, or for a yardstick, which take a pair at a time."""
     is_default = model.problem.scheme.settings.method == "galerkin"
-    return AllPairs(model.problem, jacobian_error, compress) if is_default and model.problem.couplings else None
+    return AllPairs(model.problem, jacobian_error, compress) if is_default and model.problem.sources else None
 
 
 def basis_for(site: Site, axes: tuple[Floats, ...], prior: Prior, count: int) -> TensorBasis:

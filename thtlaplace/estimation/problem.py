@@ -80,7 +80,7 @@ class InverseProblem(Setup):
 
     def first_guess(self, label: str) -> float:
         """The log-parameter on which a number's prior is centred."""
-        return within_range(label, mean_log_parameter(self.site, label, self._guesses), margin=1.0)
+        return within_range(label, mean_log_parameter(self.site, label, {**self.starts[0], **self.given}), margin=1.0)
 
     def plausible(self, uniform: Mapping[str, Value]) -> Values:
         """The values that the maps start from: a uniform fit's, or the first guess wherever that fit is absurd.
@@ -93,10 +93,6 @@ class InverseProblem(Setup):
             if within_range(label, fitted, margin=0.3) != fitted or abs(fitted - guess) > 2 * prior_std(label):
                 values[label] = float(property_of(label).from_parameter(guess))
         return values | {label: value for label, value in self.given.items() if callable(value)}
-
-    @cached_property
-    def _guesses(self) -> Values:
-        return {**self.starts()[0], **self.given}
 
     @property
     def flat_at_first(self) -> list[str]:
@@ -137,6 +133,7 @@ class InverseProblem(Setup):
             raise InputError(f"No reading depends on a {name}: no pumped well is read{besides}.")
         return [f"{site.wells[well].name}.{name}" for well in sorted(wells)]
 
+    @cached_property
     def starts(self) -> list[Values]:
         """Values to start from, of which the first sizes the mesh: the Theis guess, and the user's if there are any."""
         medium = self.medium

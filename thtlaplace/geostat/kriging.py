@@ -16,7 +16,7 @@ from thtlaplace.geostat.jacobian import Jacobian, ReducedData, pivoted_cholesky
 from thtlaplace.geostat.joint_prior import JointPrior
 from thtlaplace.parallel.rows import RowMatrix, congruent
 from thtlaplace.parallel.threads import in_threads, thread_count
-from thtlaplace.tuning import DRIFT_STEP_STD, LEAST_SIGNAL
+from thtlaplace.tuning import DRIFT_STEP_STD, LEAST_PIVOT, LEAST_SIGNAL
 
 # A drift term that the data say nothing of gets this standard deviation in place of an infinite one.
 VAGUE_STD = 100.0
@@ -56,7 +56,7 @@ class Kriging:
         self._rows, self._comm = jacobian.rows, jacobian.rows.comm
         signal = prior.covariance_of(self._rows) if signal is None else signal
         drift = self._rows.times(prior.drift)
-        least = LEAST_SIGNAL if jacobian.mixtures else 1e-9  # a Jacobian with few rows can afford them all
+        least = LEAST_PIVOT if jacobian.mixtures else 1e-9  # a Jacobian with few rows can afford them all
         self._reduced = ReducedData(jacobian, errors, np.diag(signal) + np.sum(drift**2, axis=1), least)
         self._signal = congruent(self._comm, signal, self._reduced.factor)
         self._reduced_drift = self._reduced.factor.T @ drift

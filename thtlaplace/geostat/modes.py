@@ -7,6 +7,7 @@ are left out still count in the deviations.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,8 +32,9 @@ def leading_modes(covariance: FftCovariance, weights: Sequence[Floats], count: i
     lags, modes, duals = covariance.by_lag, [], []
     for axis, weight in enumerate(weights):
         middle = tuple(slice(len(weight) - 1, None) if i == axis else size // 2 for i, size in enumerate(lags.shape))
+        most = min(_MOST_ALONG_AN_AXIS, math.ceil(np.sum(weight ** (1 / 3))))  # fewer where the weight is less
         roots = np.sqrt(weight)[:, None]
-        vectors = linalg.eigh(roots * linalg.toeplitz(lags[middle]) * roots.T)[1][:, ::-1][:, :_MOST_ALONG_AN_AXIS]
+        vectors = linalg.eigh(roots * linalg.toeplitz(lags[middle]) * roots.T)[1][:, ::-1][:, :most]
         modes.append(vectors / roots)
         duals.append(vectors * roots)
     variances = lags

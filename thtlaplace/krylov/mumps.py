@@ -18,6 +18,7 @@ COMPLEX_BUILD = np.dtype(PETSc.ScalarType).kind == "c"
 
 _ORDERING, _MINIMUM_FILL, _METIS = 7, 2, 5  # ICNTL(7); only in 3D does METIS repay its slow analysis
 _LOADS_AT_ONCE = 27  # ICNTL(27); each pass over the factor has a cost of its own
+_IN_BLOCKS, _DROPPING = 35, 7  # ICNTL(35) and CNTL(7); with nothing dropped it is exact, and in 3D a third faster
 _EXTRA_ROOM = 14  # ICNTL(14), in per cent
 _OUT_OF_MEMORY, _OUT_OF_WORKSPACE = (-5, -7, -13), (-8, -9, -14, -15, -17, -20)  # INFOG(1)
 
@@ -97,8 +98,11 @@ class Factorization:
         self._solver.setFactorSetUpSolverType()
         factor = self._solver.getFactorMatrix()
         factor.setMumpsIcntl(_ORDERING, _METIS if solid else _MINIMUM_FILL)
-        factor.setMumpsIcntl(_LOADS_AT_ONCE, 64)
+        factor.setMumpsIcntl(_LOADS_AT_ONCE, 96)
         factor.setMumpsIcntl(_EXTRA_ROOM, self._extra_room)
+        if solid and definite and matrix.comm.size == 1:
+            factor.setMumpsIcntl(_IN_BLOCKS, 2)
+            factor.setMumpsCntl(_DROPPING, 0.0)
 
     def _run(self) -> int:
         """PETSc only records a failed factorization, so MUMPS's own status is read."""

@@ -59,7 +59,7 @@ class ReducedPencil:
             matrices = turn.T @ self.matrices @ turn
             return np.array([seen @ np.linalg.solve(self._at(shift, matrices), loads) for shift in shifts.tolist()])
         scaled = np.ascontiguousarray(loads / (1 + np.outer(shifts - self.pole, self._orthonormal[0]))[..., None])
-        return (seen @ scaled.astype(complex, copy=False).view(float)).view(complex)
+        return (seen @ scaled.view(float)).view(scaled.dtype)
 
     def transfer(self, shifts: Complexes, sources: Numbers) -> Complexes:
         """(shifts, ports, sources)"""
@@ -76,7 +76,9 @@ class ReducedPencil:
 
         list(in_threads(fill, pieces(team.part(size), _ROWS_AT_ONCE)))
         team.complete(fields)
-        return fields.view(np.result_type(dtype, np.complex64)).reshape(size, len(shifts), len(ports))
+        return fields.view(np.result_type(dtype, np.complex64) if np.iscomplexobj(shifts) else dtype).reshape(
+            size, len(shifts), len(ports)
+        )
 
     def _at(self, shift: complex, matrices: Floats) -> Numbers:
         return np.tensordot([1, shift, *(each(shift) for each in self.relaxations)], matrices, 1)

@@ -28,7 +28,7 @@ from thtlaplace.tensor_basis import TensorBasis
 
 _GAIN_A_ROUND = 0.05  # the error that a round leaves, over the change that it makes
 _MOST_ROUNDS = 6
-_PARAMETERS_AT_ONCE, _PRODUCTS_AT_ONCE = 512, 2**20
+_PARAMETERS_AT_ONCE, _PRODUCTS_AT_ONCE = 512, 2**18
 
 
 @dataclass(frozen=True)
@@ -56,17 +56,18 @@ class AllPairs:
         assert isinstance(scheme := problem.scheme, LaplaceScheme)
         self.problem, self.scheme, receivers = problem, scheme, problem.schedule.receivers
         self.solver = SharedBasisSolver(problem.team, scheme.effort)
-        self.sources, self.receivers = np.array(list(problem.couplings), int), np.unique(receivers)
+        self.sources, self.receivers = np.array(problem.sources, int), np.unique(receivers)
         self.ports = np.append(self.receivers, np.setdiff1d(self.sources, self.receivers))
         self.source_places = np.argmax(self.sources[:, None] == self.ports, axis=1)
         self.few = FewShifts.of(
             scheme.shifts, scheme.pole_count, problem.schedule.lags, scheme.quadrature.weights, jacobian_error
         )
+        self.parts = 1 + np.iscomplexobj(self.few.shifts)
         weights = self._weights()
         used = np.unique(weights.indices)
         if len(used) < len(receivers) if compress is None else compress:
             self.expansion, self.mixing = weights[:, used], sparse.eye_array(weights.shape[1], format="csr")[used]
-            row_receivers = used // 2 % len(self.receivers)
+            row_receivers = used // self.parts % len(self.receivers)
         else:
             self.expansion, self.mixing = sparse.eye_array(len(receivers), format="csr"), weights
             row_receivers = np.searchsorted(self.receivers, receivers)
@@ -109,16 +110,20 @@ class AllPairs:
         """(readings, h), where h is laid out as [shift, source, receiver, real or imaginary]."""
         receivers = np.searchsorted(self.receivers, self.problem.schedule.receivers)
         shape, lanes = (
-            (len(self.few.shifts), len(self.sources), len(self.receivers), 2),
+            (len(self.few.shifts), len(self.sources), len(self.receivers), self.parts),
             np.arange(self.few.fit.shape[1]),
         )
-        total = sparse.csr_array((len(receivers), math.prod(shape)))
+        rows, places, values = [], [], []
         for number, source in enumerate(self.sources.tolist()):
-            entries = sparse.coo_array((self.problem.weights[source] @ self.few.fit).real)
-            lane = lanes[entries.col]
-            places = np.ravel_multi_index((lane // 2, number, receivers[entries.row], lane % 2), shape)
-            total += sparse.csr_array((entries.data, (entries.row, places)), total.shape)
-        return total
+            felt = np.unique((weights := self.problem.weights[source]).row)
+            shifts, parts = np.divmod(lanes, self.parts)
+            rows.append(np.repeat(felt, len(lanes)))
+            places.append(np.ravel_multi_index((shifts, number, receivers[felt, None], parts), shape).ravel())
+            values.append((weights.tocsr()[felt] @ self.few.fit).real.ravel())
+        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(places))
+        whole = sparse.csr_array(entries, (len(receivers), math.prod(shape)))
+        whole.eliminate_zeros()
+        return whole
 
 
 @dataclass(frozen=True)
@@ -178,7 +183,7 @@ class _PairProducts:
         """`fields` are (size, shifts, ports)."""
         self._pairs, self._fields, self._real = pairs, fields, fields.real.dtype
         self._sources = np.ascontiguousarray(fields[:, :, pairs.source_places])
-        self._mixings = [pairs.mixing[rows].astype(self._real) for rows in pairs.rows_of_ranks]
+        self._mixings = [-pairs.mixing[rows].astype(self._real) for rows in pairs.rows_of_ranks]
 
     def of_part(self, block: Columns, part: slice) -> list[Numbers]:
         """For each rank, its rows: (rows, parameters), or with a basis (sheets, rows, modes of a sheet)."""
@@ -201,13 +206,14 @@ class _PairProducts:
         return [np.stack([mixing @ sheet for sheet in by_sheet]) for mixing in self._mixings]
 
     def _images(self, derivative: SlicedDerivative) -> Complexes:
-        """(rows + 1, shifts, sources): -g(z) (∂A/∂p) φ. The last row is zero, and pads the shorter slices."""
+        """(rows + 1, shifts, sources): g(z) (∂A/∂p) φ. The last row is zero, and pads the shorter slices."""
         sources = self._mass_sources if derivative.z_factor else self._sources
         rows = derivative.rows.astype(self._real)
         rows.resize((rows.shape[0] + 1, rows.shape[1]))
         images = (rows @ sources.reshape(len(sources), -1).view(self._real)).view(sources.dtype)
         images = images.reshape(-1, *sources.shape[1:])
-        images *= -z_factor_at(derivative.z_factor, self._pairs.few.shifts).astype(sources.dtype)[:, None]
+        if derivative.z_factor:
+            images *= z_factor_at(derivative.z_factor, self._pairs.few.shifts).astype(sources.dtype)[:, None]
         return images
 
     @cached_property
@@ -228,12 +234,13 @@ class _PairProducts:
         for derivative, image in zip(slices, images, strict=True):
             starts = derivative.starts[some.start : some.stop + 1]
             lengths = np.diff(starts)
-            kinds = np.ceil(2 * np.log2(lengths + 1))
+            kinds = np.ceil(1.5 * np.log2(lengths + 1))
             for kind in np.unique(kinds[lengths > 0]):
                 alike = np.flatnonzero(kinds == kind)
-                for reach in pieces(slice(0, lengths[alike].max()), 2048):
+                for reach in pieces(slice(0, lengths[alike].max()), 1024):
                     steps = np.arange(reach.start, reach.stop)
                     rows = np.where(steps < lengths[alike, None], starts[alike, None] + steps, -1)
-                    adjoints = self._fields[derivative.row_unknowns[rows]][..., :receivers]
-                    total[alike] += image[rows].transpose(0, 2, 3, 1) @ adjoints.transpose(0, 2, 1, 3)
+                    adjoints = self._fields.take(derivative.row_unknowns[rows], axis=0)[..., :receivers]
+                    products = image.take(rows, axis=0).transpose(0, 2, 3, 1) @ adjoints.transpose(0, 2, 1, 3)
+                    total[alike] = products if image is images[0] and not reach.start else products + total[alike]
         return total.reshape(len(total), -1).view(self._real)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,7 @@ from thtlaplace.parabolic.crank_nicolson import CrankNicolson
 from thtlaplace.parabolic.derivatives import Derivative, SlicedDerivative
 from thtlaplace.parabolic.laplace_scheme import LaplaceScheme
 from thtlaplace.parabolic.layout import Layout
-from thtlaplace.parabolic.schedule import QuadratureTerms, Schedule, by_receiver
+from thtlaplace.parabolic.schedule import Coupling, QuadratureTerms, Schedule, by_receiver
 from thtlaplace.parabolic.scheme import Scheme
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.parallel.communicator import Communicator
@@ -62,10 +63,16 @@ class Problem:
         )
         weights = schedule.weights(self.scheme.weights)
         self.weights = {source: own.tocsc().tocoo() for source, own in weights.items()}  # in order of their columns
-        self.couplings = by_receiver(weights, schedule.receivers)
-        receivers = {c.receiver for couplings in self.couplings.values() for c in couplings}
-        solved = [*self.couplings, *(sorted(receivers - self.couplings.keys()) if adjoint else [])]
+        self.sources = sorted(weights)
+        felt = np.unique(
+            np.concatenate([np.empty(0, int), *(schedule.receivers[own.row] for own in self.weights.values())])
+        )
+        solved = [*self.sources, *(np.setdiff1d(felt, self.sources).tolist() if adjoint else [])]
         self.layout = Layout.plan(across, self.scheme.divide(across.size), solved)
+
+    @cached_property
+    def couplings(self) -> dict[int, list[Coupling]]:
+        return by_receiver({source: own.tocsr() for source, own in self.weights.items()}, self.schedule.receivers)
 
     def effort(self) -> Effort:
         """The work of all ranks so far."""
@@ -153,7 +160,7 @@ class Solution:
         return RowMatrix.from_sum(problem.comm, len(receivers), rows, local)
 
     def _own_ports(self, pumping: bool) -> list[int]:
-        return [port for port in self._problem.layout.own_ports if (port in self._problem.couplings) == pumping]
+        return [port for port in self._problem.layout.own_ports if (port in self._problem.weights) == pumping]
 
     def _batches(self) -> Iterable[_Solved]:
         """With the bases of all this rank's ports."""

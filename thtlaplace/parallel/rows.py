@@ -152,7 +152,10 @@ class RowMatrix:
 
 
 def congruent(comm: Communicator, matrix: Floats, columns: Floats) -> Floats:
-    """columnsᵀ @ matrix @ columns, where the matrix is symmetric and every rank has both. They split the work."""
+    """columnsᵀ @ matrix @ columns, where the matrix is semidefinite and every rank has both. They split the work."""
+    used = np.flatnonzero(np.diag(matrix))
+    own = slice(used[0], used[-1] + 1) if len(used) else slice(0)
+    matrix, columns = matrix[own, own].astype(columns.dtype, copy=False), columns[own]
     product = np.zeros((columns.shape[1],) * 2)
     strips = pieces(slice(0, len(product)), 2 * _THINNEST_BLOCK)
 

@@ -37,7 +37,7 @@ def forecast(study: Study, comm: Communicator) -> Forecast:
     if measured and (study.estimate or setup.missing()):
         problem = InverseProblem(study, comm, maps=True)
         check_logs(problem)
-        sizing = problem.starts()[0], ESTIMATE_HEADROOM, problem.patches, problem.domain
+        sizing = problem.starts[0], ESTIMATE_HEADROOM, problem.patches, problem.domain
         job, shape = problem.job(problem.model_size(*sizing), adjoint=True), tuple(map(len, problem.axes))
         return Forecast(
             "invert", len(problem.readings), job, shape, partial(problem.mesh, *sizing), partial(prior_draws, problem)

@@ -63,11 +63,11 @@ def model_curves(
         if key[0] in swings or _has_gaps(readings.time[rows], starts[key[0]])
     }
     shapes, curves = _rough_drawdown(result, sparse, comm), {}
-    for key, rows in rows_of.items():
+    for key, rows in list(rows_of.items())[comm.part(len(rows_of))]:
         shape, own = shapes.get(key, np.zeros(len(times[key]))), readings.time[rows]
         rest = result.drawdown[rows] - np.interp(own, times[key], shape)
         curves[key] = Curve(times[key], shape + _interpolated(own, rest, times[key], starts[key[0]]), starts[key[0]])
-    return curves
+    return {key: curve for part in comm.gather(curves) for key, curve in part.items()}
 
 
 def _has_gaps(times: Floats, starts: Floats) -> bool:
@@ -120,7 +120,8 @@ def _rough_drawdown(
     if (study := _aquifer_of(result)) is None or not times or not result.converged:
         return {}
     survey = study.survey.with_readings([Readings(test, well, own) for (test, well), own in times.items()])
-    domain = rough_domain(study.domain, 3 if study.aquifer.thickness else 2)
+    is_solid = bool(study.aquifer.thickness)
+    domain = rough_domain(study.domain, 2 + is_solid, on_layers=is_solid and isinstance(result, Tomogram))
     with suppress(Error), muted():
         setup = Setup(
             replace(study, survey=survey, domain=domain, solver=rough_solver(study.solver), estimate={}), comm

@@ -18,7 +18,7 @@ from thtlaplace.study.grids import Map, grid_points
 
 def prior_draws(problem: InverseProblem, count: int) -> tuple[str, list[Map]]:
     """Of the first property that is mapped, about its starting values. What the prior leaves open gets usual values."""
-    name, values = next(iter(problem.priors)), problem.starts()[0]
+    name, values = next(iter(problem.priors)), problem.starts[0]
     axes, prior = problem.axes[: 2 + PROPERTIES[name].volumetric], assumed(name, problem.priors[name], problem)
     points, labels, priors = grid_points(axes), problem.medium.labels(name), by_label({name: prior})
     pieces, stated = problem.medium.pieces(name, points), problem.study.estimate.get(name, prior)

@@ -16,7 +16,7 @@ from thtlaplace.geostat.gauss_newton import Progress, Stage
 from thtlaplace.geostat.kriging import Estimate
 from thtlaplace.geostat.objective import Descent, Iterate, Linearized
 from thtlaplace.log import log
-from thtlaplace.tuning import FAINT_STD, MOST_REVISIONS, NEGLIGIBLE_STEP, NEW_MAP_SHARES, TRUSTED_STEP
+from thtlaplace.tuning import FAINT_STD, MOST_REVISIONS, NEW_MAP_SHARES, TRUSTED_STEP
 
 
 @dataclass(frozen=True)
@@ -36,13 +36,16 @@ class DetailStage(InversionStage):
         super().__init__(run, chosen)
         self.notes, self._space, self._has_ended = notes, run.model.space, False
         self.linear: LinearModel | None = None  # the latest
+        self._search: HyperparameterSearch | None = None
 
     def linearize(self, progress: Progress) -> Linearized:
         iterate, is_first = progress.iterate, not self.notes.revisions
         if is_first:
             scales = self._space.noise_guesses(iterate.readings) | self.chosen.scales
             self.chosen = replace(self.chosen, scales=scales, simulated=iterate.readings)
-        elif self.model.is_coarse and not self.model.offset.any():  # the steps to come then allow for the mesh's error
+        elif self.model.is_coarse and not (
+            self.model.offset.any() or self.model.problem.on_layers
+        ):  # the steps to come then allow for the mesh's error
             errors = self._space.errors(self.chosen)
             iterate = self.model.check(iterate, iterate.estimate.values, errors)[0]
         iterate = self._with_jacobian(iterate, tests_flat=is_first or self.notes.near_the_end)
@@ -55,7 +58,7 @@ class DetailStage(InversionStage):
         elif self._is_small(here, progress) and not is_revised:
             here = self.linearize_at(self._revised(here.iterate))
         self._has_ended = self._is_small(here, progress)
-        return self.checked(here, here.iterate.estimate.values) if self._has_ended else here
+        return self.checked(here, here.iterate.estimate.values, self._has_ended)
 
     def linearize_at(self, iterate: Iterate) -> Linearized:
         """With the latest Jacobian."""
@@ -66,9 +69,8 @@ class DetailStage(InversionStage):
         return self._has_ended and self.passes_check(here, progress)
 
     def after_step(self, here: Linearized, descent: Descent, progress: Progress) -> None:
-        usual = NEGLIGIBLE_STEP**2 * here.kriging.informed_directions * here.misfit_factor
-        self.notes = replace(self.notes, near_the_end=here.promise < 2 * max(usual, self.negligible(here)))
-        self.linear = None
+        self.notes = replace(self.notes, near_the_end=self.is_near_the_end(here))
+        self.linear = self._search = None
         super().after_step(here, descent, progress)
 
     def with_plausible_bands(self, here: Linearized) -> Linearized:
@@ -83,7 +85,9 @@ class DetailStage(InversionStage):
 
     def search(self, iterate: Iterate) -> HyperparameterSearch:
         assert self.linear is not None
-        return HyperparameterSearch(self._space, self.linear, self.chosen, iterate)
+        # On one Jacobian the linearized data are the same from any iterate, until a check moves them.
+        self._search = self._search or HyperparameterSearch(self._space, self.linear, self.chosen, iterate)
+        return self._search
 
     @property
     def _untested_flat(self) -> list[str]:
@@ -93,16 +97,20 @@ class DetailStage(InversionStage):
         return Stage.has_converged(self, here, progress)
 
     def _with_jacobian(self, iterate: Iterate, tests_flat: bool) -> Iterate:
-        """The data are asked twice whether a flat property needs a map: after the broad stage, and near the end."""
+        """The data are asked twice whether a flat property needs a map: after the broad stage, and if a map gained anything
+        then, near the end.
+        """
         probed, errors, is_late = (
             self._untested_flat * tests_flat,
             self._space.errors(self.chosen),
             self.notes.near_the_end,
         )
         self.linear = self.model.linearize(iterate.estimate.values, iterate.response, self.chosen, errors, probed)
+        self._search = None
         for name in probed:
-            self.notes = replace(self.notes, flat_tested=is_late)
-            if wider := self.search(iterate).with_map(self.chosen, name, NEW_MAP_SHARES[is_late]):
+            wider, gains = self.search(iterate).with_map(self.chosen, name, NEW_MAP_SHARES[is_late])
+            self.notes = replace(self.notes, flat_tested=is_late or not gains)
+            if wider:
                 log.info("The data ask for a map of %s", name)
                 self.notes = replace(self.notes, settled=False, revisions=0)
                 iterate = self._adopted(wider, iterate)

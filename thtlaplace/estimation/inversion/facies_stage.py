@@ -36,7 +36,7 @@ class FaciesStage(InversionStage):
     def linearize(self, progress: Progress) -> Linearized:
         here = self.linearize_at(progress.iterate)
         self._has_ended = progress.steps >= ROUNDS and Stage.has_converged(self, here, progress)
-        return self.checked(here, self.part + here.iterate.estimate.values) if self._has_ended else here
+        return self.checked(here, self.part + here.iterate.estimate.values, self._has_ended)
 
     def linearize_at(self, iterate: Iterate) -> Linearized:
         objective, self.linear = self.objective, None

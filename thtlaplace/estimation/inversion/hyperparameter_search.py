@@ -44,6 +44,8 @@ class HyperparameterSearch:
         if len(on_rows) > on_rows.shape[1]:
             directions, self._mixtures = np.linalg.qr(self._mixtures)
             self._directions = std * directions
+        self._round_off = jacobian.round_off
+        self._mixtures = self._mixtures.astype(jacobian.mixtures.local.dtype if jacobian.mixtures else float)
         self._factors: dict[tuple[str, tuple[float, ...]], dict[str, Floats]] = {}
 
     def revised(self, old: Hyperparameters) -> Hyperparameters | None:
@@ -66,8 +68,9 @@ class HyperparameterSearch:
         same_outliers = np.array_equal(new.outlying > 0, old.outlying > 0)
         return None if same_outliers and abs(score - self._score(old, self.likelihood(old))) < WORTHWHILE else new
 
-    def with_map(self, old: Hyperparameters, name: str, least_share: float) -> Hyperparameters | None:
-        """The hyperparameters with a map of a property that was flat, if the data ask for one.
+    def with_map(self, old: Hyperparameters, name: str, least_share: float) -> tuple[Hyperparameters | None, bool]:
+        """The hyperparameters with a map of a property that was flat, if the data ask for one; and whether
+        such a map gains anything at all.
 
         A new map also takes up what the others cannot resolve, and that grows with the ground's contrast. So its gain
         must be at least this share of what the other maps gain, unless it lets all the maps together vary much less.
@@ -75,9 +78,10 @@ class HyperparameterSearch:
         old, without = self._tuned(replace(old, simulated=self._readings))
         new, score = self._tuned(replace(old, scales=old.scales | {name: 0.5}))
         if score - without <= NEW_MAP_GAIN:
-            return None
+            return None, False
         before, after = (sum(each.scales[key] ** 2 for key in self._space.priors(each)) for each in (old, new))
-        return new if after < NEW_MAP_VARIANCE * before or score - without > least_share * self.evidence(old) else None
+        is_wanted = after < NEW_MAP_VARIANCE * before or score - without > least_share * self.evidence(old)
+        return new if is_wanted else None, True
 
     def plausible_deviation(self, chosen: Hyperparameters, name: str) -> float:
         """The root of a map's posterior mean variance. Where the data say little, it far exceeds the likeliest one."""
@@ -117,7 +121,9 @@ class HyperparameterSearch:
                 return congruent(self._comm, between, mixtures.T) if a == b else mixtures @ between @ mixtures.T
 
             joint = np.block([[weights[a] * weights[b] * block(a, b) for b in weights] for a in weights])
-            parts = np.split(self._comm.broadcast(pivoted_cholesky(joint, LEAST_SIGNAL)[0]), len(weights))
+            parts = np.split(
+                self._comm.broadcast(pivoted_cholesky(joint, LEAST_SIGNAL, self._round_off)[0]), len(weights)
+            )
             self._factors[name, shape] = {
                 key: self._directions @ part for key, part in zip(weights, parts, strict=True)
             }

@@ -19,7 +19,7 @@ from thtlaplace.geostat.reml import Range
 from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.noise import FRACTIONS, IN_METRES, Noise, stated_sizes
 from thtlaplace.study.readings import series
-from thtlaplace.tuning import FIELD_STD, FIRST_STD, LENGTH_STEP
+from thtlaplace.tuning import FIELD_STD, FIRST_STD, LENGTH_IN_3D, LENGTH_STEP
 
 DECADES = "correlation_decades"
 GRAIN = "stretch along x", "diagonal stretch", "flatness"  # see `completed`
@@ -52,7 +52,8 @@ class HyperparameterSpace:
         self.parameterization, self.data, self.stated_priors = parameterization, data, by_label(problem.priors)
         self.stated_noise, self._flat_at_first = problem.study.noise or Noise(), problem.flat_at_first
         gap, extent = typical_gap(problem.site), problem.site.extent
-        self.usual_length = max(extent / 3, gap)
+        gap, usual = np.multiply([gap, extent / 3], LENGTH_IN_3D if problem.site.span else 1.0).tolist()
+        self.usual_length = max(usual, gap)
         self._stated = stated_sizes(self.stated_noise)
         self._stated |= {name: prior.variance and prior.variance**0.5 for name, prior in self.stated_priors.items()}
         if sum(1 for _ in series(problem.readings)) < _FEWEST_SERIES:

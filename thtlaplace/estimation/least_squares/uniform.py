@@ -83,7 +83,7 @@ def _rough_search(problem: InverseProblem) -> tuple[UniformSearch, Values, dict[
     if len(problem.readings) < len(problem.free):
         counts = len(problem.readings), len(problem.free)
         raise InputError("{} readings cannot determine {} properties. Add readings, or hold some.".format(*counts))
-    starts, anchor, spent = problem.starts(), None, Effort()
+    starts, anchor, spent = problem.starts, None, Effort()
     room = {label: _SKIN_ROOM[0] for label in problem.free if label.endswith(".skin")}
     for _ in range(_MESH_ROUNDS):
         parameterization = _on_rough_mesh(problem, _as_numbers(problem, starts[0]), room)

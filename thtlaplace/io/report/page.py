@@ -51,10 +51,10 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
         figures["residuals"] = partial(residual_figure, result, std, show)
     if isinstance(result, Tomogram):
         figures["learning"] = partial(learning_figure, result, show)
-    # The root has the series to draw as well, so it comes last in the turns.
+    # The root has the page to make as well, so it comes last in the turns.
     own = {name: embedded(figures[name]()) for name in list(figures)[comm.size - 1 - comm.rank :: comm.size]}
     smooth = model_curves(result, comm) if is_compared else {}
-    tests = series_by_test(result, smooth, show) if comm.is_root and is_compared else None
+    tests = series_by_test(result, smooth, show, comm) if is_compared else None
     pictures = {name: picture for part in comm.gather(own) for name, picture in part.items()}
     if not comm.is_root:
         return ""

@@ -1,5 +1,6 @@
 """What the report draws of each series: its curves, their derivatives, and any raw record."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from thtlaplace.arrays import Floats, Indices, root_mean_square
 from thtlaplace.estimation.diagnosis.search import Candidate
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.series_panels import Panel, log_derivative, panel, record_panel
+from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.logged import LoggedSeries
 from thtlaplace.study.readings import series
 from thtlaplace.study.thinning import rate_changes, stretches
@@ -42,16 +44,14 @@ def _curves(result: Simulation) -> dict[str, Floats]:
 
 
 def series_by_test(
-    result: Simulation, smooth: dict[tuple[str, str], Curve], show: Display
+    result: Simulation, smooth: dict[tuple[str, str], Curve], show: Display, comm: Communicator
 ) -> dict[str, dict[str, Any]]:
     readings, changes = result.readings, rate_changes(result.study.survey)
     curves = {name: show.values("drawdown", values) for name, values in _curves(result).items()}
     suspects = {(each.test, each.well) for each in result.findings.suspects} if isinstance(result, Fit) else set()
     misfit = readings.drawdown - result.drawdown
-    tests: dict[str, dict[str, Any]] = {}
-    for test, well, rows in series(readings):
-        if test not in tests:
-            tests[test] = {"series": [], "rmse": root_mean_square(misfit[readings.test == test])}
+    everything, drawn = list(series(readings)), []
+    for test, well, rows in everything[comm.part(len(everything))]:
         stretch, log_lags = stretches(readings.time[rows], changes[test])
         lags, first = show.values("time", 10 ** log_lags[stretch == 1]), rows[stretch == 1]
         slopes = {
@@ -60,7 +60,7 @@ def series_by_test(
             if name not in ("low", "high", "uniform")
         }
         lines = _lines(result, rows, curves, smooth[test, well], show) if (test, well) in smooth else None
-        tests[test]["series"].append(
+        drawn.append(
             {
                 "well": well,
                 "suspect": (test, well) in suspects,
@@ -70,6 +70,11 @@ def series_by_test(
                 "derivative": panel(slopes, logarithmic=True) if len(np.unique(lags)) > 3 else None,
             }
         )
+    tests: dict[str, dict[str, Any]] = {}
+    for (test, _, _), one in zip(everything, chain.from_iterable(comm.gather(drawn)), strict=True):
+        if test not in tests:
+            tests[test] = {"series": [], "rmse": root_mean_square(misfit[readings.test == test])}
+        tests[test]["series"].append(one)
     return tests
 
 
@@ -83,8 +88,10 @@ def _lines(
     lines = {}
     for name, values in (each for each in curves.items() if each[0] != "observed"):
         # A smooth difference from the model's line turns where that does.
-        line = own + model.through(times, values[rows] - curves["simulated"][rows])
-        if name not in ("simulated", "low", "high"):
+        is_band, line = name in ("low", "high"), own
+        if is_band or (name != "simulated" and not is_before_a_turn.all()):
+            line = own + model.through(times, values[rows] - curves["simulated"][rows])
+        if not is_band and name != "simulated":
             line = np.where(is_before_a_turn, model.through(times, values[rows]), line)
         lines[name] = (show.values("time", model.times), line)
     return lines | {"observed": (show.values("time", times), curves["observed"][rows])}
