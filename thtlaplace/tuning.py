@@ -9,6 +9,7 @@ SUFFICIENT_GAIN = 0.2  # below this the step is refused, and tried again with mo
 FAIR_GAIN = 0.45  # below this the next step is damped more
 GOOD_GAIN = 0.75  # above this it is damped less. Below, this step is first corrected for curvature
 TRIALS = 7  # each damps five to twenty times as much as the last, so the seventh hardly moves
+MOST_FIRST_DAMPING = 10.0  # that a stage takes over from the last, whose objective was another
 CORRECTIONS = 2  # of one step for curvature; each costs a solve
 DRIFT_STEP_STD = 3.0  # ties each step's means to the last. The optimum stays, but a blind mean cannot run off
 
@@ -47,6 +48,7 @@ NEW_MAP_VARIANCE = 0.7  # those shares are waived if the maps' summed variance f
 
 # The work, which need be no more exact than the data.
 SOLVER_ERROR = 0.1  # of each reading's noise
+LARGEST_NOISE = 0.03  # of a reading's size, that counts there; a basis for more would give too poor a Jacobian
 JACOBIAN_ERROR = 0.02  # of the time response in the Jacobian, which only steers the steps and sizes the bands
 MOST_WHOLE_ROWS = 400  # of a Jacobian that is formed node by node; one with more is formed on smooth modes
 MODES = 1500, 2200  # of the first map, for few rows and for many

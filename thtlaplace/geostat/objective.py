@@ -109,7 +109,7 @@ class Linearized:
         for _ in range(TRIALS):
             trial, fraction, gain = self._trial(damping)
             if trial and gain > SUFFICIENT_GAIN:
-                factor = 1 / 3 if gain > GOOD_GAIN else 1 if gain > FAIR_GAIN else 2
+                factor = min(1 / 3, damping**-0.3) if gain > GOOD_GAIN else 1 if gain > FAIR_GAIN else 2
                 return Descent(trial, fraction / damping**0.5, gain, max(1.0, factor * damping))
             damping *= 5 if gain > -3 else 20
         return None

@@ -81,9 +81,9 @@ class AllPairs:
         One number is a share of the largest reading.
         """
         problem, times = self.problem, self.scheme.quadrature.times
-        is_steady, tolerance = bool((self.scheme.shifts == 0).any()), errors if isinstance(errors, float) else 1.0
+        poles = shared_poles(times, bool((self.scheme.shifts == 0).any()), pencil.is_solid and np.ndim(errors) > 0)
         loads, readings = problem.loads(pencil)[self.ports], np.zeros(len(problem.schedule.times))
-        for reduced in self.solver.rounds(pencil, loads, shared_poles(times, is_steady, tolerance)):
+        for reduced in self.solver.rounds(pencil, loads, poles):
             before, readings = readings, self._readings(reduced)
             allowed = errors * abs(readings).max() + 1e-300 if isinstance(errors, float) else errors
             change = math.sqrt(np.mean(((readings - before) / allowed) ** 2)) if len(reduced.blocks) > 1 else math.inf

@@ -19,6 +19,7 @@ from thtlaplace.estimation.inversion.working_model import WorkingModel
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.geostat.gauss_newton import Progress, minimize
 from thtlaplace.log import log
+from thtlaplace.tuning import MOST_FIRST_DAMPING
 
 
 def posterior_aquifer(
@@ -69,7 +70,7 @@ def _broad_features(run: Run, at: Checkpoint) -> Checkpoint:
         )
     progress = minimize(stage, progress).progress
     iterate = replace(progress.iterate, readings=warp.inverse(progress.iterate.readings))
-    return replace(at, stage=DetailStage.name, progress=replace(progress, iterate=iterate, slow_steps=0), notes={})
+    return replace(at, stage=DetailStage.name, progress=Progress(iterate, progress.steps, min(progress.damping, MOST_FIRST_DAMPING)), notes={})
 
 
 def _evaluated(at: Checkpoint, run: Run) -> Progress:

@@ -23,7 +23,7 @@ from thtlaplace.geostat.modes import ModeRows
 from thtlaplace.geostat.objective import Iterate, Objective
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.log import log
-from thtlaplace.tuning import SINGLE_PRECISION_RANGE
+from thtlaplace.tuning import LARGEST_NOISE, SINGLE_PRECISION_RANGE
 
 
 class WorkingModel:
@@ -67,7 +67,8 @@ class WorkingModel:
 
     def respond(self, vector: Floats, errors: DataErrors) -> tuple[Floats, Response]:
         """All the data that these parameters predict."""
-        allowed = allowed_errors(self.problem.study, errors.own_std[: self.data.reading_count])
+        std = np.minimum(errors.own_std, LARGEST_NOISE * self.data.warp.sizes)[: self.data.reading_count]
+        allowed = allowed_errors(self.problem.study, std)
         response = Response(
             self.parameterization.model, self.parameterization.log_parameters(vector), self._pairs, allowed
         )
