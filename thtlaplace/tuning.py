@@ -10,6 +10,7 @@ FAIR_GAIN = 0.45  # below this the next step is damped more
 GOOD_GAIN = 0.75  # above this it is damped less. Below, this step is first corrected for curvature
 TRIALS = 7  # each damps five to twenty times as much as the last, so the seventh hardly moves
 MOST_FIRST_DAMPING = 10.0  # that a stage takes over from the last, whose objective was another
+COARSER = 1.0
 CORRECTIONS = 2  # of one step for curvature; each costs a solve
 DRIFT_STEP_STD = 3.0  # ties each step's means to the last. The optimum stays, but a blind mean cannot run off
 
@@ -31,8 +32,8 @@ MOST_BROAD_STEPS = 7
 
 # The hyperparameters.
 LAYERS_A_GAP = 2
-LENGTH_IN_3D = 0.6  # over that in a plane: screens at many depths see the ground between the boreholes in more detail
-FIELD_STD = 0.01, 2.5  # the range of a logarithm's deviation; to the likelihood, sharp contacts look like more
+SHORTEST_LENGTH = {2: 0.75, 3: 0.6}  # by the dimensions, over the gap between wells; less would carve holes round them
+FIELD_STD = 0.01, 2.2  # the range of a logarithm's deviation; to the likelihood, sharp contacts look like more
 USUAL_FLATNESS = 5.0  # the level length over the vertical one, since layered ground is the rule
 LENGTH_STEP = 1.6  # between the lengths that are tried; the maps hardly tell closer ones apart
 LENGTH_SPREAD = 0.7  # the hyperprior's deviation of ln(length), round the usual length

@@ -18,7 +18,7 @@ from thtlaplace.fem import forms
 from thtlaplace.fem.forms import Form
 from thtlaplace.fem.mesh import sample_points
 from thtlaplace.fem.space import Space
-from thtlaplace.fem.stencil import Pattern, Stencil, as_rows
+from thtlaplace.fem.stencil import Pattern, Stencil, as_rows, assembled
 from thtlaplace.matrices import to_petsc
 from thtlaplace.parallel.subdomain import Subdomain
 
@@ -71,11 +71,7 @@ class LayeredSpace:
         if (key := tuple(terms)) not in self._filled:
             counts = sum(np.bincount(each.matrices.indices, minlength=len(self.pattern.rows)) for each in stencils)
             self._filled[key] = np.flatnonzero(counts)
-        filled = self._filled[key]
-        values = sum(own @ each.shares @ each.matrices for own, each in zip(terms.values(), stencils, strict=True))
-        starts = np.searchsorted(self.pattern.rows[filled], np.arange(size + 1))
-        entries = np.asarray(values)[filled], self.pattern.columns[filled], starts
-        return to_petsc(sparse.csr_array(entries, shape=(size, size)))
+        return to_petsc(assembled(self.pattern, size, zip(terms.values(), stencils, strict=True), self._filled[key]))
 
     @cached_property
     def pattern(self) -> Pattern:

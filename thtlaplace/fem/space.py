@@ -22,7 +22,8 @@ from thtlaplace.fem.compiling import compiled
 from thtlaplace.fem.forms import BUILT_IN, Form, capacity
 from thtlaplace.fem.mesh import Mesh, sample_points
 from thtlaplace.fem.sharing import shared_mesh
-from thtlaplace.fem.stencil import Pattern, Stencil, as_rows
+from thtlaplace.fem.stencil import Pattern, Stencil, as_rows, assembled
+from thtlaplace.matrices import to_petsc
 from thtlaplace.parallel.communicator import Communicator, alone
 from thtlaplace.parallel.subdomain import Subdomain
 
@@ -123,6 +124,11 @@ class Space:
     def assemble(self, terms: Mapping[Form, Floats | float], whole: bool = False) -> PETSc.Mat:
         """The sum of the forms, with a coefficient for each cell, on the unknowns unless it is `whole`."""
         forms = tuple(terms)
+        if not whole and all(
+            form in self._stencils for form in forms
+        ):  # a Jacobian has had their element matrices made
+            parts = [(np.broadcast_to(values, self.cell_count), self._stencils[form]) for form, values in terms.items()]
+            return to_petsc(assembled(self.pattern, len(self.free), parts, slice(None)))
         if forms not in self._compiled:
             coefficients = [dolfinx.fem.Function(self._constants) for _ in forms]
             for form in set(forms) - BUILT_IN:

@@ -1,6 +1,7 @@
 """A form's matrix as a linear function of its coefficient in each cell. Its derivatives are read from that."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +33,15 @@ class Stencil:
 
     shares: sparse.csr_array  # (cells, elements)
     matrices: sparse.csr_array  # (elements, places)
+
+
+def assembled(
+    pattern: Pattern, size: int, terms: Iterable[tuple[Floats, Stencil]], places: Indices | slice
+) -> sparse.csr_array:
+    """The sum of the stencils, each with its coefficient, on these places of their pattern."""
+    values = np.asarray(sum(coefficient @ each.shares @ each.matrices for coefficient, each in terms))
+    starts = np.searchsorted(pattern.rows[places], np.arange(size + 1))
+    return sparse.csr_array((values[places], pattern.columns[places], starts), shape=(size, size))
 
 
 def as_rows(places: Indices, values: Floats, width: int) -> sparse.csr_array:

@@ -107,11 +107,18 @@ class Linearized:
         Damping adds (damping - 1) ‖s - s_now‖²_Q⁻¹ to Φ, as Levenberg did.
         """
         for _ in range(TRIALS):
-            trial, fraction, gain = self._trial(damping)
+            trial, fraction, gain, straight_gain = self._trial(damping)
             if trial and gain > SUFFICIENT_GAIN:
-                factor = min(1 / 3, damping**-0.3) if gain > GOOD_GAIN else 1 if gain > FAIR_GAIN else 2
+                # The ground stays as curved as it was, so a step that needed correcting keeps its damping.
+                factor = (
+                    min(1 / 3, damping**-0.3)
+                    if straight_gain > GOOD_GAIN
+                    else 1
+                    if gain > FAIR_GAIN and straight_gain > -1
+                    else 2.5
+                )
                 return Descent(trial, fraction / damping**0.5, gain, max(1.0, factor * damping))
-            damping *= 5 if gain > -3 else 20
+            damping *= 5 if gain > -3 else 10
         return None
 
     def _damped_target(self, kriging: Kriging, damping: float) -> Estimate:
@@ -120,8 +127,10 @@ class Linearized:
         rest = kriging.estimate(self.objective.data - self.iterate.readings, here.beta, here.values - anchor)
         return Estimate(rest.values + anchor, rest.beta, rest.eta + kept * here.eta)
 
-    def _trial(self, damping: float) -> tuple[Iterate | None, float, float]:
-        """The iterate after one damped step, the part of that step that was taken, and its gain."""
+    def _trial(self, damping: float) -> tuple[Iterate | None, float, float, float]:
+        """The iterate after one damped step, the part of that step that was taken, and its gain with and without
+        the corrections for curvature.
+        """
         objective, here = self.objective, self.iterate.estimate
         kriging = self.kriging if damping == 1 else self.kriging.damped(damping)
         target = self.target if damping == 1 else self._damped_target(kriging, damping)
@@ -131,15 +140,16 @@ class Linearized:
             here.towards(target, fraction), self.iterate.readings + fraction * kriging.jacobian.times(change)
         )
         if not (promised := self.value - objective(linear)) > 0:
-            return None, 0.0, -np.inf
+            return None, 0.0, -np.inf, -np.inf
         trial = objective.attempt(linear.estimate)
+        straight = (self.value - objective(trial)) / promised if trial else -np.inf
         for _ in range(CORRECTIONS):
             if trial is None or self.value - objective(trial) > GOOD_GAIN * promised:
                 break
             if (corrected := self._corrected(trial, linear, kriging)) is None:
                 break
             trial, linear = corrected
-        return trial, fraction, (self.value - objective(trial)) / promised if trial else -np.inf
+        return trial, fraction, (self.value - objective(trial)) / promised if trial else -np.inf, straight
 
     def _corrected(self, trial: Iterate, linear: Iterate, kriging: Kriging) -> tuple[Iterate, Iterate] | None:
         """Precise data make Φ a narrow, curved valley, which a straight step leaves.

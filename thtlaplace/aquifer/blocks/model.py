@@ -9,7 +9,6 @@ import numpy as np
 from thtlaplace.aquifer.blocks.averaging import CONDUCTIONS, Averages
 from thtlaplace.aquifer.blocks.boreholes import drill
 from thtlaplace.aquifer.blocks.grid import BlockGrid
-from thtlaplace.aquifer.blocks.layered_maps import as_meshed
 from thtlaplace.aquifer.blocks.rim import turned
 from thtlaplace.aquifer.medium import Medium, sample, skins_of
 from thtlaplace.aquifer.setup import Setup
@@ -34,7 +33,7 @@ class BlockModel:
         for number, well in enumerate(self.site.wells):
             if not self.active[grid.cells_of(self.site, number)[1:]]:
                 raise InputError(f"The well '{well.name}' is too near the edge to get a cell. Raise the refinement.")
-        self._averages, corners = Averages(setup.medium, as_meshed(setup)), grid.corners
+        self._averages, corners = Averages(setup.medium, setup.given), grid.corners
         levels = np.repeat(np.column_stack([grid.z[:-1], grid.z[1:]]), len(corners), axis=0)
         self.cells = self._averages.of_cells(np.tile(corners, (grid.shape[0], 1, 1)), levels).reshaped(*grid.shape)
         self.cells.direction[:] -= grid.angle

@@ -26,7 +26,7 @@ _LEAST_COSINE = 0.15  # a larger shift would change a distance by its square
 _CELLS_IN_A_ZONE = 6  # across its breadth
 _RIM_CELLS = {2: 150, 3: 50}  # across a domain whose sides do not follow the grid
 _LAYERS_A_NODE, _LAYER_GROWTH = 3.5, 0.3  # between two levels of a map; and away from a pumped screen's ends
-_LAYERS, _WATER_TABLE = (10, 45), 2e-3  # the fewest and most away from screens; the share that a top layer takes
+_LAYERS, _WATER_TABLE = (10, 90), 2e-3  # the fewest and most away from screens; the share that a top layer takes
 
 
 def has_borehole(site: Site, well: int) -> bool:

@@ -16,7 +16,7 @@ from thtlaplace.geostat.gauss_newton import Progress, Stage
 from thtlaplace.geostat.kriging import Estimate
 from thtlaplace.geostat.objective import Descent, Iterate, Linearized
 from thtlaplace.log import log
-from thtlaplace.tuning import FAINT_STD, MOST_REVISIONS, NEW_MAP_SHARES, TRUSTED_STEP
+from thtlaplace.tuning import FAINT_STD, MOST_REVISIONS, TRUSTED_STEP
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class DetailStage(InversionStage):
         self.linear = self.model.linearize(iterate.estimate.values, iterate.response, self.chosen, errors, probed)
         self._search = None
         for name in probed:
-            wider, gains = self.search(iterate).with_map(self.chosen, name, NEW_MAP_SHARES[is_late])
+            wider, gains = self.search(iterate).with_map(self.chosen, name, is_late)
             self.notes = replace(self.notes, flat_tested=is_late or not gains)
             if wider:
                 log.info("The data ask for a map of %s", name)

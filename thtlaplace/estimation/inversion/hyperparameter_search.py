@@ -17,9 +17,11 @@ from thtlaplace.geostat.reml import Likelihood, Range
 from thtlaplace.parallel.rows import congruent
 from thtlaplace.tuning import (
     FAINT_STD,
+    FIELD_STD,
     LEAST_SIGNAL,
     LENGTH_SPREAD,
     NEW_MAP_GAIN,
+    NEW_MAP_SHARES,
     NEW_MAP_VARIANCE,
     OUTLYING,
     WORTHWHILE,
@@ -68,18 +70,22 @@ class HyperparameterSearch:
         same_outliers = np.array_equal(new.outlying > 0, old.outlying > 0)
         return None if same_outliers and abs(score - self._score(old, self.likelihood(old))) < WORTHWHILE else new
 
-    def with_map(self, old: Hyperparameters, name: str, least_share: float) -> tuple[Hyperparameters | None, bool]:
+    def with_map(self, old: Hyperparameters, name: str, is_late: bool) -> tuple[Hyperparameters | None, bool]:
         """The hyperparameters with a map of a property that was flat, if the data ask for one; and whether
         such a map gains anything at all.
 
         A new map also takes up what the others cannot resolve, and that grows with the ground's contrast. So its gain
-        must be at least this share of what the other maps gain, unless it lets all the maps together vary much less.
+        must be at least a share of what the other maps gain, unless it lets all the maps together vary much less.
         """
         old, without = self._tuned(replace(old, simulated=self._readings))
         new, score = self._tuned(replace(old, scales=old.scales | {name: 0.5}))
         if score - without <= NEW_MAP_GAIN:
             return None, False
         before, after = (sum(each.scales[key] ** 2 for key in self._space.priors(each)) for each in (old, new))
+        is_capped = any(
+            old.scales[key] > 0.99 * FIELD_STD[1] for key in self._space.priors(old) if key in self._space.free
+        )
+        least_share = NEW_MAP_SHARES[is_late and not is_capped]  # a new map would take up what the cap holds back
         is_wanted = after < NEW_MAP_VARIANCE * before or score - without > least_share * self.evidence(old)
         return new if is_wanted else None, True
 

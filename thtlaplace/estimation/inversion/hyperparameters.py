@@ -19,7 +19,7 @@ from thtlaplace.geostat.reml import Range
 from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.noise import FRACTIONS, IN_METRES, Noise, stated_sizes
 from thtlaplace.study.readings import series
-from thtlaplace.tuning import FIELD_STD, FIRST_STD, LENGTH_IN_3D, LENGTH_STEP
+from thtlaplace.tuning import FIELD_STD, FIRST_STD, LENGTH_STEP, SHORTEST_LENGTH
 
 DECADES = "correlation_decades"
 GRAIN = "stretch along x", "diagonal stretch", "flatness"  # see `completed`
@@ -52,8 +52,7 @@ class HyperparameterSpace:
         self.parameterization, self.data, self.stated_priors = parameterization, data, by_label(problem.priors)
         self.stated_noise, self._flat_at_first = problem.study.noise or Noise(), problem.flat_at_first
         gap, extent = typical_gap(problem.site), problem.site.extent
-        gap, usual = np.multiply([gap, extent / 3], LENGTH_IN_3D if problem.site.span else 1.0).tolist()
-        self.usual_length = max(usual, gap)
+        self.usual_length = max(extent / 3, gap)
         self._stated = stated_sizes(self.stated_noise)
         self._stated |= {name: prior.variance and prior.variance**0.5 for name, prior in self.stated_priors.items()}
         if sum(1 for _ in series(problem.readings)) < _FEWEST_SERIES:
@@ -66,7 +65,7 @@ class HyperparameterSpace:
         ranges["absolute"] = Range(3e-4 * signal, 10 * signal)  # the mesh's own error is of this order
         self.free = {name: ranges.get(name, _FIELD) for name, size in self._stated.items() if size is None}
         # Sharp contacts look like a short length, which would carve holes round the wells and leave the gaps blank.
-        shortest = min(gap, self.usual_length)
+        shortest = SHORTEST_LENGTH[problem.medium.dimensions] * gap
         self.length_grids = {
             name: LengthGrid(
                 LENGTH_STEP, max(shortest, 1.5 * np.diff(self._axes(name)[0])[0]), 4 * extent, self.usual_length

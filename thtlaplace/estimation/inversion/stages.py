@@ -70,7 +70,12 @@ def _broad_features(run: Run, at: Checkpoint) -> Checkpoint:
         )
     progress = minimize(stage, progress).progress
     iterate = replace(progress.iterate, readings=warp.inverse(progress.iterate.readings))
-    return replace(at, stage=DetailStage.name, progress=Progress(iterate, progress.steps, min(progress.damping, MOST_FIRST_DAMPING)), notes={})
+    return replace(
+        at,
+        stage=DetailStage.name,
+        progress=Progress(iterate, progress.steps, min(progress.damping, MOST_FIRST_DAMPING)),
+        notes={},
+    )
 
 
 def _evaluated(at: Checkpoint, run: Run) -> Progress:
