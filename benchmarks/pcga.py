@@ -26,7 +26,7 @@ def theirs(study: tht.Study, components: int) -> np.ndarray:
     to_cells, held = Cells(model).interpolation(AXES), Cells(model).all_log_parameters(setup.given)
 
     def forward(fields: np.ndarray) -> np.ndarray:
-        return np.transpose([model.solve(held | {"transmissivity": to_cells @ logs}).readings for logs in fields.T])
+        return np.transpose([model.drawdown(held | {"transmissivity": to_cells @ logs}) for logs in fields.T])
 
     values, vectors = eigsh(
         LinearOperator((prior.size,) * 2, lambda v: prior.times(v.reshape(1, -1))[0]), components, tol=1e-3

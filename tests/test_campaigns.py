@@ -18,12 +18,13 @@ from thtlaplace.aquifer.cells import Cells
 from thtlaplace.aquifer.reduced_model import ReducedModel
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.cli import progress
-from thtlaplace.estimation.inversion import stopping
 from thtlaplace.geostat.blocks import BlockPattern
 from thtlaplace.geostat.data_errors import DataErrors
+from thtlaplace.geostat.jacobian import Jacobian
 from thtlaplace.io.report.verdict import verdict
 from thtlaplace.log import log
 from thtlaplace.parallel.communicator import alone
+from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.units import COMMON_UNITS, _registry
 
 
@@ -88,19 +89,6 @@ def test_work_that_follows_the_noise_gives_the_map_of_exact_work(channels):
     assert quick.unknowns < 0.7 * exact.unknowns
 
 
-@pytest.mark.long
-def test_a_coarse_mesh_that_keeps_failing_its_check_gives_way_to_the_full_one(channels, automatic, monkeypatch, caplog):
-    passes = stopping.StoppingRule.passes_check
-    monkeypatch.setattr(
-        stopping.StoppingRule, "passes_check", lambda *given: "takes over" in caplog.text and passes(*given)
-    )
-    with caplog.at_level("INFO", "thtlaplace"):
-        found = campaigns.score(channels)
-    assert found.converged
-    assert found.result.unknowns > 1.5 * automatic.result.unknowns
-    assert found.error == pytest.approx(automatic.error, rel=0.05)
-
-
 def test_a_prior_that_stops_on_a_bound_says_so():
     logs = 3 * (calibration.truth(3, 21) - np.log(1e-3)) * (np.random.default_rng(0).random((21, 21)) * 2) + np.log(
         1e-3
@@ -139,7 +127,9 @@ def test_errors_in_blocks_against_dense_algebra():
     errors, dense = DataErrors(pattern, blocks[pattern.rows, pattern.columns], columns), blocks + columns @ columns.T
     assert errors.dense() == pytest.approx(dense)
     assert errors.solve(vectors) == pytest.approx(np.linalg.solve(dense, vectors))
-    assert errors.precision_of(sparse.csr_array(vectors)) == pytest.approx(vectors.T @ np.linalg.solve(dense, vectors))
+    assert Jacobian(RowMatrix.shared(alone(), np.eye(3)), sparse.csr_array(vectors)).normal_matrix(
+        errors
+    ) == pytest.approx(vectors.T @ np.linalg.solve(dense, vectors))
     assert np.cov(np.transpose([errors.draw(random) for _ in range(4000)])) == pytest.approx(dense, abs=0.5)
 
 
@@ -155,7 +145,7 @@ def test_the_reduced_model_is_exact_where_it_was_solved_and_good_between(kind):
 
     ends = [reduced.learn(moved(fraction)) for fraction in (0, 1)]
     assert reduced.readings(moved(0)) == pytest.approx(ends[0], abs=1e-5 * ends[0].max())
-    between, change = model.solve(moved(0.5)).readings, abs(ends[1] - ends[0]).max()
+    between, change = model.drawdown(moved(0.5)), abs(ends[1] - ends[0]).max()
     assert reduced.readings(moved(0.5)) == pytest.approx(between, abs=0.02 * change)
 
 

@@ -5,14 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mpi4py import MPI
+from scipy import sparse
 from scipy.io import netcdf_file
 from scipy.spatial.distance import cdist
 
 import thtlaplace as tht
+from thtlaplace.aquifer.response import Response
 from thtlaplace.estimation.geology.direct_data import direct_data
 from thtlaplace.estimation.geology.facies_map import FaciesLayout, FaciesMap
 from thtlaplace.estimation.geology.flow_paths import connection_probability
 from thtlaplace.estimation.geology.prior_draws import prior_draws
+from thtlaplace.estimation.linearization import jacobian_on_nodes
 from thtlaplace.estimation.map_priors import completed, joint_prior
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
@@ -149,11 +152,12 @@ def test_taylor_through_the_facies_and_the_bounds(count):
     facies = FaciesMap(layout, priors["storativity"], centres, np.full(len(centres), 0.2))
     latent, direction = facies.prior.draw(random), facies.prior.draw(random)
     beyond = parameters.pack({"transmissivity": 3e-4, "storativity": 2e-4}) * (1 - layout.placed(np.ones(1)))
-    response = parameters.solve(vector := beyond + facies(latent, 0.4))
-    slope = facies.pulled_back(response.jacobian(parameters.parameter_maps(vector)).whole(), latent, 0.4) @ direction
+    response = Response(parameters.model, parameters.log_parameters(vector := beyond + facies(latent, 0.4)))
+    jacobian = jacobian_on_nodes(response, parameters, vector, list(priors), sparse.csr_array((0, len(vector))))
+    slope = facies.pulled_back(jacobian.rows.whole(), latent, 0.4) @ direction
     remainders = [
         np.linalg.norm(
-            parameters.solve(beyond + facies(latent + h * direction, 0.4)).readings - response.readings - h * slope
+            parameters.drawdown(beyond + facies(latent + h * direction, 0.4)) - response.readings - h * slope
         )
         for h in (0.02, 0.01, 0.005)
     ]

@@ -2,15 +2,20 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, sparse
 from scipy.spatial.distance import cdist
 
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.geostat.covariance.fft import FftCovariance
 from thtlaplace.geostat.covariance.kernels import Prior
+from thtlaplace.geostat.covariance.zoned import ZonedCovariance
 from thtlaplace.geostat.data_errors import DataErrors
-from thtlaplace.geostat.gauss_newton import GaussNewton
+from thtlaplace.geostat.gauss_newton import Progress, Stage, minimize
+from thtlaplace.geostat.jacobian import Jacobian
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
+from thtlaplace.geostat.kriging import Kriging
+from thtlaplace.geostat.modes import ModeRows, Modes, leading_modes
+from thtlaplace.geostat.objective import Linearized, Objective
 from thtlaplace.parallel.communicator import alone
 from thtlaplace.parallel.rows import RowMatrix
 
@@ -53,10 +58,24 @@ class Toy:
         return np.sum(((self.data - self(s).readings) / self.std) ** 2) + s @ self.precision @ s
 
     def invert(self, start, model=None, max_iterations=60):
-        method = GaussNewton(alone(), model or self, self.data, DataErrors.independent(self.std**2), self.prior)
-        found = method.minimize(method.start(start, method.linearize), method.linearize, 1e-4, max_iterations)
-        std = np.sqrt(found.kriging.variances()[0])
-        return SimpleNamespace(**vars(found), values=found.iterate.estimate.values, std=std)
+        errors, values = DataErrors.independent(self.std**2), []
+        objective = Objective(
+            alone(), lambda s: ((at := (model or self)(s)).readings, at), self.data, errors, self.prior
+        )
+
+        def linearize(iterate):
+            values.append(objective(iterate))
+            return Linearized(
+                objective, iterate, Kriging(Jacobian.whole(iterate.response.jacobian()), self.prior, errors)
+            )
+
+        first = objective.start(start, linearize)
+        values.clear()
+        found = minimize(Stage(linearize, 1e-4, max_iterations), Progress(first))
+        std = np.sqrt(found.linearized.kriging.variances()[0])
+        return SimpleNamespace(
+            failure=found.failure, history=values, values=found.progress.iterate.estimate.values, std=std
+        )
 
 
 @pytest.mark.parametrize("start", [np.zeros(20), np.full(20, -7.0), np.linspace(-1, 3, 20)])
@@ -65,8 +84,8 @@ def test_gauss_newton_finds_the_dense_optimum_and_its_posterior(start):
     posterior, best = toy.invert(start), optimize.minimize(toy.objective, np.ones(20), jac="3-point")
     assert posterior.failure is None
     assert posterior.values == pytest.approx(best.x, abs=1e-4)
-    assert posterior.history[-1].objective == pytest.approx(best.fun)
-    assert (np.diff([iteration.objective for iteration in posterior.history]) < 0).all()
+    assert posterior.history[-1] == pytest.approx(best.fun)
+    assert (np.diff(posterior.history) < 0).all()
     weighted = toy.matrix * np.exp(best.x) / toy.std[:, None]
     assert posterior.std**2 == pytest.approx(np.diag(np.linalg.inv(weighted.T @ weighted + toy.precision)), rel=1e-3)
 
@@ -92,3 +111,44 @@ def test_running_out_of_iterations_or_of_descent_is_a_failure():
         return SimpleNamespace(readings=toy(-s).readings, jacobian=toy(s).jacobian)
 
     assert "stalled" in toy.invert(np.zeros(20), wrong_jacobian).failure
+
+
+def some_modes(shape, count):
+    """Of a kernel that is no product over the axes, with a number after the nodes and a measurement of both."""
+    axes = [(1 + axis) * np.arange(size, dtype=float) for axis, size in enumerate(shape)]
+    covariance = FftCovariance(Prior(variance=1.7, length=7, cross_length=3, direction=30), axes)
+    basis = leading_modes(covariance, [np.ones(size) for size in shape[::-1]], count)
+    others = np.zeros((count + 2, covariance.size + 1))
+    others[-2, -1], others[-1, [3, 8, -1]] = 1, [0.5, 0.5, 2]
+    return covariance, ModeRows(alone(), Modes({0: basis}, sparse.csr_array(others)))
+
+
+@pytest.mark.parametrize("shape", [(7, 6), (5, 4, 3)])
+@pytest.mark.parametrize("is_zoned", [False, True])
+def test_the_covariance_of_modes_is_that_of_the_whole_kernel(shape, is_zoned):
+    covariance, rows = some_modes(shape, 17)
+    if is_zoned:
+        covariance = ZonedCovariance([(np.arange(covariance.size) % 5 > 1, covariance)])
+    prior = JointPrior([PriorBlock(np.ones((covariance.size + 1, 1)), covariance)])
+    identity = np.eye(covariance.size + 1)
+    assert prior.covariance_of(rows) == pytest.approx(
+        rows.times(identity) @ prior.times(identity) @ rows.times(identity).T
+    )
+
+
+@pytest.mark.parametrize("readings", [9, 80])
+def test_kriging_on_modes_against_dense_algebra_with_fewer_and_more_data_than_modes(readings):
+    (covariance, rows), random = some_modes((7, 6), 17), np.random.default_rng(0)
+    prior = JointPrior([PriorBlock(np.ones((43, 1)), covariance)])
+    mixtures, data, identity = random.normal(size=(readings, 19)), random.normal(size=readings), np.eye(43)
+    jacobian = Jacobian(rows, sparse.eye_array(readings, format="csr"), RowMatrix.shared(alone(), mixtures))
+    kriging = Kriging(jacobian, prior, DataErrors.independent(np.full(readings, 0.3)))
+    J, Q = mixtures @ rows.times(identity), prior.times(identity) + 1e4
+    precision = np.linalg.inv(J @ Q @ J.T + 0.3 * np.eye(readings))
+    posterior = Q - Q @ J.T @ precision @ J @ Q
+    assert kriging.estimate(data, np.zeros(1), drift_std=100).values == pytest.approx(
+        Q @ J.T @ precision @ data, abs=1e-6
+    )
+    assert kriging.variances()[0] == pytest.approx(np.diag(posterior), abs=1e-6)  # with the modes that are left out
+    assert kriging.variances_of(jacobian) == pytest.approx(np.diag(J @ posterior @ J.T), abs=1e-5)
+    assert kriging.precision().times(np.eye(readings)) == pytest.approx(precision, abs=1e-3)

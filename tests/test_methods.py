@@ -10,7 +10,7 @@ import thtlaplace as tht
 from thtlaplace.krylov.flexible import FlexibleArnoldi
 from thtlaplace.krylov.published import PublishedSolver
 from thtlaplace.laplace.signals import Periodic
-from thtlaplace.parabolic.derivatives import ScalarDerivative
+from thtlaplace.parabolic.derivatives import SlicedDerivative
 from thtlaplace.parabolic.problem import Problem
 from thtlaplace.parabolic.schedule import Drive, Schedule
 from thtlaplace.parabolic.settings import PUBLISHED
@@ -192,5 +192,5 @@ def test_taylor_with_an_initial_state_and_an_oscillation(method, power):
     def solution(step):
         return task.solve(as_pencil(K + step * change * (power == 0), M + step * change * power))
 
-    slope = solution(0).jacobian([[ScalarDerivative(power, sparse.csr_array(change))]], [1]).whole()[:, 0]
+    slope = solution(0).jacobian([[SlicedDerivative.of_one(power, sparse.csr_array(change))]], [1]).whole()[:, 0]
     assert taylor_orders(lambda step: solution(step).readings, slope, (2e-3, 1e-3, 5e-4)) == pytest.approx(2, abs=0.05)

@@ -8,8 +8,11 @@ from scipy import sparse
 import thtlaplace as tht
 from thtlaplace.aquifer.cells import Cells
 from thtlaplace.aquifer.medium import of_wells
+from thtlaplace.aquifer.response import ParameterMap, Response
 from thtlaplace.aquifer.setup import Setup
+from thtlaplace.parabolic.all_pairs import AllPairs
 from thtlaplace.parallel.communicator import alone
+from thtlaplace.study.grids import Map
 
 PROPERTIES = {"transmissivity": 1e-3, "storativity": 2e-4}
 BOX = tht.Domain(x=(0, 60), y=(0, 40), nodes=(19, 13), no_flow=["west"])
@@ -57,7 +60,15 @@ LATE = {
 for kind, values in LATE.items():
     domain = SMALL.model_copy(update={"nodes": (7, 5, 3)}) if "thickness" in values else SMALL
     STUDIES[kind] = tht.Study(LONE, aquifer=tht.Aquifer(**values), domain=domain)
+# A map makes the elements those of a plan on layers.
+LEVELS = Map((np.linspace(0, 60, 5), np.linspace(0, 40, 4), np.linspace(-10, 0, 3)), np.full((3, 4, 5), -9.0), -9.0)
+STUDIES["layered"] = replace(
+    STUDIES["solid"],
+    aquifer=STUDIES["solid"].aquifer.model_copy(update={"conductivity": LEVELS}),
+    domain=tht.Domain(x=(0, 60), y=(0, 40), river=["south"], refinement=0.5),
+)
 CHANGED |= {
+    "layered": ["conductivity", "vertical_ratio", "specific_storage", "specific_yield", "horizontal_ratio", "skin"],
     "blocky": ["transmissivity", "delayed_storativity", "delay", "well_loss"],
     "aquitard": ["leakage_resistance", "aquitard_storativity"],
     "draining": ["specific_yield", "drainage_times[1]"],
@@ -76,10 +87,13 @@ def test_taylor(kind, name, columns):
     }
     log_parameters |= {key: values + 0.5 for key, values in of_wells(setup.site, setup.given).items()}
     spread, direction = random.uniform(-1, 1.5, (len(log_parameters[name]), columns)), random.uniform(0.1, 0.3, columns)
-    slope = model.solve(log_parameters).jacobian([(name, sparse.csr_array(spread))]).whole() @ direction
+    maps = [ParameterMap(name, sparse.csr_array(spread.T))]
+    slope = Response(model, log_parameters).whole_jacobian(maps) @ direction
+    shared = Response(model, log_parameters, AllPairs(model.problem, 1e-5), 1e-7).whole_jacobian(maps) @ direction
+    assert shared == pytest.approx(slope, abs=2e-3 * abs(slope).max())
 
     def drawdown(step):
-        return model.solve(log_parameters | {name: log_parameters[name] + step * spread @ direction}).readings
+        return model.drawdown(log_parameters | {name: log_parameters[name] + step * spread @ direction})
 
     if name == "skin" and not model.wellbores:  # the drawdown is linear in it
         assert drawdown(1) - drawdown(0) == pytest.approx(slope)

@@ -1,5 +1,6 @@
 """Files of every format still open. A folder in stored/ is never rewritten: a new format gets a new one."""
 
+import re
 import shutil
 
 import numpy as np
@@ -28,6 +29,18 @@ def test_a_stored_checkpoint_leads_to_the_stored_maps(stored, command):
     assert "Resuming after iteration 1" in messages
     resumed, finished = (xarray.load_dataset(stored / name / "fields.nc") for name in ("interrupted", "finished"))
     xarray.testing.assert_allclose(resumed[list(finished)], finished, rtol=0, atol=0.02)
+
+
+@pytest.mark.parametrize(("name", "step", "field"), [("solid", 3, "conductivity"), ("facies", 9, "transmissivity")])
+def test_a_3d_result_and_one_with_facies_predict_and_resume(tmp_path, command, name, step, field):
+    folder = shutil.copytree(ROOT / "tests" / "stored" / f"{name}-format-2", tmp_path / "stored")
+    test_a_stored_estimate_predicts_the_readings_that_it_fitted(folder)
+    status, _, messages = command("invert", folder / "study.toml", "-o", folder / "interrupted", "--resume")
+    assert status == 0
+    assert int(re.search(r"Resuming after iteration (\d+)", messages)[1]) in (step - 1, step)
+    resumed, finished = (xarray.load_dataset(folder / each / "fields.nc") for each in ("interrupted", "finished"))
+    change = (resumed[f"log_{field}"].values - finished[f"log_{field}"]) / finished[f"log_{field}_std"]
+    assert np.sqrt(np.mean(change**2)) < 0.5
 
 
 def test_a_checkpoint_of_format_1_with_an_open_prior_goes_on_with_its_own_grid(tmp_path, command):

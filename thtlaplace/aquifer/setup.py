@@ -184,7 +184,7 @@ def model_size(mesh: SiteMesh) -> ModelSize:
     if mesh.plan is None:
         return ModelSize(round(nodes ** (2 / 3)), round(nodes ** (1 / 3)), mesh.degree)
     if mesh.slabs and mesh.levels is not None:
-        return ModelSize(len(mesh.plan.nodes) * mesh.degree**2, len(mesh.levels), mesh.degree)
+        return ModelSize(len(mesh.plan.nodes) * mesh.degree**2, len(mesh.levels), mesh.degree, mesh.slabs)
     return ModelSize(
         len(mesh.plan.nodes) * mesh.degree**2,
         1 if mesh.levels is None else mesh.degree * (len(mesh.levels) - 1) + 1,

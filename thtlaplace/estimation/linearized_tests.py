@@ -53,7 +53,7 @@ class LinearizedTests:
         prior_of = posterior.contacts.prior if posterior.contacts else joint_prior
         prior = prior_of(parameterization.fields, posterior.slices, posterior.priors)
         reduced, count = RowMatrix.shared(comm, posterior.reduced_jacobian), len(posterior.reduced_jacobian)
-        modes = posterior.modes and ModeRows(comm, posterior.modes)
+        modes = ModeRows(comm, posterior.modes) if posterior.modes else None
         known = Jacobian(modes, sparse.eye_array(count, format="csr"), reduced) if modes else Jacobian.whole(reduced)
         self.kriging = Kriging(known, prior, DataErrors.independent(np.ones(count)))
         self.jacobian = self._jacobian(posterior.slices, modes)

@@ -10,9 +10,9 @@ import numpy as np
 from thtlaplace.aquifer.map_grid import ESTIMATE_GRID, Axes, Fineness, choose_grid, patch_of
 from thtlaplace.aquifer.meshing.site_mesh import is_layered
 from thtlaplace.aquifer.setup import Setup, mean_log_parameter
-from thtlaplace.batch.memory_forecast import Job, ModelSize
+from thtlaplace.batch.memory_forecast import Job, MapSize, ModelSize
 from thtlaplace.errors import InputError
-from thtlaplace.estimation.accuracy import working_domain, works_exactly
+from thtlaplace.estimation.accuracy import LOOSEST_TOLERANCE, working_domain, works_exactly
 from thtlaplace.estimation.chosen_readings import chosen_survey
 from thtlaplace.estimation.map_priors import priors_to_map
 from thtlaplace.estimation.ranges import physical_range, prior_std, within_range
@@ -22,6 +22,7 @@ from thtlaplace.physics.catalogue import PROPERTIES, list_of, name_of, property_
 from thtlaplace.study.aquifer import Value, Values
 from thtlaplace.study.geology.priors import stated_facies
 from thtlaplace.study.noise import stated_std
+from thtlaplace.study.readings import series
 from thtlaplace.study.study import Study
 from thtlaplace.tuning import COARSER, FURTHER_MODES, MODES, MOST_WHOLE_ROWS
 
@@ -105,7 +106,27 @@ class InverseProblem(Setup):
         return [storage] if by_default and not measured and not callable(self.given.get(storage)) else []
 
     def job(self, size: ModelSize, adjoint: bool = False) -> Job:
-        return replace(super().job(size, adjoint), loads=len(self.site.sources))
+        job = super().job(size, adjoint)
+        if not (adjoint and self.priors):
+            return replace(job, loads=len(self.site.sources))  # a uniform fit solves for the sources only
+        solver, count = self.study.solver, len(self.readings)
+        solver = solver if works_exactly(self.study) else solver.model_copy(update={"tolerance": LOOSEST_TOLERANCE})
+        pairs = sum(1 for _ in series(self.readings, with_steady=True))
+        rows = count if self.study.inversion.compress is False else min(count, pairs * job.few_shifts)
+        finer = replace(size, plan=round(_FULL_OVER_COARSE * size.plan), degree=2)
+        return replace(
+            job,
+            solver=solver,
+            maps=MapSize(
+                nodes=sum(self.nodes.values()),
+                modes=sum(self.mode_counts(rows).values()),
+                rows=rows,
+                readings=count,
+                is_exact=works_exactly(self.study),
+                has_facies=bool(self.facies),
+            ),
+            check=None if self.domain is self.study.domain else replace(self.job(finer), solver=solver),
+        )
 
     def _named(self) -> list[str]:
         """Conduction, storage, and every other property that the study names."""

@@ -46,7 +46,8 @@ def assembled(
 
 def as_rows(places: Indices, values: Floats, width: int) -> sparse.csr_array:
     """A row for each element matrix, without its fixed unknowns and the zeros that right angles leave."""
-    places, values = (each.reshape(len(each), math.prod(each.shape[1:])) for each in (places, values))
+    shape = len(places), math.prod(places.shape[1:])
+    places, values = places.reshape(shape), values.reshape(shape)
     kept = (places >= 0) & (abs(values) > 1e-11 * abs(values).max(axis=1, keepdims=True, initial=0))
     starts = np.append(0, np.cumsum(kept.sum(axis=1)))
     return sparse.csr_array((values[kept], places[kept], starts), shape=(len(places), width))

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from thtlaplace.arrays import Floats
 from thtlaplace.geostat.objective import Descent, Iterate, Linearized
 from thtlaplace.log import log
 from thtlaplace.tuning import NEGLIGIBLE_STEP, SLOW_STEPS
@@ -110,7 +111,7 @@ class Stage:
         return self.tolerance(here) ** 2 * here.misfit_factor
 
 
-def described(objective: float, residuals: np.ndarray, fraction: float, number: int) -> Iteration:
+def described(objective: float, residuals: Floats, fraction: float, number: int) -> Iteration:
     """An iteration, for the log and the history."""
     rmse = float(np.sqrt(np.mean(residuals**2)))
     log.info("Iteration %d: objective %.6g, RMSE %.4g, step %.2g", number, objective, rmse, fraction)

@@ -93,7 +93,7 @@ class Kriging:
         return Estimate(self.prior.drift @ beta + self.prior.times(eta[None])[0], beta, eta)
 
     def whitened(self, data: Floats, beta: Floats, about: Floats) -> tuple[Floats, Floats]:
-        """Mixtures of the rows, and their data, for something that is added to s. Their unit noise includes s itself."""
+        """Mixtures of the rows, and their data, for something that is added to s. Their unit noise includes s."""
         directions, sizes, _ = np.linalg.svd(DRIFT_STEP_STD * self._drift, full_matrices=False)
         both = np.column_stack([self._whiten(self._reduced.factor.T), self._residual(data, beta, about)])
         both -= directions * (1 - 1 / np.hypot(1, sizes)) @ (directions.T @ both)

@@ -28,7 +28,7 @@ _ROWS_AT_ONCE = 64
 
 
 def leading_modes(covariance: FftCovariance, weights: Sequence[Floats], count: int) -> TensorBasis:
-    """The products of eigenvectors that hold most of the field's variance, as the `weights` along each axis count it."""
+    """The products of eigenvectors that hold most of the field's variance, by these `weights` along each axis."""
     lags, modes, duals = covariance.by_lag, [], []
     for axis, weight in enumerate(weights):
         middle = tuple(slice(len(weight) - 1, None) if i == axis else size // 2 for i, size in enumerate(lags.shape))
@@ -105,7 +105,7 @@ class ModeRows:
         )
 
     def between(self, covariance: Covariance, first: slice, second: slice) -> Floats:
-        """The rows' covariance, if that of the nodes `first` with the nodes `second` is as given and all else is zero."""
+        """The rows' covariance, if that of the nodes `first` with the nodes `second` is all that there is."""
         modes, product = self.modes, np.zeros((self.row_count,) * 2)
         left, right = (modes.bases.get(nodes.start) for nodes in (first, second))
         if left and right:

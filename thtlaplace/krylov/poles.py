@@ -44,3 +44,17 @@ def choose_poles(times: Floats, tolerance: float, loads: int, solid: bool) -> Po
     centres = last * (first / last) ** ((np.arange(count) + 0.5) / count)
     c = max(3.0, -math.log10(tolerance) * (0.8 + 0.8 * min(decades, 1.0)))
     return Poles(c / centres, centres)
+
+
+def shared_poles(times: Floats, is_steady: bool, are_dear: bool) -> Floats:
+    """For a basis that all ports share. More poles give more digits for each vector, so there are few only where
+    factors `are_dear`.
+
+    They come in pairs, so that two ranks share them evenly.
+    """
+    if not len(times):
+        return np.zeros(1)
+    decades = max(1.0, math.log10(times[-1] / times[0]))
+    count = 2 * math.ceil(decades / (3.0 if are_dear else 1.6))
+    places = decades * (1 + 0.6 / count) * ((np.arange(count) + 0.5) / count - 0.5)
+    return np.append(2.5 / np.sqrt(times[0] * times[-1]) * 10**places, [0.0] * is_steady)

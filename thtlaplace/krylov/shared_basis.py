@@ -6,7 +6,6 @@ fields' errors. A few vectors for each port therefore do the work of a dozen in 
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -27,19 +26,6 @@ from thtlaplace.parallel.threads import in_threads
 
 _ROWS_AT_ONCE = 2048
 _NEGLIGIBLE = 1e-12  # the part of a unit vector's energy that counts as nothing new
-
-
-def shared_poles(times: Floats, is_steady: bool, are_dear: bool) -> Floats:
-    """More poles give more digits for each vector, so only where factors `are_dear` is there one for 1.5 decades.
-
-    They come in pairs, so that two ranks share them evenly.
-    """
-    if not len(times):
-        return np.zeros(1)
-    decades = max(1.0, math.log10(times[-1] / times[0]))
-    count = 2 * math.ceil(decades / (3.0 if are_dear else 1.6))
-    places = decades * (1 + 0.6 / count) * ((np.arange(count) + 0.5) / count - 0.5)
-    return np.append(2.5 / np.sqrt(times[0] * times[-1]) * 10**places, [0.0] * is_steady)
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,8 @@ def _fitted(
     """By least squares over the rates λ. Each is weighed so that a step's last drawdown is about one."""
     decades = math.log10(lags[-1] / lags[0])
     rates = np.geomspace(1e-3 / lags[-1], 1e4 / lags[0], round(_RATES_A_DECADE * (decades + 7)))[:, None]
-    wanted, best = (rates + 1 / lags[-1]) / (rates + contour), (np.inf, np.empty(0), np.empty(0))
+    wanted = (rates + 1 / lags[-1]) / (rates + contour)
+    best: tuple[float, Numbers, Complexes] = np.inf, np.empty(0), np.empty(0)
     for count in range(2, 12 + math.ceil(4 * decades)):
         for low, high in (2.2, 1), (2.2, 3.3), (1.5, 3.3), (1.5, 8), (0.6, 8):
             shifts = turn * np.geomspace(low / lags[-1], high / lags[0], count)

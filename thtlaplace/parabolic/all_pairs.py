@@ -16,7 +16,8 @@ from scipy import sparse
 
 from thtlaplace.arrays import Complexes, Floats, Numbers, end_to_end, pieces
 from thtlaplace.krylov.pencil import Pencil
-from thtlaplace.krylov.shared_basis import ReducedPencil, SharedBasisSolver, shared_poles
+from thtlaplace.krylov.poles import shared_poles
+from thtlaplace.krylov.shared_basis import ReducedPencil, SharedBasisSolver
 from thtlaplace.krylov.solver import z_factor_at
 from thtlaplace.laplace.few_shifts import FewShifts
 from thtlaplace.parabolic.derivatives import Derivative, SlicedDerivative
@@ -47,13 +48,14 @@ class Columns:
 class AllPairs:
     """What stays the same from one pencil to the next.
 
-    The readings are nearly `expansion @ mixing @ h`. There h holds the real and the imaginary part of each pair's
-    transfer function at the few shifts. The Jacobian has a row for each row of `mixing`.
+    The readings are nearly `expansion @ mixing @ h`. There h holds each pair's transfer function at the few
+    shifts. The Jacobian has a row for each row of `mixing`.
     """
 
     def __init__(self, problem: Problem, jacobian_error: float, compress: bool | None = None) -> None:
         """With `compress`, the rows are entries of h, and not readings. By default they are if that makes fewer."""
-        assert isinstance(scheme := problem.scheme, LaplaceScheme)
+        scheme = problem.scheme
+        assert isinstance(scheme, LaplaceScheme)
         self.problem, self.scheme, receivers = problem, scheme, problem.schedule.receivers
         self.solver = SharedBasisSolver(problem.team, scheme.effort)
         self.sources, self.receivers = np.array(problem.sources, int), np.unique(receivers)
@@ -135,26 +137,26 @@ class SharedSolution:
     def jacobian(self, blocks: Sequence[Columns], dtype: type = float) -> RowMatrix:
         """Its rows are those of the pairs' `mixing`. Ranks and threads split the parameters, and then the rows."""
         pairs, comm = self.pairs, self.pairs.problem.comm
-        products = _PairProducts(
-            pairs, self.reduced.fields(pairs.few.shifts, np.arange(len(pairs.ports)), pairs.problem.team, dtype)
-        )
+        tasks = [(block, part) for block in blocks for part in _parts(block)]
+        found: dict[int, Numbers] = {}
+        for theirs in comm.exchange(
+            self._own_parts(tasks, dtype)
+        ):  # ranks that share a mesh each have a share of a part
+            found |= {i: found[i] + each if i in found else each for i, each in theirs.items()}
+            theirs.clear()
         own = pairs.rows_of_ranks[comm.rank]
         local: Numbers = np.empty((len(own), sum(block.width for block in blocks)), dtype)
-        tasks = [(block, part) for block in blocks for part in _parts(block)]
-        mine = sorted(range(len(tasks)), key=lambda i: tasks[i][0].count > 1)[
-            pairs.problem.team.rank :: pairs.problem.team.size
-        ]
-        done = dict(zip(mine, in_threads(lambda i: products.of_part(*tasks[i]), mine), strict=True))
-        del products
-        sent = [{i: each[rank] for i, each in done.items()} for rank in range(comm.size)]
-        del done
-        found: dict[int, Numbers] = {}
-        for theirs in comm.exchange(sent):  # the ranks that share a mesh each have a share of the same part
-            found |= {i: found[i] + each if i in found else each for i, each in theirs.items()}
-        del sent, theirs
         for block, columns in zip(blocks, end_to_end(block.width for block in blocks), strict=True):
             _join([found.pop(i) for i, task in enumerate(tasks) if task[0] is block], block.basis, local[:, columns])
         return RowMatrix(comm, pairs.mixing.shape[0], own, local)
+
+    def _own_parts(self, tasks: list[tuple[Columns, slice]], dtype: type) -> list[dict[int, Numbers]]:
+        """For each rank, its rows of those tasks that this one takes, by their numbers."""
+        pairs, team = self.pairs, self.pairs.problem.team
+        products = _PairProducts(pairs, self.reduced.fields(pairs.few.shifts, np.arange(len(pairs.ports)), team, dtype))
+        mine = range(len(tasks))[team.rank :: team.size]
+        done = list(in_threads(lambda i: products.of_part(*tasks[i]), mine))
+        return [{i: each[rank] for i, each in zip(mine, done, strict=True)} for rank in range(len(pairs.rows_of_ranks))]
 
 
 def _parts(block: Columns) -> list[slice]:

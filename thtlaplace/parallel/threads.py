@@ -14,7 +14,8 @@ from typing import TypeVar
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that its threads can be limited)
 from threadpoolctl import ThreadpoolController
 
-T, U = TypeVar("T"), TypeVar("U")
+T = TypeVar("T")
+U = TypeVar("U")
 
 _threads: ContextVar[int] = ContextVar("threads", default=0)
 

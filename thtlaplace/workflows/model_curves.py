@@ -21,7 +21,7 @@ from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.readings import Readings, series
 from thtlaplace.study.study import Study
 from thtlaplace.study.thinning import rate_changes, spread_in_log_time, stretches
-from thtlaplace.workflows.results import Diagnosis, Fit, Prediction, Simulation
+from thtlaplace.workflows.results import Diagnosis, Fit, Prediction, Simulation, Tomogram
 
 # In decades. Between closer readings an interpolation can hardly be told from the model, and needs no solve.
 _WIDEST_GAP, _WIDEST_AT_A_TURN = 0.35, 0.15

@@ -42,16 +42,13 @@ class PlanSize:
     def __init__(self, site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch]) -> None:
         self._patches, self._wells, self._extent = patches, KDTree(site.positions), site.extent
         self._growth = _GROWTH[medium.dimensions] / scales.elongation**0.6
-        self._patch_growth = _PATCH_GROWTH[medium.dimensions]
+        self._patch_growth, self._far_growth = _PATCH_GROWTH[medium.dimensions], 0.0
         self._outlines = [each for zone in medium.zones.values() for each in outlines(zone)]
         self._discs = {
             (tuple(site.positions[well]), radius, size)
             for well in site.sources
             for radius, size in (self._core(site, well, scales), *self._fronts(site, well, scales))
         }
-
-    def _far(self, distances: Floats, widths: float) -> Floats | float:
-        return 0.0
 
     def __call__(self, points: Floats) -> Floats:
         allowed = np.full(len(points), np.inf)
@@ -65,6 +62,10 @@ class PlanSize:
             size = self._growth**2 / 3 * np.maximum(self._wells.query(points)[0], 0.2 * self._extent)
             allowed = np.minimum(allowed, size + 0.8 * nearest_edge(outline, points)[1])
         return np.where(np.isinf(allowed), self._extent + np.hypot(*(points - self._wells.data[0]).T), allowed)
+
+    def _far(self, distances: Floats, widths: float) -> Floats:
+        """What a cell gains by lying more than so many widths of the well field away."""
+        return self._far_growth * (distances - widths * self._extent).clip(0)
 
     def _core(self, site: Site, well: int, scales: Scales) -> tuple[float, float]:
         """The disc round a pumped well within which the grading stops, and its cell size."""
@@ -98,7 +99,7 @@ class PlanSize:
 
 
 class LayeredPlanSize(PlanSize):
-    """Its triangles are the map's own between the wells."""
+    """For a `LayeredSpace`. Between the wells its triangles are halves of the map's cells."""
 
     def __init__(self, site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch], degree: int) -> None:
         super().__init__(
@@ -112,14 +113,11 @@ class LayeredPlanSize(PlanSize):
                 size = min(size, 0.3 * np.ptp(site.screens[well]) / np.sqrt(scales.vertical_ratio))
             self._discs.add((tuple(site.positions[well]), 0.0, max(size, 2 * site.radii[well])))
 
-    def _far(self, distances: Floats, widths: float) -> Floats | float:
-        return self._far_growth * (distances - widths * self._extent).clip(0)
-
 
 def layer_levels(
     site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch], degree: int, fineness: float
 ) -> Floats:
-    """For a `LayeredSpace`: as close as the map's, at the screens' ends where they can be, and closer at pumped ones."""
+    """For a `LayeredSpace`: as close as the map's, at the screens' ends where they can be, closer at pumped ones."""
     assert medium.span is not None
     largest = min([np.ptp(medium.span) / 3, *(patch.vertical_spacing for patch in patches)]) / fineness
     foci = {

@@ -97,8 +97,8 @@ class DetailStage(InversionStage):
         return Stage.has_converged(self, here, progress)
 
     def _with_jacobian(self, iterate: Iterate, tests_flat: bool) -> Iterate:
-        """The data are asked twice whether a flat property needs a map: after the broad stage, and if a map gained anything
-        then, near the end.
+        """The data are asked whether a flat property needs a map after the broad stage. If such a map gained anything
+        then, they are asked again near the end.
         """
         probed, errors, is_late = (
             self._untested_flat * tests_flat,

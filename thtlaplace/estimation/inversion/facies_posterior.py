@@ -31,7 +31,8 @@ class FaciesPosterior:
     """`here` is the last stage's end, with the aquifer's whole parameters in its iterate."""
 
     def __init__(self, stage: FaciesStage, end: Minimum) -> None:
-        assert (last := end.linearized) is not None
+        last = end.linearized
+        assert last is not None
         self._stage, self._model, self._search, self._last = stage, stage.model, stage.search, last
         whole = replace(last.iterate.estimate, values=stage.part + last.iterate.estimate.values)
         self.here = replace(last, iterate=replace(last.iterate, estimate=whole))

@@ -189,7 +189,8 @@ class FaciesSearch(InversionStage):
 
     def handed_on(self, end: Minimum) -> Progress:
         """To the next stage, whose estimate is what the maps add to the members' mean."""
-        assert (here := end.linearized) is not None
+        here = end.linearized
+        assert here is not None
         last = Kriging(here.kriging.jacobian, self.prior_about(self.notes.shares), here.objective.errors)
         return Progress(Iterate(self._added(here, last), np.empty(0)), end.progress.steps + 1)
 
@@ -198,7 +199,7 @@ class FaciesSearch(InversionStage):
         return kriging.estimate(here.objective.data - here.iterate.readings, start.beta, start.values - self.notes.mean)
 
     def _products(self, rows: Rows) -> tuple[Floats, Floats, Floats]:
-        """Under the faint fields; and under white noise in the leader's facies, and in those of all its followers too."""
+        """Under the faint fields; under white noise in the leader's facies; and under that in the followers' too."""
         parameterization, layout = self.model.parameterization, self.layout
         faint = joint_prior(parameterization.fields, parameterization.slices, self.priors).covariance_of(rows)
         white = [

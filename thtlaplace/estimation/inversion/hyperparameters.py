@@ -1,4 +1,4 @@
-"""The hyperparameters: the priors' variances and lengths and the noise's sizes, and which of them are left to the data."""
+"""The hyperparameters: the priors' variances and lengths, the noise's sizes, and which are left to the data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
+from thtlaplace.arrays import Floats
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
 from thtlaplace.estimation.inversion.broad_stage import BroadNotes, BroadStage
 from thtlaplace.estimation.inversion.checkpoint import Arrays, Checkpoint, saved_checkpoint
@@ -25,14 +24,14 @@ from thtlaplace.tuning import MOST_FIRST_DAMPING
 def posterior_aquifer(
     problem: InverseProblem,
     uniform: EstimatedAquifer,
-    saved: Arrays = {},
+    saved: Arrays | None = None,
     save: Callable[[Checkpoint], None] = lambda _: None,
 ) -> EstimatedAquifer:
     """It goes on from the `saved` arrays of a checkpoint if they hold a step, and calls `save` after each step."""
     model = WorkingModel(problem, uniform.parameterization.model)
     start = model.parameterization.pack(problem.plausible(uniform.values))
     first = model.space.first(model.data.joined(uniform.drawdown, start))
-    if at := saved_checkpoint(saved, first):
+    if at := saved_checkpoint(saved or {}, first):
         log.info("Resuming after iteration %d", len(at.history) - 1)
         model.offset = at.offset if len(at.offset) else model.offset
         run = Run(model, at.history, save)
@@ -53,7 +52,7 @@ def posterior_aquifer(
     return _with_facies(run, at, uniform)
 
 
-def _started(run: Run, chosen: Hyperparameters, start: np.ndarray) -> Checkpoint:
+def _started(run: Run, chosen: Hyperparameters, start: Floats) -> Checkpoint:
     stage, warp = BroadStage(run, chosen, BroadNotes()), run.model.data.warp
     objective = stage.objective(warp(chosen.simulated))
     progress = Progress(iterate := objective.start(start, stage.linearize_at))

@@ -92,7 +92,7 @@ class GeometrySearch:
             setup = Setup(with_values(fitted, self._lengths(parameters)), self._comm)
             with quietly():
                 model = setup.model(setup.mesh(setup.given), setup.given, adjoint=False)
-            readings = model.solve(Cells(model).all_log_parameters(setup.given)).readings
+            readings = model.drawdown(Cells(model).all_log_parameters(setup.given))
             self._effort = Effort.total([self._effort, model.problem.effort()])
             return readings
 

@@ -50,7 +50,7 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
             return {"sparse": plain([value.data, value.indices, value.indptr]), "shape": list(map(int, value.shape))}
         if isinstance(value, tuple(_CLASSES.values())):
             given = value.model_fields_set if isinstance(value, Settings) else vars(value)
-            given = [each.name for each in fields(value)] if is_dataclass(value) else given
+            given = {each.name for each in fields(value)} if is_dataclass(value) else given
             return {
                 "kind": _STORED_NAMES[type(value)],
                 "fields": {key: plain(getattr(value, key)) for key in sorted(given)},

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from thtlaplace.aquifer.blocks.averaging import Averages
-from thtlaplace.aquifer.blocks.layered_maps import as_meshed
 from thtlaplace.aquifer.blocks.model import left_out
 from thtlaplace.aquifer.blocks.rim import Rim
 from thtlaplace.aquifer.medium import Medium
@@ -61,7 +60,7 @@ class OwnModel:
             self._levels.clip(*medium.span) if medium.span else self._levels,
             self._chosen(medium, maps, layers),
         )
-        averages, corners = Averages(medium, as_meshed(self._setup)), self._corners[np.nonzero(chosen)[1]]
+        averages, corners = Averages(medium, self._setup.given), self._corners[np.nonzero(chosen)[1]]
         spacing = min((each.x[1] - each.x[0] for each in maps), default=np.inf)
         divisions = int(np.clip(np.ceil(1.5 * np.ptp(corners, axis=1).max() / spacing), 4, _MOST_DIVISIONS))
         cells = averages.of_cells(corners, levels[chosen], divisions, _DEPTHS)
