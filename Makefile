@@ -43,11 +43,11 @@ lint: install
 
 bench: install
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
-	for script in campaigns forward opengeosys pcga scaling cost_model rate_record large_record delayed_storage diagnosis facies memory scattered_prior calibration; do \
+	for script in campaigns forward opengeosys pcga scaling rate_record large_record delayed_storage diagnosis facies memory scattered_prior calibration; do \
 		$(BIN)/python benchmarks/$$script.py || exit 1; done
 
 bench-large: install
-	$(BIN)/python benchmarks/memory.py invert-million invert-20000-readings
+	$(BIN)/python benchmarks/memory.py invert-million invert-20000-readings invert-104000-readings
 	$(BIN)/python benchmarks/shared_mesh.py
 
 clean:

@@ -18,6 +18,7 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.stats import qmc
 
 import thtlaplace as tht
+from thtlaplace.study.grids import Map
 
 STATED = (0.3, 0.5), (1.0, 0.2), (3.0, 0.25)  # each prior's variance, and its length over the site's width
 
@@ -109,7 +110,8 @@ class Score:
     result: object
 
 
-def make(campaign: Campaign, seed: int) -> Case:
+def make(campaign: Campaign, seed: int, is_coarse: bool = False) -> Case:
+    """With `is_coarse`, the readings come from a mesh like an inversion's own, which is quick, and flatters it."""
     random, half = np.random.default_rng(seed), 6.0 if campaign.solid else 40.0
     axes = [np.linspace(-3.2 * half, 3.2 * half, 129 if campaign.solid else 257)] * 2 + [
         np.linspace(-10, 0, 41)
@@ -122,7 +124,7 @@ def make(campaign: Campaign, seed: int) -> Case:
         known = tht.Aquifer(thickness=10, specific_yield=0.1 if campaign.water_table else None)
         aquifer = tht.Aquifer(
             thickness=10,
-            conductivity=conduction,
+            conductivity=_coarse_map(axes, logs) if is_coarse else conduction,
             specific_storage=lambda x, y, z: 5e-5 * storage(x, y, z),
             specific_yield=0.22 if campaign.water_table else None,
         )
@@ -136,7 +138,7 @@ def make(campaign: Campaign, seed: int) -> Case:
         tht.Study(
             plan,
             aquifer=aquifer,
-            domain=tht.Domain(refinement=1.1 if campaign.solid else 1.5),
+            domain=tht.Domain(refinement=0.5 if is_coarse else 1.1 if campaign.solid else 1.5),
             solver=tht.Solver(tolerance=1e-4),
         )
     )
@@ -151,6 +153,10 @@ def _function(axes: list[np.ndarray], logs: np.ndarray) -> Callable:
     """Beyond the grid, the mean holds."""
     inner = RegularGridInterpolator(axes[::-1], logs, "nearest", bounds_error=False, fill_value=logs.mean())
     return lambda *place: np.exp(inner(np.stack(place[::-1], axis=-1)))
+
+
+def _coarse_map(axes: list[np.ndarray], logs: np.ndarray) -> Map:
+    return Map((axes[0][::4], axes[1][::4], axes[2][::2]), logs[::2, ::4, ::4], logs.mean())
 
 
 def _plan(campaign: Campaign, half: float, random: np.random.Generator) -> tht.Survey:

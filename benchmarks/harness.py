@@ -20,7 +20,8 @@ import setting
 T = TypeVar("T")
 
 BIN = Path(sys.executable).parent
-ONE_THREAD = os.environ | dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
+ONE_THREAD = os.environ | dict.fromkeys(THREAD_LIMITS, "1")
 SYNTHETIC = Path(__file__).resolve().parents[2] / "shared" / "cases" / "synthetic"
 
 

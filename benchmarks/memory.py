@@ -40,6 +40,12 @@ def solid(nodes: tuple[int, int, int] | None, group_size: int = 1) -> tht.Study:
     return tht.Study(survey, aquifer=aquifer, domain=domain, solver=tht.Solver(group_size=group_size))
 
 
+def large_campaign(boreholes: int, tests: int, times: int) -> tht.Study:
+    """In beds under a water table. Its readings come from a coarse mesh, so it is fit to measure only the cost."""
+    campaign = campaigns.bedded(1.5, 2, boreholes, tests, intervals=12, times=times, water_table=True)
+    return campaigns.make(campaign, 0, is_coarse=True).study
+
+
 JOBS = {
     "forward-401": lambda: franke(401, [300]),
     "forward-401-decades": lambda: franke(401, [1, 10, 100, 1000, 10000]),
@@ -51,10 +57,21 @@ JOBS = {
     "invert-36-tests": lambda: every_well_pumps(81, 2),
     **{
         name: lambda name=name: campaigns.make(campaigns.CAMPAIGNS[name], 0).study
-        for name in ("gaussian-1-five", "channels-30", "channels-10-forty", "gaussian-1-eighty", "layers-3d")
+        for name in (
+            "gaussian-1-five",
+            "channels-30",
+            "channels-10-forty",
+            "gaussian-1-eighty",
+            "layers-3d",
+            "beds-confined",
+        )
     },
 }
-LARGE = {"invert-million": lambda: papers_inversion(1001), "invert-20000-readings": lambda: every_well_pumps(318, 16)}
+LARGE = {
+    "invert-million": lambda: papers_inversion(1001),
+    "invert-20000-readings": lambda: every_well_pumps(318, 16),
+    "invert-104000-readings": lambda: large_campaign(14, 78, 8),
+}
 
 
 def child(name: str, path: str) -> None:
