@@ -144,11 +144,11 @@ def test_kriging_on_modes_against_dense_algebra_with_fewer_and_more_data_than_mo
     jacobian = Jacobian(rows, sparse.eye_array(readings, format="csr"), RowMatrix.shared(alone(), mixtures))
     kriging = Kriging(jacobian, prior, DataErrors.independent(np.full(readings, 0.3)))
     J, Q = mixtures @ rows.times(identity), prior.times(identity) + 1e4
-    precision = np.linalg.inv(J @ Q @ J.T + 0.3 * np.eye(readings))
-    posterior = Q - Q @ J.T @ precision @ J @ Q
+    posterior = np.linalg.inv(np.linalg.inv(Q) + J.T @ J / 0.3)
     assert kriging.estimate(data, np.zeros(1), drift_std=100).values == pytest.approx(
-        Q @ J.T @ precision @ data, abs=1e-6
+        posterior @ J.T @ data / 0.3, abs=1e-6
     )
     assert kriging.variances()[0] == pytest.approx(np.diag(posterior), abs=1e-6)  # with the modes that are left out
     assert kriging.variances_of(jacobian) == pytest.approx(np.diag(J @ posterior @ J.T), abs=1e-5)
+    precision = np.linalg.inv(J @ Q @ J.T + 0.3 * np.eye(readings))
     assert kriging.precision().times(np.eye(readings)) == pytest.approx(precision, abs=1e-3)

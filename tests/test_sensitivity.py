@@ -89,7 +89,7 @@ def test_taylor(kind, name, columns):
     spread, direction = random.uniform(-1, 1.5, (len(log_parameters[name]), columns)), random.uniform(0.1, 0.3, columns)
     maps = [ParameterMap(name, sparse.csr_array(spread.T))]
     slope = Response(model, log_parameters).whole_jacobian(maps) @ direction
-    shared = Response(model, log_parameters, AllPairs(model.problem, 1e-5), 1e-7).whole_jacobian(maps) @ direction
+    shared = Response(model, log_parameters, AllPairs(model.problem, 1e-5), 1e-9).whole_jacobian(maps) @ direction
     assert shared == pytest.approx(slope, abs=2e-3 * abs(slope).max())
 
     def drawdown(step):

@@ -10,7 +10,6 @@ FAIR_GAIN = 0.45  # below this the next step is damped more
 GOOD_GAIN = 0.75  # above this it is damped less. Below, this step is first corrected for curvature
 TRIALS = 7  # each damps five to twenty times as much as the last, so the seventh hardly moves
 MOST_FIRST_DAMPING = 10.0  # that a stage takes over from the last, whose objective was another
-COARSER = 1.0
 CORRECTIONS = 2  # of one step for curvature; each costs a solve
 DRIFT_STEP_STD = 3.0  # ties each step's means to the last. The optimum stays, but a blind mean cannot run off
 
@@ -31,15 +30,16 @@ BROAD_PROGRESS = 0.8, 0.93  # the stage ends if more of the misfit is left: by a
 MOST_BROAD_STEPS = 7
 
 # The hyperparameters.
-LAYERS_A_GAP = 2
-SHORTEST_LENGTH = {2: 0.75, 3: 0.6}  # by the dimensions, over the gap between wells; less would carve holes round them
-FIELD_STD = 0.01, 2.2  # the range of a logarithm's deviation; to the likelihood, sharp contacts look like more
+SHORTEST_LENGTH = {2: 1.0, 3: 0.6}  # by the dimensions, over the gap between wells; less would carve holes round them
+LEAST_FIELD_STD = 0.01  # of a map's logarithm
+MOST_FIELD_STD = {2: 2.0, 3: 2.5}  # by the dimensions; to the likelihood, sharp contacts look like more
 USUAL_FLATNESS = 5.0  # the level length over the vertical one, since layered ground is the rule
 LENGTH_STEP = 1.6  # between the lengths that are tried; the maps hardly tell closer ones apart
 LENGTH_SPREAD = 0.7  # the hyperprior's deviation of ln(length), round the usual length
 WORTHWHILE = 2.0  # the gain in log-likelihood for which the hyperparameters are changed
 TRUSTED_STEP = 0.4  # the least part of a step that shows the linearization to hold, so that they can be estimated
 MOST_REVISIONS = 4
+SPOILED_FIT = 2.0  # the factor by which carrying the maps over to a new length may raise the objective
 SAMPLE = 100, 800  # the fewest series and readings that they are estimated from; more would only cost time
 OUTLYING = 3.5  # deviations from what the other readings predict
 FAINT_STD = 0.2  # of a map's logarithm; below this its bands take the posterior mean of its variance

@@ -12,7 +12,6 @@ from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.study.domain import Domain, bounds, node_lines
-from thtlaplace.tuning import LAYERS_A_GAP
 
 Axes = tuple[Floats, ...]  # x, y and perhaps z
 
@@ -26,14 +25,15 @@ class Fineness:
     cells_across: Mapping[int, tuple[int, int]]  # the wells' box: the fewest and the most, before rounding
     margin: float  # in widths of that box: a margin wider than this must keep the grid within _CELLS_WITH_MARGIN
     most_layers: int
+    cheap_layers: int = 0  # up to so many, there are half as many again between the screens
 
 
 # Sensitivities are for looking at. An estimate needs fewer nodes, since noisy readings resolve nothing much finer than
 # the gaps between the wells, and only broad trends outside them.
 FINE_GRID = Fineness(6, 0, {2: (24, 48), 3: (10, 16)}, 1.5, 16)
-ESTIMATE_GRID = Fineness(4.5, LAYERS_A_GAP, {2: (20, 40), 3: (10, 16)}, 0.6, 128)
+ESTIMATE_GRID = Fineness(4.5, 2, {2: (20, 40), 3: (10, 16)}, 0.6, 128, 16)
 # Checkpoints of these formats do not hold their grid.
-GRID_OF_FORMAT = {1: FINE_GRID, 2: replace(ESTIMATE_GRID, most_layers=16)}
+GRID_OF_FORMAT = {1: FINE_GRID, 2: replace(ESTIMATE_GRID, most_layers=16, cheap_layers=0)}
 
 _WIDEST_MARGIN = {2: 1.5, 3: 0.7}  # in widths of the wells' box
 _CELLS_WITH_MARGIN = 64
@@ -51,7 +51,8 @@ def choose_grid(site: Site, domain: Domain, priors: Iterable[Prior], fineness: F
         return plan
     spacings = [prior.vertical_length / 2 for prior in priors if prior.vertical_length]
     if fineness.layers_a_gap:
-        spacings.append(_vertical_gap(site) / fineness.layers_a_gap * (1 + 1e-9))
+        spacing, thickness = _vertical_gap(site) / fineness.layers_a_gap, site.span[1] - site.span[0]
+        spacings.append(np.clip(thickness / max(1, fineness.cheap_layers), spacing / 1.5, spacing) * (1 + 1e-9))
     wanted = min([site.span[1] - site.span[0], *spacings])
     layers = int(np.clip(math.ceil((site.span[1] - site.span[0]) / wanted), _FEWEST_LAYERS, fineness.most_layers))
     return *plan, np.linspace(*site.span, domain.nodes[2] if domain.nodes and domain.nodes[2:] else layers + 1)

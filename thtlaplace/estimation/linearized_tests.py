@@ -9,7 +9,7 @@ from thtlaplace.aquifer.cells import Cells
 from thtlaplace.aquifer.response import Response
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.errors import InputError
-from thtlaplace.estimation.accuracy import follows_the_noise, working_domain
+from thtlaplace.estimation.accuracy import working_domain, works_exactly
 from thtlaplace.estimation.linearization import all_pairs, jacobian_on_modes, jacobian_on_nodes
 from thtlaplace.estimation.map_priors import joint_prior
 from thtlaplace.estimation.parameters import Parameterization
@@ -60,9 +60,9 @@ class LinearizedTests:
 
     def _jacobian(self, slices: dict[str, slice], modes: ModeRows | None) -> Jacobian:
         parameterization, solver, count = self.parameterization, self.setup.study.solver, len(self.drawdown)
-        tolerance = _BAND_TOLERANCE if follows_the_noise(solver) else max(solver.tolerance, 1e-7)
+        tolerance = solver.tolerance if works_exactly(self.setup.study) else _BAND_TOLERANCE
         model, is_alike = parameterization.model, list(slices) == list(parameterization.slices)
-        pairs = all_pairs(model, _BAND_TOLERANCE)
+        pairs = all_pairs(model, max(tolerance, 1e-6))
         response = Response(model, parameterization.log_parameters(self._vector), pairs, tolerance)
         if modes and is_alike and (pairs.mixing.shape[0] if pairs else count) * parameterization.size > _LARGE_JACOBIAN:
             found = jacobian_on_modes(response, parameterization, self._vector, modes, float)

@@ -24,7 +24,7 @@ from thtlaplace.study.geology.priors import stated_facies
 from thtlaplace.study.noise import stated_std
 from thtlaplace.study.readings import series
 from thtlaplace.study.study import Study
-from thtlaplace.tuning import COARSER, FURTHER_MODES, MODES, MOST_WHOLE_ROWS
+from thtlaplace.tuning import FURTHER_MODES, MODES, MOST_WHOLE_ROWS
 
 _LARGE_JACOBIAN = 50_000_000  # entries, up to which exact work is done node by node
 _FULL_OVER_COARSE = 2.3  # the ratio of the two meshes' unknowns
@@ -64,7 +64,7 @@ class InverseProblem(Setup):
         if not self.on_layers:  # however coarse the mesh is elsewhere, it must resolve the maps as the full one does
             factor = self.domain.refinement / study.domain.refinement
             self.patches = [
-                replace(each, spacing=COARSER * factor * each.spacing, vertical_spacing=factor * each.vertical_spacing)
+                replace(each, spacing=factor * each.spacing, vertical_spacing=factor * each.vertical_spacing)
                 for each in self.patches
             ]
         self.nodes = {name: math.prod(map(len, self.axes[: 2 + PROPERTIES[name].volumetric])) for name in self.priors}

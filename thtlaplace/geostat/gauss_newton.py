@@ -45,6 +45,7 @@ class Minimum:
 
 
 def minimize(stage: Stage, progress: Progress) -> Minimum:
+    """Step towards the minimum of the paper's objective (23), until the stage is done or no step gains."""
     is_stuck = False
     while not stage.is_exhausted(progress):
         here = stage.linearize(progress)

@@ -9,10 +9,12 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
+from scipy.sparse.linalg import LinearOperator, cg
 
 from thtlaplace.arrays import Floats, end_to_end
 
 _BLOCK_ENTRIES = 2**22
+_MOST_SOLVER_STEPS = 200
 
 
 class Covariance(Protocol):
@@ -93,6 +95,11 @@ class JointPrior:
                 for nodes, weight in entries:
                     images[i : i + count, nodes] += weight * spread
         return images
+
+    def solve(self, field: Floats, start: Floats) -> Floats:
+        """An η whose Qη is near the field, by conjugate gradients from `start`."""
+        operator = LinearOperator((len(field),) * 2, lambda eta: self.times(eta.reshape(1, -1))[0], dtype=float)
+        return cg(operator, field, start, maxiter=_MOST_SOLVER_STEPS)[0]
 
     def covariance_of(self, rows: Rows) -> Floats:
         """rows @ Q @ rowsᵀ"""

@@ -12,8 +12,7 @@ from thtlaplace.krylov.bound import Amplification, ErrorBound
 from thtlaplace.krylov.delayed_projection import DelayedProjection
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.pencil import Pencil
-from thtlaplace.krylov.pole_factors import PoleFactors
-from thtlaplace.krylov.poles import Poles, choose_poles
+from thtlaplace.krylov.poles import PoleFactors, Poles, choose_poles
 from thtlaplace.krylov.projection import Projection
 from thtlaplace.krylov.solver import Batch
 from thtlaplace.laplace.quadrature import Quadrature

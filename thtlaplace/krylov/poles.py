@@ -1,11 +1,17 @@
-"""The choice of the real shifts τ that are factorized: the poles of the rational Krylov space."""
+"""The poles of the rational Krylov space: the real shifts τ that are factorized, and which rank does each."""
 
 import math
+import weakref
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
-from thtlaplace.arrays import Floats
+from thtlaplace.arrays import Floats, end_to_end
+from thtlaplace.krylov.effort import Effort
+from thtlaplace.krylov.mumps import Factorization
+from thtlaplace.krylov.pencil import Pencil
+from thtlaplace.parallel.communicator import Communicator
 
 _MANY_LOADS = 6
 
@@ -58,3 +64,34 @@ def shared_poles(times: Floats, is_steady: bool, are_dear: bool) -> Floats:
     count = 2 * math.ceil(decades / (3.0 if are_dear else 1.6))
     places = decades * (1 + 0.6 / count) * ((np.arange(count) + 0.5) / count - 0.5)
     return np.append(2.5 / np.sqrt(times[0] * times[-1]) * 10**places, [0.0] * is_steady)
+
+
+class PoleFactors:
+    """Pole p belongs to rank p modulo the team's size. A factor serves again for as long as its pencil is the same."""
+
+    def __init__(self, effort: Effort) -> None:
+        self._factorizations: dict[int, Factorization] = defaultdict(lambda: Factorization(effort))
+        self._made_for: dict[int, tuple[weakref.ref[Pencil], float]] = {}
+
+    def solve(self, pencil: Pencil, poles: Floats, loads: dict[int, Floats], team: Communicator) -> dict[int, Floats]:
+        """Solve (K + poles[p] M) x = b for the rows b of each `loads[p]`. Every rank of the team must call this."""
+        asked = team.exchange([{p: loads[p] for p in loads if p % team.size == rank} for rank in range(team.size)])
+        answers: list[dict[int, Floats]] = [{} for _ in asked]
+        with team.failing_together():
+            for pole in range(team.rank, len(poles), team.size):
+                askers = [rank for rank, theirs in enumerate(asked) if pole in theirs]
+                if askers or team.size > 1:  # the owners all factorize in the first round, and so at the same time
+                    factorization = self._factorized(pencil, pole, poles[pole])
+                if askers:
+                    blocks = [asked[rank][pole] for rank in askers]
+                    solutions = factorization.solve(blocks[0] if len(blocks) == 1 else np.vstack(blocks))
+                    for rank, rows in zip(askers, end_to_end(map(len, blocks)), strict=True):
+                        answers[rank][pole] = solutions[rows]
+        return {pole: solutions for part in team.exchange(answers) for pole, solutions in part.items()}
+
+    def _factorized(self, pencil: Pencil, pole: int, value: float) -> Factorization:
+        if self._made_for.get(pole) != (weakref.ref(pencil), value):
+            self._made_for.pop(pole, None)
+            self._factorizations[pole].factorize(pencil, value)
+            self._made_for[pole] = weakref.ref(pencil), value
+        return self._factorizations[pole]

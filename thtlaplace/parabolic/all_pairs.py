@@ -135,7 +135,7 @@ class SharedSolution:
     readings: Floats
 
     def jacobian(self, blocks: Sequence[Columns], dtype: type = float) -> RowMatrix:
-        """Its rows are those of the pairs' `mixing`. Ranks and threads split the parameters, and then the rows."""
+        """The paper's (24), on the rows of `mixing`. Ranks and threads split the parameters, and then the rows."""
         pairs, comm = self.pairs, self.pairs.problem.comm
         tasks = [(block, part) for block in blocks for part in _parts(block)]
         found: dict[int, Numbers] = {}

@@ -16,7 +16,7 @@ from thtlaplace.geostat.gauss_newton import Progress, Stage
 from thtlaplace.geostat.kriging import Estimate
 from thtlaplace.geostat.objective import Descent, Iterate, Linearized
 from thtlaplace.log import log
-from thtlaplace.tuning import FAINT_STD, MOST_REVISIONS, TRUSTED_STEP
+from thtlaplace.tuning import FAINT_STD, MOST_REVISIONS, SPOILED_FIT, TRUSTED_STEP
 
 
 @dataclass(frozen=True)
@@ -97,8 +97,8 @@ class DetailStage(InversionStage):
         return Stage.has_converged(self, here, progress)
 
     def _with_jacobian(self, iterate: Iterate, tests_flat: bool) -> Iterate:
-        """The data are asked whether a flat property needs a map after the broad stage. If such a map gained anything
-        then, they are asked again near the end.
+        """The data are asked whether a flat property needs a map after the broad stage. They are asked again near
+        the end if such a map gained anything then, or if the Jacobian is small.
         """
         probed, errors, is_late = (
             self._untested_flat * tests_flat,
@@ -109,7 +109,8 @@ class DetailStage(InversionStage):
         self._search = None
         for name in probed:
             wider, gains = self.search(iterate).with_map(self.chosen, name, is_late)
-            self.notes = replace(self.notes, flat_tested=is_late or not gains)
+            asks_again = not is_late and (gains or self.linear.jacobian.mixtures is None)
+            self.notes = replace(self.notes, flat_tested=not asks_again)
             if wider:
                 log.info("The data ask for a map of %s", name)
                 self.notes = replace(self.notes, settled=False, revisions=0)
@@ -142,4 +143,10 @@ class DetailStage(InversionStage):
         # For another kernel there is no such η, so take that of a field which the data can hardly tell from this one.
         under_new = self.linearize_at(iterate)
         alike = under_new.kriging.damped(0.1).estimate(0 * iterate.readings, here.beta, here.values)
-        return under_new.objective.evaluate(alike)
+        objective, moved = under_new.objective, under_new.objective.evaluate(alike)
+        if objective(moved) < SPOILED_FIT * max(under_new.value, len(objective.data)):
+            return moved
+        # The linearization did not hold that far, so the field itself is kept, as nearly as the new kernel can.
+        eta = self.model.comm.broadcast(prior.solve(here.values - prior.drift @ here.beta, alike.eta))
+        kept = objective.evaluate(Estimate(prior.drift @ here.beta + prior.times(eta[None])[0], here.beta, eta))
+        return min(moved, kept, key=objective)

@@ -17,7 +17,6 @@ from thtlaplace.geostat.reml import Likelihood, Range
 from thtlaplace.parallel.rows import congruent
 from thtlaplace.tuning import (
     FAINT_STD,
-    FIELD_STD,
     LEAST_SIGNAL,
     LENGTH_SPREAD,
     NEW_MAP_GAIN,
@@ -82,9 +81,8 @@ class HyperparameterSearch:
         if score - without <= NEW_MAP_GAIN:
             return None, False
         before, after = (sum(each.scales[key] ** 2 for key in self._space.priors(each)) for each in (old, new))
-        is_capped = any(
-            old.scales[key] > 0.99 * FIELD_STD[1] for key in self._space.priors(old) if key in self._space.free
-        )
+        free = self._space.free
+        is_capped = any(old.scales[key] > 0.99 * free[key].high for key in self._space.priors(old) if key in free)
         least_share = NEW_MAP_SHARES[is_late and not is_capped]  # a new map would take up what the cap holds back
         is_wanted = after < NEW_MAP_VARIANCE * before or score - without > least_share * self.evidence(old)
         return new if is_wanted else None, True
