@@ -31,8 +31,7 @@ MOST_BROAD_STEPS = 7
 
 # The hyperparameters.
 SHORTEST_LENGTH = {2: 1.0, 3: 0.6}  # by the dimensions, over the gap between wells; less would carve holes round them
-LEAST_FIELD_STD = 0.01  # of a map's logarithm
-MOST_FIELD_STD = {2: 2.0, 3: 2.5}  # by the dimensions; to the likelihood, sharp contacts look like more
+FIELD_STD = 0.01, 2.5  # the range of a logarithm's deviation; to the likelihood, sharp contacts look like more
 USUAL_FLATNESS = 5.0  # the level length over the vertical one, since layered ground is the rule
 LENGTH_STEP = 1.6  # between the lengths that are tried; the maps hardly tell closer ones apart
 LENGTH_SPREAD = 0.7  # the hyperprior's deviation of ln(length), round the usual length

@@ -146,4 +146,5 @@ class SharedBasisSolver:
             return np.array([vectors.T @ (matrix[rows] @ blocks[-1]) for matrix in matrices])
 
         nothing = np.zeros((len(matrices), sum(block.shape[1] for block in blocks), blocks[-1].shape[1]))
-        return sum(in_threads(of_rows, pieces(self._team.part(len(blocks[0])), _ROWS_AT_ONCE)), nothing)
+        parts = pieces(slice(0, len(blocks[0])), _ROWS_AT_ONCE)  # the same on any ranks, as the basis swells round-off
+        return sum(in_threads(of_rows, parts[self._team.part(len(parts))]), nothing)

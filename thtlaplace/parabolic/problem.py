@@ -174,6 +174,7 @@ class Solution:
         return self._kept
 
     def _solve(self, ports: list[int]) -> Iterator[_Solved]:
+        """The paper's equation (5), as its systems (10): one load for each port, and M u₀ for each initial state."""
         problem, layout, loads = self._problem, self._problem.layout, self._problem.loads(self._pencil)[ports]
         watched = None if problem.adjoint else np.unique(problem.ports.indices)
         batches = problem.scheme.solve(self._pencil, loads, layout, watched, self._tolerance)

@@ -19,10 +19,11 @@ from thtlaplace.geostat.reml import Range
 from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.noise import FRACTIONS, IN_METRES, Noise, stated_sizes
 from thtlaplace.study.readings import series
-from thtlaplace.tuning import FIRST_STD, LEAST_FIELD_STD, LENGTH_STEP, MOST_FIELD_STD, SHORTEST_LENGTH
+from thtlaplace.tuning import FIELD_STD, FIRST_STD, LENGTH_STEP, SHORTEST_LENGTH
 
 DECADES = "correlation_decades"
 GRAIN = "stretch along x", "diagonal stretch", "flatness"  # see `completed`
+_FIELD = Range(*FIELD_STD, mean=1.5)  # of a logarithm's standard deviation
 _FEWEST_SERIES = 3  # from which the spread of what whole series share can be told
 
 
@@ -62,8 +63,7 @@ class HyperparameterSpace:
             FRACTIONS, Range(1e-5, 1, 0.2)
         )
         ranges["absolute"] = Range(3e-4 * signal, 10 * signal)  # the mesh's own error is of this order
-        of_fields = Range(LEAST_FIELD_STD, MOST_FIELD_STD[problem.medium.dimensions], mean=1.5)
-        self.free = {name: ranges.get(name, of_fields) for name, size in self._stated.items() if size is None}
+        self.free = {name: ranges.get(name, _FIELD) for name, size in self._stated.items() if size is None}
         # Sharp contacts look like a short length, which would carve holes round the wells and leave the gaps blank.
         shortest = SHORTEST_LENGTH[problem.medium.dimensions] * gap
         self.length_grids = {
@@ -163,7 +163,7 @@ class HyperparameterSpace:
             mean = "mean " if self.stated_priors[name].grain else ""
             if name in self.free and scale > 0.99 * self.free[name].high:
                 found.append(f"The variance of ln {title} stopped at its cap of {scale**2:.2g}.")
-            if (grid := self.length_grids.get(name)) and scale > 10 * LEAST_FIELD_STD:
+            if (grid := self.length_grids.get(name)) and scale > 10 * _FIELD.low:
                 if length < 1.01 * grid.low:
                     found.append(
                         f"The {mean}length of {title} stopped at {length:.2g} m, the least that the wells' "
