@@ -110,12 +110,12 @@ def test_all_pairs_on_modes_give_the_readings_and_the_jacobian_of_one_pair_at_a_
     assert np.linalg.norm(shared.whole_jacobian(maps) - exact) < 0.02 * np.linalg.norm(exact)
 
 
-def test_an_absurd_uniform_fit_is_not_the_start(bedded):
+@pytest.mark.parametrize(("explained", "storage"), [(0.9, 4e-6), (0.6, 3e-5)])
+def test_an_absurd_uniform_fit_is_not_the_start_nor_is_the_storage_of_a_poor_one(bedded, explained, storage):
     problem = InverseProblem(bedded, alone(), maps=True)
-    start = problem.plausible({"conductivity": 2e-4, "specific_storage": 4e-5, "specific_yield": 0.6})
-    assert [start[name] for name in ("conductivity", "specific_storage", "specific_yield")] == pytest.approx(
-        [2e-4, 4e-5, 0.1]
-    )
+    fitted = {"conductivity": 2e-4, "specific_storage": 4e-6, "specific_yield": 0.6}
+    start = problem.plausible(fitted, explained * problem.readings.drawdown)
+    assert [start[name] for name in fitted] == pytest.approx([2e-4, storage, 0.1])
 
 
 def test_bedded_ground_is_mapped_and_the_stored_map_is_the_fitted_one(bedded, tmp_path, monkeypatch):
@@ -191,6 +191,8 @@ def test_ranks_give_the_same_3d_map_on_modes(bedded, tmp_path, mpiexec, monkeypa
     run = mpiexec(ranks, "-c", ON_RANKS, tmp_path / "study", tmp_path / "out")
     assert run.returncode == 0, run.stderr
     monkeypatch.setattr(estimation_problem, "MOST_WHOLE_ROWS", 0)
-    alone_map, shared = tht.invert(study).maps["conductivity"], xarray.load_dataset(tmp_path / "out" / "fields.nc")
+    result, shared = tht.invert(study), xarray.load_dataset(tmp_path / "out" / "fields.nc")
+    assert result.findings.misfit < 1.2  # from the storage of its uniform fit, it would stick at six times the noise
+    alone_map = result.maps["conductivity"]
     assert shared.log_conductivity.values == pytest.approx(alone_map.log_value, abs=0.02)
     assert shared.log_conductivity_std.values == pytest.approx(alone_map.log_std, abs=0.01)

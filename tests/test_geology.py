@@ -109,11 +109,15 @@ def test_facies_are_stored_reported_and_predicted_with(banded, tmp_path):
 def test_a_design_starts_from_facies_and_a_refitted_realization_fits(banded):
     study, _ = banded
     rows = study.survey.readings[:48]
-    few = replace(study, survey=study.survey.with_readings(rows), inversion=tht.Inversion(realizations=1, refit=True))
+    few = replace(study, survey=study.survey.with_readings(rows), inversion=tht.Inversion(realizations=3, refit=True))
     result = tht.invert(few)
-    drawn = replace(result.maps["transmissivity"], log_value=result.maps["transmissivity"].realizations[0])
-    aquifer = result.aquifer.model_copy(update={"transmissivity": drawn})
-    assert tht.simulate(replace(result.fitted, aquifer=aquifer)).rmse < 0.2 * result.uniform.rmse
+    field = result.maps["transmissivity"]
+    drawn = [
+        result.aquifer.model_copy(update={"transmissivity": replace(field, log_value=each)})
+        for each in field.realizations
+    ]
+    misfits = [tht.simulate(replace(result.fitted, aquifer=aquifer)).rmse for aquifer in drawn]
+    assert np.sqrt(np.mean(np.square(misfits))) < 0.2 * result.uniform.rmse  # each fits readings with added noise
     planned = study.survey.with_readings([rows, tht.Readings("W22", ["W12", "W21"], 100)])
     assert 0 < tht.design(replace(study, survey=planned, inversion=tht.Inversion())).variance_left < 0.99
 

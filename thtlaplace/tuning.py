@@ -22,6 +22,7 @@ WORSE_THAN_UNIFORM = 1.05  # the ratio of misfits above which the maps have fail
 ABSURD_NOISE = 0.5  # the share of the drawdown above which an estimated error explains nothing
 
 # The broad features.
+POOR_FIT = 0.25  # the share of the drawdown that a uniform fit leaves, above which its storage in 3D is no start
 FIRST_STD = 1.4  # of an open prior's logarithm: wide enough for real contrasts, too narrow to carve holes
 WARP_ONSET = 0.25  # of a test's upper quartile of drawdown, above which the warp is a logarithm
 ADDED_NOISE = 0.5  # of the mean squared misfit, so that each step aims to remove only a part of it

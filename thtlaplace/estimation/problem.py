@@ -10,6 +10,7 @@ import numpy as np
 from thtlaplace.aquifer.map_grid import ESTIMATE_GRID, Axes, Fineness, choose_grid, patch_of
 from thtlaplace.aquifer.meshing.site_mesh import is_layered
 from thtlaplace.aquifer.setup import Setup, mean_log_parameter
+from thtlaplace.arrays import Floats
 from thtlaplace.batch.memory_forecast import Job, MapSize, ModelSize
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.accuracy import LOOSEST_TOLERANCE, working_domain, works_exactly
@@ -24,7 +25,7 @@ from thtlaplace.study.geology.priors import stated_facies
 from thtlaplace.study.noise import stated_std
 from thtlaplace.study.readings import series
 from thtlaplace.study.study import Study
-from thtlaplace.tuning import FURTHER_MODES, MODES, MOST_WHOLE_ROWS
+from thtlaplace.tuning import FURTHER_MODES, MODES, MOST_WHOLE_ROWS, POOR_FIT
 
 _LARGE_JACOBIAN = 50_000_000  # entries, up to which exact work is done node by node
 _FULL_OVER_COARSE = 2.3  # the ratio of the two meshes' unknowns
@@ -83,15 +84,17 @@ class InverseProblem(Setup):
         """The log-parameter on which a number's prior is centred."""
         return within_range(label, mean_log_parameter(self.site, label, {**self.starts[0], **self.given}), margin=1.0)
 
-    def plausible(self, uniform: Mapping[str, Value]) -> Values:
+    def plausible(self, uniform: Mapping[str, Value], drawdown: Floats) -> Values:
         """The values that the maps start from: a uniform fit's, or the first guess wherever that fit is absurd.
 
-        Bedded ground, for one, drives a uniform aquifer's specific yield to the end of its range.
+        In 3D a uniform aquifer imitates beds by its storage, so that is not trusted if its `drawdown` fits poorly.
         """
-        values = {**self.given, **uniform}
+        values, observed = {**self.given, **uniform}, self.readings.drawdown
+        is_poor = self.medium.span and np.linalg.norm(drawdown - observed) > POOR_FIT * np.linalg.norm(observed)
         for label in uniform if self.priors else ():
             fitted, guess = mean_log_parameter(self.site, label, uniform), self.first_guess(label)
-            if within_range(label, fitted, margin=0.3) != fitted or abs(fitted - guess) > 2 * prior_std(label):
+            is_absurd = within_range(label, fitted, margin=0.3) != fitted or abs(fitted - guess) > 2 * prior_std(label)
+            if is_absurd or (is_poor and name_of(label) in (self.medium.storage, "specific_yield")):
                 values[label] = float(property_of(label).from_parameter(guess))
         return values | {label: value for label, value in self.given.items() if callable(value)}
 

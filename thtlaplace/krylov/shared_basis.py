@@ -74,7 +74,8 @@ class ReducedPencil:
     def _orthonormal(self) -> tuple[Floats, Floats]:
         """The mass of each mode, and its mixture of the vectors. The modes have unit energy at the pole."""
         energy = self._at(self.pole, self.matrices)
-        scales = 1 / np.sqrt(np.diag(energy).clip(1e-300))
+        # Unequal sizes keep round-off from choosing the pivots, and with them the vectors that are dropped.
+        scales = np.linspace(1, 0.99, len(energy)) / np.sqrt(np.diag(energy).clip(1e-300))
         factor, order, rank, _ = linalg.lapack.dpstrf(energy * scales * scales[:, None], tol=_NEGLIGIBLE)
         turn, kept = np.zeros((len(energy), rank)), order[:rank] - 1
         if rank:

@@ -24,7 +24,7 @@ from thtlaplace.tuning import MEMBERS, ROUNDS
 _SETTLING_STEPS = 4  # of an arrangement on the last linearization, and twice as many of a new one
 _SURE = 0.6  # the probability above which a node counts towards its facies' value
 _UNSEEN_VALUE_STD = 1.0  # of a facies that is nowhere that probable
-_REFIT_TOLERANCE = 2.0  # over the estimate's
+_REFIT_TOLERANCE = 4.0  # over the estimate's
 
 
 class FaciesPosterior:

@@ -29,7 +29,7 @@ def posterior_aquifer(
 ) -> EstimatedAquifer:
     """It goes on from the `saved` arrays of a checkpoint if they hold a step, and calls `save` after each step."""
     model = WorkingModel(problem, uniform.parameterization.model)
-    start = model.parameterization.pack(problem.plausible(uniform.values))
+    start = model.parameterization.pack(problem.plausible(uniform.values, uniform.drawdown))
     first = model.space.first(model.data.joined(uniform.drawdown, start))
     if at := saved_checkpoint(saved or {}, first):
         log.info("Resuming after iteration %d", len(at.history) - 1)
