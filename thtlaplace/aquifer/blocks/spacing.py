@@ -17,6 +17,7 @@ from thtlaplace.study.geology.surfaces import mesh_levels
 from thtlaplace.study.grids import Map, Raster, grid_points, raster_bounds
 
 _CELLS_TO_NEAREST = 14  # from a pumped well to the nearest one that feels it, if they did not grow
+_CELLS_TO_NEAREST_IN_BEDS = 50  # under a 3D map, where the ground round a short screen steers its flow
 _CELLS_ACROSS = {2: (40, 120), 3: (16, 40)}  # the well field: the fewest, and the most that a map may ask for
 _GROWTH = {2: 0.14, 3: 0.22}  # from one cell to the next, away from the pumped wells and the well field
 _BOREHOLE_GROWTH, _BOREHOLE_CELL = 0.45, 4.0  # the same next to a borehole, and its cell's width in radii
@@ -56,7 +57,9 @@ class Spacing:
         cosines = np.concatenate([abs(self._places[:, None] - self._places), cosines / self._stretch], axis=2) / pairs
         self._slack = np.min(_SLACK * pairs / cosines.clip(_LEAST_COSINE, 1), axis=1)  # (wells, axes)
         nearest = np.minimum(gaps.min(axis=1), min(site.extent, 4 * scales.decay_length))
-        self._at_sources = nearest[site.sources] / _CELLS_TO_NEAREST / refinement
+        is_bedded = any(each.z is not None for each in self._maps())
+        count = _CELLS_TO_NEAREST_IN_BEDS if is_bedded else _CELLS_TO_NEAREST
+        self._at_sources = nearest[site.sources] / count / refinement
         self._boreholes = [well for well in range(len(gaps)) if has_borehole(site, well)]
         self._borehole_cells = _BOREHOLE_CELL * site.radii * np.exp(-skins_of(site, setup.given).clip(max=0))
 

@@ -20,8 +20,8 @@ _GROWTH = {2: 0.45, 3: 0.8}
 _PATCH_GROWTH = {2: 0.3, 3: 0.6}
 _LAYER_GROWTH = 1.0
 # On layers, by the elements' degree: the growth from a pumped well and from a map, and the cell at a pumped well over
-# its distance from the nearest that is read.
-_ON_LAYERS = {1: (0.5, 0.3, 0.25), 2: (0.7, 0.6, 0.4)}
+# its distance from the nearest that is read. That cell is small, since the ground round a short screen steers its flow.
+_ON_LAYERS = {1: (0.5, 0.3, 0.12), 2: (0.7, 0.6, 0.05)}
 _FAR_GROWTH = {1: 0.4, 2: 0.1}  # that is added beyond half the well field's width
 
 

@@ -108,14 +108,14 @@ def _section(axes: Axes, field: Map, layer: Layer, survey: Survey, show: Display
     row = int(np.argmin(abs(field.y - np.median([well.y for well in survey.wells]))))
     x, z = (show.values("length", field.axes[i]) for i in (0, 2))
     _paint(axes, x, z, layer, np.s_[:, row])
-    for well in survey.wells:
-        ends = z[[0, -1]] if well.z_top is None else show.values("length", np.array([well.z_bottom, well.z_top]))
-        axes.plot(
-            show.values("length", np.full(2, well.x)),
-            ends,
-            "w_-",
-            path_effects=[withStroke(linewidth=3, foreground="k")],
-        )
+    whole = field.axes[2][[0, -1]]
+    ends = [(*(whole if well.z_top is None else (well.z_bottom, well.z_top)), np.nan) for well in survey.wells]
+    axes.plot(  # as one broken line, which is far quicker to draw than a line for each screen
+        show.values("length", np.repeat([well.x for well in survey.wells], 3)),
+        show.values("length", np.array(ends, float).ravel()),
+        "w_-",
+        path_effects=[withStroke(linewidth=3, foreground="k")],
+    )
     _frame(axes, show, x, z, "z")
     axes.set_aspect("auto")
     axes.set_title(f"y = {show.values('length', field.y[row]):.10g} {show.unit('length')}", fontsize=10)
