@@ -80,7 +80,7 @@ class Job:
     loads: int  # the wells that get a basis
     estimates: bool = False
     maps: MapSize | None = None
-    check: Job | None = None  # the more exact solve of an estimate, whose model is kept beside the working one
+    check: Job | None = None  # the more exact solve of an estimate, whose model stands beside the working one
 
     def bytes(self, ranks: int) -> dict[str, float]:
         """The peak on one of so many ranks, by what takes it."""

@@ -28,7 +28,7 @@ from thtlaplace.study.study import Study
 from thtlaplace.tuning import FURTHER_MODES, MODES, MOST_WHOLE_ROWS, POOR_FIT
 
 _LARGE_JACOBIAN = 50_000_000  # entries, up to which exact work is done node by node
-_FULL_OVER_COARSE = 2.3  # the ratio of the two meshes' unknowns
+_FULL_OVER_COARSE = {2: 2.3, 3: 3.1}  # the ratio of the two meshes' unknowns
 
 
 class InverseProblem(Setup):
@@ -116,7 +116,7 @@ class InverseProblem(Setup):
         solver = solver if works_exactly(self.study) else solver.model_copy(update={"tolerance": LOOSEST_TOLERANCE})
         pairs = sum(1 for _ in series(self.readings, with_steady=True))
         rows = count if self.study.inversion.compress is False else min(count, pairs * job.few_shifts)
-        finer = replace(size, plan=round(_FULL_OVER_COARSE * size.plan), degree=2)
+        finer = replace(size, plan=round(_FULL_OVER_COARSE[self.medium.dimensions] * size.plan), degree=2)
         return replace(
             job,
             solver=solver,

@@ -111,6 +111,9 @@ class WorkingModel:
             values = {**problem.given, **self.parameterization.values(vector)}
             model = self._checking_model = self._checking_model or problem.model(problem.mesh(values), values, False)
             drawdown = model.drawdown(Cells(model).all_log_parameters(values), tolerance)
+            if problem.on_layers:  # its factors are large, and a second check is rare
+                self._earlier_effort = Effort.total([self._earlier_effort, model.problem.effort()])
+                self._checking_model = None
         else:
             drawdown = self.parameterization.drawdown(vector, tolerance)
         readings = self.data.joined(drawdown, vector)
