@@ -173,7 +173,9 @@ class FaciesSearch(InversionStage):
         objective, start, added = here.objective, here.iterate.estimate, self._added(here, here.kriging)
         target = Estimate(self.notes.mean + added.values, added.beta, start.eta)
         for fraction in RELAXATION / 2.0 ** np.arange(4):
-            trial = objective.attempt(start.towards(target, fraction))
+            moved = start.towards(target, fraction)
+            # The search swells the ranks' round-off into other arrangements, unless that is rounded away.
+            trial = objective.attempt(replace(moved, values=moved.values.astype(np.float32).astype(float)))
             if trial and objective(trial) < 2 * max(here.value, len(objective.data)):
                 return Descent(trial, fraction, 1.0, 1.0)
         return Descent(here.iterate, 0.0, 0.0, 1.0)
