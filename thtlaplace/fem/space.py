@@ -185,7 +185,8 @@ class Space:
         edges = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
         local = np.linalg.solve(edges, (points[owner] - corners[:, 0])[..., None])[..., 0]
         depth = np.minimum(local.min(axis=1), 1 - local.sum(axis=1))
-        deepest = np.lexsort((-depth, owner))[nearby.offsets[:-1]]
+        # On an edge the cells' own numbers decide, so that the choice does not depend on how ranks share the mesh.
+        deepest = np.lexsort((self.cell_numbers[nearby.array], -depth.round(9), owner))[nearby.offsets[:-1]]
         if depth[deepest].min() < -1e-5:
             raise OutsideError(int(np.argmin(depth[deepest])))
         return nearby.array[deepest], local[deepest]

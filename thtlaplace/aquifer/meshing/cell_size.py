@@ -1,6 +1,6 @@
 """How large the cells of a graded mesh may be, in plan and in depth."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -22,6 +22,7 @@ _LAYER_GROWTH = 1.0
 # On layers, by the elements' degree: the growth from a pumped well and from a map, and the cell at a pumped well over
 # its distance from the nearest that is read. That cell is small, since the ground round a short screen steers its flow.
 _ON_LAYERS = {1: (0.5, 0.3, 0.12), 2: (0.7, 0.6, 0.05)}
+_LAYERS_TO_A_NEIGHBOUR = 5
 _FAR_GROWTH = {1: 0.4, 2: 0.1}  # that is added beyond half the well field's width
 
 
@@ -125,11 +126,27 @@ def layer_levels(
         for end, size in _foci(site, medium, scales).items()
         if end != medium.span[1]
     }
+    for z, gap in _gaps_in_boreholes(site, scales) if degree == 2 else ():
+        foci[z] = min(max(gap / _LAYERS_TO_A_NEIGHBOUR, largest / 4) / fineness, foci.get(z, np.inf))
     breaks = _contacts(medium)
     for end in [*site.screens[site.sources].ravel().tolist(), *site.screens.ravel().tolist()]:
         if min(abs(end - z) for z in breaks) > min(foci.get(end, largest), largest) / 2:
             breaks.append(end)
     return _filled(breaks, foci, largest, 1.0)
+
+
+def _gaps_in_boreholes(site: Site, scales: Scales) -> Iterator[tuple[float, float]]:
+    """Elevations across the gap from a pumped screen to the next that is read above or below it, with its length.
+
+    Such a reading is carried by the levels alone, and the elements are only linear between those.
+    """
+    for well in site.sources:
+        low, high = site.screens[well].tolist()
+        sideways = np.linalg.norm(site.positions - site.positions[well], axis=1) * np.sqrt(scales.vertical_ratio)
+        for end, gaps, sign in (high, site.screens[:, 0] - high, 1), (low, low - site.screens[:, 1], -1):
+            if (is_in_line := (site.longest_lags[well] > 0) & (gaps > 2 * sideways)).any():
+                gap = float(gaps[is_in_line].min())
+                yield from ((end + sign * share * gap, gap) for share in np.linspace(0, 1, 11).tolist())
 
 
 def levels(site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch], refinement: float) -> Floats:
