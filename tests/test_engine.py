@@ -104,7 +104,7 @@ def test_all_pairs_on_modes_give_the_readings_and_the_jacobian_of_one_pair_at_a_
     basis = basis_for(problem.site, problem.axes, tht.Prior(variance=1, length=5, vertical_length=1), 40)
     maps = [ParameterMap(name, sparse.csr_array(to_cells.T), basis) for name in ("conductivity", "specific_storage")]
     monkeypatch.setattr("thtlaplace.parallel.threads.thread_count", lambda: threads)
-    plain, shared = Response(model, logs), Response(model, logs, AllPairs(model.problem, 0.02), 1e-4)
+    plain, shared = Response(model, logs), Response(model, logs, AllPairs(model.problem, 0.01), 1e-4)
     assert np.sqrt(np.mean((shared.readings - plain.readings) ** 2)) < 1e-4 * plain.readings.max()
     exact = plain.whole_jacobian(maps)
     assert np.linalg.norm(shared.whole_jacobian(maps) - exact) < 0.02 * np.linalg.norm(exact)
