@@ -39,7 +39,7 @@ def survey(pumped=("A0", "B2"), wells=WELLS):
 
 
 def in_level_beds(logs, distance, source, receiver, times, specific_yield):
-    """By the modes of the vertical problem on 600 thin layers, each of which spreads as K₀ (Hemker and Maas 1987)."""
+    """By the modes of the vertical problem on 600 thin layers, each of which spreads as K₀."""
     z = np.linspace(-6, 0, 601)
     heights, levels = np.r_[0.005, np.full(599, 0.01), 0.005], np.linspace(-6, 0, 7)
     sideways, links = (

@@ -10,7 +10,7 @@ from thtlaplace.geostat.covariance.fft import FftCovariance
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.covariance.zoned import ZonedCovariance
 from thtlaplace.geostat.data_errors import DataErrors
-from thtlaplace.geostat.gauss_newton import Progress, Stage, minimize
+from thtlaplace.geostat.gauss_newton import PlainStage, Progress, minimize
 from thtlaplace.geostat.jacobian import Jacobian
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.geostat.kriging import Kriging
@@ -71,7 +71,7 @@ class Toy:
 
         first = objective.start(start, linearize)
         values.clear()
-        found = minimize(Stage(linearize, 1e-4, max_iterations), Progress(first))
+        found = minimize(PlainStage(linearize, 1e-4, max_iterations), Progress(first))
         std = np.sqrt(found.linearized.kriging.variances()[0])
         return SimpleNamespace(
             failure=found.failure, history=values, values=found.progress.iterate.estimate.values, std=std

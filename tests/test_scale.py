@@ -13,6 +13,7 @@ from conftest import recent
 from test_sensitivity import STUDIES
 
 import thtlaplace as tht
+from thtlaplace.parabolic.all_pairs import AllPairs
 
 SHARED = """
 import sys, numpy as np, thtlaplace as tht
@@ -95,6 +96,15 @@ def dense_series(compress):
         noise=tht.Noise(absolute=0.005),
         inversion=tht.Inversion(compress=compress, tolerance=0.1),
     )
+
+
+@pytest.mark.long
+@pytest.mark.xfail(raises=AssertionError, strict=True, reason="a stated tolerance needs so many shifts that 756 remain")
+def test_compression_leaves_under_a_quarter_of_the_rows(monkeypatch):
+    counts, solve = [], AllPairs.solve
+    monkeypatch.setattr(AllPairs, "solve", lambda at, *rest: counts.append(at.mixing.shape[0]) or solve(at, *rest))
+    tht.invert(dense_series(True))
+    assert 0 < max(counts) < 720 / 4
 
 
 @recent

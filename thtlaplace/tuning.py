@@ -8,7 +8,7 @@ LARGEST_CHANGE = 4.0  # of any logarithm in one step: no linearization holds ove
 SUFFICIENT_GAIN = 0.2  # below this the step is refused, and tried again with more damping
 FAIR_GAIN = 0.45  # below this the next step is damped more
 GOOD_GAIN = 0.75  # above this it is damped less. Below, this step is first corrected for curvature
-TRIALS = 7  # each damps five to twenty times as much as the last, so the seventh hardly moves
+TRIALS = 7  # each damps five or ten times as much as the last, so the seventh hardly moves
 MOST_FIRST_DAMPING = 10.0  # that a stage takes over from the last, whose objective was another
 CORRECTIONS = 2  # of one step for curvature; each costs a solve
 DRIFT_STEP_STD = 3.0  # ties each step's means to the last. The optimum stays, but a blind mean cannot run off
@@ -52,10 +52,11 @@ SOLVER_ERROR = 0.1  # of each reading's noise
 LARGEST_NOISE = 0.03  # of a reading's size, that counts there; a basis for more would give too poor a Jacobian
 JACOBIAN_ERROR = 0.02  # of the time response in the Jacobian, which only steers the steps and sizes the bands
 MOST_WHOLE_ROWS = 400  # of a Jacobian that is formed node by node; one with more is formed on smooth modes
+MOST_EXACT_ENTRIES = 50_000_000  # up to which exact work and predictions form it node by node all the same
 MODES = 1500, 2200  # of the first map, for few rows and for many
 FURTHER_MODES = 500  # of each further map, since the data resolve storage less
-LEAST_PIVOT = 5e-4  # the same for a step, where thousands of modes that are each left out add up
 LEAST_SIGNAL = 0.01  # the variance, over the noise's, of a combination of data that is worth keeping
+LEAST_PIVOT = 5e-4  # the same for a step, where thousands of modes that are each left out add up
 SINGLE_PRECISION_RANGE = 1e8  # the largest signal's variance, over the noise's, that single precision can carry
 
 # Facies.

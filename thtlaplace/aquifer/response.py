@@ -65,17 +65,17 @@ class Response:
                 columns = zip(maps, end_to_end(sizes), strict=True)
                 rows = rows.with_local(np.hstack([each.in_columns(rows.local[:, part]) for each, part in columns]))
             expansion = sparse.eye_array(rows.row_count, format="csr")
-        return self._with_added(expansion, rows, maps)
+        return self._with_added(expansion, rows, maps, [block.width for block in blocks])
 
     def whole_jacobian(self, maps: Sequence[ParameterMap]) -> Floats:
         expansion, rows = self.jacobian(maps)
         return expansion @ rows.whole()
 
     def _with_added(
-        self, expansion: sparse.csr_array, rows: RowMatrix, maps: Sequence[ParameterMap]
+        self, expansion: sparse.csr_array, rows: RowMatrix, maps: Sequence[ParameterMap], widths: list[int]
     ) -> tuple[sparse.csr_array, RowMatrix]:
         """What is added to a pumped well's own readings has further rows. They are few: those of the cells round it."""
-        weights, more, widths = [expansion], [], [len(m.basis.kept) if m.basis else m.slopes.shape[0] for m in maps]
+        weights, more = [expansion], []
         for name, slopes in self._extra_slopes.items() if self._model.space.group.is_root else ():
             cells, receivers = np.unique(slopes.indices), self._model.site.schedule.receivers
             for well in np.unique(receivers[np.diff(slopes.indptr) > 0]) if name in (m.name for m in maps) else ():

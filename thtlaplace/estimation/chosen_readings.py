@@ -1,14 +1,12 @@
 """The readings that an estimate works on. Loggers read far more often than a curve bends, so dense ones are thinned."""
 
-import numpy as np
-
 from thtlaplace.log import log
 from thtlaplace.study.noise import is_independent, stated_sizes
-from thtlaplace.study.readings import Readings, series
+from thtlaplace.study.readings import Readings, in_time, series
 from thtlaplace.study.selection import select
 from thtlaplace.study.study import Study
 from thtlaplace.study.survey import Survey
-from thtlaplace.study.thinning import rate_changes, stretches, thinned
+from thtlaplace.study.thinning import bin_count, thinned
 
 _MOST_READINGS, _MOST_WITH_OPEN_NOISE = 25_000, 600
 _LONGEST_SERIES = 1500  # whose shared errors are a dense block
@@ -19,14 +17,10 @@ def chosen_survey(study: Study, maps: bool) -> Survey:
     survey = select(study.survey, study.selection)
     if study.selection.per_decade or not _is_dense(study, survey.readings, maps):
         return survey
-    trials, changes = (8, 5, 3) if maps else (20, 8, 3), rate_changes(survey)
-    log_lags = [stretches(survey.readings.time[rows], changes[test]) for test, _, rows in series(survey.readings)]
-    stretch, lags = (np.concatenate([np.empty(0), *(each[i] for each in log_lags)]) for i in (0, 1))
-    owners = np.repeat(np.arange(len(log_lags)), [len(each[0]) for each in log_lags])
-    for per_decade in trials:
-        if (count := 1 + np.any(np.diff([owners, stretch, np.floor(per_decade * lags + 1e-9)]), axis=0).sum()) <= _AIM:
+    for per_decade in (8, 5, 3) if maps else (20, 8, 3):
+        if (count := bin_count(survey, per_decade)) <= _AIM:
             break
-    fewer = survey if count >= len(owners) else thinned(survey, per_decade)
+    fewer = thinned(survey, per_decade) if count < in_time(survey.readings).sum() else survey
     if len(fewer.readings) < len(survey.readings):
         log.info("Averaging %d readings into %d, %d a decade", len(survey.readings), len(fewer.readings), per_decade)
     return fewer

@@ -22,9 +22,9 @@ from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.study import Study
+from thtlaplace.tuning import MOST_EXACT_ENTRIES
 
 _BAND_TOLERANCE = 1e-4  # the bands need far fewer digits than the drawdown
-_LARGE_JACOBIAN = 50_000_000  # entries, above which it is formed on the estimate's modes
 
 
 class LinearizedTests:
@@ -64,7 +64,8 @@ class LinearizedTests:
         model, is_alike = parameterization.model, list(slices) == list(parameterization.slices)
         pairs = all_pairs(model, max(tolerance, 1e-6))
         response = Response(model, parameterization.log_parameters(self._vector), pairs, tolerance)
-        if modes and is_alike and (pairs.mixing.shape[0] if pairs else count) * parameterization.size > _LARGE_JACOBIAN:
+        rows = pairs.mixing.shape[0] if pairs else count
+        if modes and is_alike and rows * parameterization.size > MOST_EXACT_ENTRIES:
             found = jacobian_on_modes(response, parameterization, self._vector, modes, float)
             return replace(found, expansion=found.expansion[:count])
         nothing = sparse.csr_array((0, parameterization.size))

@@ -25,9 +25,8 @@ from thtlaplace.study.geology.priors import stated_facies
 from thtlaplace.study.noise import stated_std
 from thtlaplace.study.readings import series
 from thtlaplace.study.study import Study
-from thtlaplace.tuning import FURTHER_MODES, MODES, MOST_WHOLE_ROWS, POOR_FIT
+from thtlaplace.tuning import FURTHER_MODES, MODES, MOST_EXACT_ENTRIES, MOST_WHOLE_ROWS, POOR_FIT
 
-_LARGE_JACOBIAN = 50_000_000  # entries, up to which exact work is done node by node
 _FULL_OVER_COARSE = {2: 2.3, 3: 3.1}  # the ratio of the two meshes' unknowns
 
 
@@ -74,7 +73,7 @@ class InverseProblem(Setup):
 
     def mode_counts(self, rows: int) -> dict[str, int]:
         """For each map, in a Jacobian of so many rows. There are none if it is formed node by node."""
-        is_affordable = works_exactly(self.study) and rows * sum(self.nodes.values()) < _LARGE_JACOBIAN
+        is_affordable = works_exactly(self.study) and rows * sum(self.nodes.values()) < MOST_EXACT_ENTRIES
         if rows <= MOST_WHOLE_ROWS or is_affordable:
             return {}
         counts = [int(np.clip(rows // 2, *MODES)), *[FURTHER_MODES] * len(self.nodes)]

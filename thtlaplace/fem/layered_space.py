@@ -18,7 +18,7 @@ from thtlaplace.fem import forms
 from thtlaplace.fem.forms import Form
 from thtlaplace.fem.mesh import sample_points
 from thtlaplace.fem.space import Space
-from thtlaplace.fem.stencil import Pattern, Stencil, as_rows, assembled
+from thtlaplace.fem.stencil import Pattern, Stencil, as_rows, assembled, padded_rows
 from thtlaplace.matrices import to_petsc
 from thtlaplace.parallel.subdomain import Subdomain
 
@@ -132,12 +132,9 @@ class LayeredSpace:
         self, in_plan: sparse.csr_array, count: int, couplings: list[tuple[int, int, float]]
     ) -> sparse.csr_array:
         """Each element of the plan, `count` times. A coupling is a level above the element's, a step and a factor."""
-        lengths = np.diff(in_plan.indptr)
-        is_entry = np.arange(lengths.max(initial=1)) < lengths[:, None]
-        entries, values = np.zeros(is_entry.shape, int), np.zeros(is_entry.shape)
-        entries[is_entry], values[is_entry] = in_plan.indices, in_plan.data
+        entries, values = padded_rows(in_plan, 0)
         above, steps, factors = map(np.array, zip(*couplings, strict=True))
         places = self._places(entries[:, None, :, None], np.arange(count)[:, None, None] + above) + steps
         values = np.broadcast_to(values[:, None, :, None] * factors, places.shape)
-        width = is_entry.shape[1] * len(couplings)
+        width = entries.shape[1] * len(couplings)
         return as_rows(places.reshape(-1, width).astype(np.int32), values.reshape(-1, width), len(self.pattern.rows))

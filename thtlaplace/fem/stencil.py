@@ -44,6 +44,15 @@ def assembled(
     return sparse.csr_array((values[places], pattern.columns[places], starts), shape=(size, size))
 
 
+def padded_rows(matrix: sparse.csr_array, blank: int) -> tuple[Indices, Floats]:
+    """Each row's columns and values. The shorter rows are filled up with the column `blank`, and with zeros."""
+    lengths = np.diff(matrix.indptr)
+    is_entry = np.arange(lengths.max(initial=1)) < lengths[:, None]
+    columns, values = np.full(is_entry.shape, blank), np.zeros(is_entry.shape)
+    columns[is_entry], values[is_entry] = matrix.indices, matrix.data
+    return columns, values
+
+
 def as_rows(places: Indices, values: Floats, width: int) -> sparse.csr_array:
     """A row for each element matrix, without its fixed unknowns and the zeros that right angles leave."""
     shape = len(places), math.prod(places.shape[1:])

@@ -22,7 +22,7 @@ from thtlaplace.geostat.covariance.hierarchical import HierarchicalCovariance
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.drift import drift_terms
-from thtlaplace.geostat.gauss_newton import Progress, Stage, minimize
+from thtlaplace.geostat.gauss_newton import PlainStage, Progress, minimize
 from thtlaplace.geostat.jacobian import Jacobian
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
 from thtlaplace.geostat.kriging import Kriging
@@ -175,7 +175,7 @@ class Parabolic:
                 objective = Objective(problem.comm, partial(predict, problem), data, errors, prior)
                 first, settings = objective.start(start, linearize), inversion or Inversion()
                 damping = max(1.0, objective(first) / len(data) / _LARGEST_MISFIT)
-                stage = Stage(linearize, settings.tolerance or 0.1, settings.max_iterations)
+                stage = PlainStage(linearize, settings.tolerance or 0.1, settings.max_iterations)
                 found = minimize(stage, Progress(first, damping=damping))
                 final = found.progress.iterate.estimate.values
             finally:

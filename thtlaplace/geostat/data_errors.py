@@ -49,6 +49,7 @@ class DataErrors:
         along = pattern.times(self._inverse, self._columns) if self._columns.size else self._columns
         factor = np.linalg.cholesky(np.eye(along.shape[1]) + self._columns.T @ along)
         self.correction = np.linalg.solve(factor, along.T).T
+        self._precision = Precision(pattern, self._inverse, self.correction)
 
     @classmethod
     def independent(cls, variances: Floats) -> DataErrors:
@@ -62,7 +63,7 @@ class DataErrors:
 
     def solve(self, vectors: Floats) -> Floats:
         """R⁻¹ vectors"""
-        return self._pattern.times(self._inverse, vectors) - self.correction @ (self.correction.T @ vectors)
+        return self._precision.times(vectors)
 
     def misfit(self, residuals: Floats) -> float:
         """rᵀR⁻¹r, which is about the number of data for residuals that are only errors."""

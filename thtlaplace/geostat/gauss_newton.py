@@ -70,11 +70,11 @@ def minimize(stage: Stage, progress: Progress) -> Minimum:
 class Stage:
     """As it stands, it takes damped steps on one objective until the next would be negligible."""
 
-    def __init__(self, linearize: Callable[[Iterate], Linearized], tolerance: float | None, most_steps: int) -> None:
+    def __init__(self, tolerance: float | None, most_steps: int) -> None:
         """The `tolerance` is the length of a negligible step in posterior standard deviations. By default it follows
         the number of directions that the data inform.
         """
-        self._linearize, self._tolerance, self.most_steps = linearize, tolerance, most_steps
+        self._tolerance, self.most_steps = tolerance, most_steps
 
     def is_exhausted(self, progress: Progress) -> bool:
         """Whether it ends with no need of another Jacobian."""
@@ -82,7 +82,10 @@ class Stage:
 
     def linearize(self, progress: Progress) -> Linearized:
         """A stage may revise its objective here, and the iterate with it."""
-        return self._linearize(progress.iterate)
+        return self.linearize_at(progress.iterate)
+
+    def linearize_at(self, iterate: Iterate) -> Linearized:
+        raise NotImplementedError
 
     def has_converged(self, here: Linearized, progress: Progress) -> bool:
         return here.promise <= self.negligible(here) or (progress.slow_steps >= SLOW_STEPS and self.may_end_stuck(here))
@@ -110,6 +113,17 @@ class Stage:
     def negligible(self, here: Linearized) -> float:
         """The fall in the objective that no longer matters."""
         return self.tolerance(here) ** 2 * here.misfit_factor
+
+
+class PlainStage(Stage):
+    """It revises nothing, and a given function linearizes its objective."""
+
+    def __init__(self, linearize: Callable[[Iterate], Linearized], tolerance: float | None, most_steps: int) -> None:
+        super().__init__(tolerance, most_steps)
+        self._linearize = linearize
+
+    def linearize_at(self, iterate: Iterate) -> Linearized:
+        return self._linearize(iterate)
 
 
 def described(objective: float, residuals: Floats, fraction: float, number: int) -> Iteration:

@@ -87,7 +87,7 @@ class DelayedProjection(Projection):
 
     def basis(self, modes: Modes, shifts: Complexes) -> Basis:
         coefficients = self._with_steady(self._heads.T @ modes.coefficients(shifts), shifts)
-        return Basis(np.asfortranarray(self.vectors), coefficients, modes=super().modes())
+        return Basis(np.asfortranarray(self.vectors), coefficients)
 
     @property
     def _heads(self) -> Floats:

@@ -60,9 +60,7 @@ class Projection:
 
     def basis(self, modes: Modes, shifts: Complexes) -> Basis:
         """The solutions at these shifts, from the projection's latest `modes`."""
-        return Basis(
-            np.asfortranarray(self.vectors), self._with_steady(modes.coefficients(shifts), shifts), modes=modes
-        )
+        return Basis(np.asfortranarray(self.vectors), self._with_steady(modes.coefficients(shifts), shifts))
 
     def _append(self, solution: Floats) -> tuple[Floats, Floats]:
         """As `OrthonormalBasis.append`. It also projects K and b on any new vector."""

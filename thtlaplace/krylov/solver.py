@@ -35,7 +35,7 @@ class Basis:
 
     vectors: Floats  # (m, size), always real
     coefficients: Numbers  # (m, k)
-    modes: Modes | None = field(default=None, kw_only=True)  # if the vectors are orthonormal in M
+    modes: Modes | None = field(default=None, kw_only=True)  # Crank-Nicolson's, for its Jacobian
 
     @staticmethod
     def of_complex(vectors: Complexes, coefficients: Numbers) -> "Basis":

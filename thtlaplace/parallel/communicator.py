@@ -45,7 +45,7 @@ class Communicator:
 
     def share(self, count: int, rank: int | None = None) -> Indices:
         """A rank's contiguous part of range(count); this rank's by default."""
-        return np.array_split(np.arange(count), self.size)[self.rank if rank is None else rank]
+        return np.arange(count)[self.part(count, rank)]
 
     def part(self, count: int, rank: int | None = None) -> slice:
         """The same, as a slice."""

@@ -27,6 +27,13 @@ def thinned(survey: Survey, per_decade: int) -> Survey:
     return survey.with_readings([*parts, readings[~in_time(readings)]])
 
 
+def bin_count(survey: Survey, per_decade: int) -> int:
+    """The number of bins of log time that the series' readings fall into."""
+    readings, starts = survey.readings, rate_changes(survey)
+    placed = (stretches(readings.time[rows], starts[test]) for test, _, rows in series(readings))
+    return sum(int(_bins(stretch, log_lag, per_decade)[-1]) + 1 for stretch, log_lag in placed)
+
+
 def rate_changes(survey: Survey) -> dict[str, Floats]:
     """The times in each test from which a new stretch of its curves begins."""
     times: dict[str, list[float]] = {test: [0.0] for test in survey.initial}
@@ -74,7 +81,7 @@ def _binned(one_series: Readings, starts: Floats, minor_changes: Floats, per_dec
     times, parts = one_series.time, math.ceil(_SAMPLES_A_DECADE / per_decade)
     stretch, log_lag = stretches(times, starts)
     fine = np.floor(parts * (per_decade * log_lag + 1e-9))
-    bins = _runs(stretch, fine // parts)
+    bins = _bins(stretch, log_lag, per_decade)
     samples = _runs(bins, fine, stretches(times, minor_changes)[0])
 
     def mean(groups: Indices, values: Floats) -> Floats:
@@ -97,6 +104,10 @@ def _binned(one_series: Readings, starts: Floats, minor_changes: Floats, per_dec
         binned.sample_times[owners, places] = times_of(samples)
         binned.sample_shares[owners, places] = np.bincount(samples) / counts[owners]
     return binned
+
+
+def _bins(stretch: Indices, log_lag: Floats, per_decade: int) -> Indices:
+    return _runs(stretch, np.floor(per_decade * log_lag + 1e-9))
 
 
 def _runs(*keys: Floats | Indices) -> Indices:

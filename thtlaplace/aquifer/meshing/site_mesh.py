@@ -126,7 +126,7 @@ def is_layered(medium: Medium, domain: Domain, patches: Sequence[Patch]) -> bool
 
 
 def _degree_on_layers(domain: Domain) -> int:
-    """Half the refinement has the same triangles and levels, with linear elements."""
+    """Half the refinement keeps the size of the cells between the wells, and makes the elements linear."""
     return 1 if domain.refinement < 0.75 else 2
 
 

@@ -13,7 +13,7 @@ from thtlaplace.errors import ConvergenceError
 from thtlaplace.fem.layered_space import LayeredSpace
 from thtlaplace.fem.mesh import sample_points
 from thtlaplace.fem.space import OutsideError, Space
-from thtlaplace.fem.stencil import Pattern, as_rows
+from thtlaplace.fem.stencil import Pattern, as_rows, padded_rows
 from thtlaplace.parabolic.derivatives import ElementDerivative
 
 _LINE_RESISTANCE = 200.0  # ln(r_e/r_w) of a well with no radius: so thin that its inflow is as K dz
@@ -90,10 +90,7 @@ class Wellbores:
     @cached_property
     def _link_matrices(self) -> tuple[Pattern, sparse.csr_array]:
         """The places that the links fill, and each link's entries there at a unit conductance."""
-        lengths = np.diff(self.drops.indptr)
-        is_entry = np.arange(lengths.max()) < lengths[:, None]
-        unknowns, drops = np.full(is_entry.shape, -1), np.zeros(is_entry.shape)
-        unknowns[is_entry], drops[is_entry] = self.drops.indices, self.drops.data
+        unknowns, drops = padded_rows(self.drops, -1)
         pattern, places = Pattern.of_cells(unknowns)
         return pattern, as_rows(places, drops[:, :, None] * drops[:, None], len(pattern.rows))
 

@@ -82,7 +82,8 @@ class _Arranging(Stage):
     """It takes one step for each entry of its plan, whatever they gain."""
 
     def __init__(self, flow: LinearizedFlow, draw: Floats, plan: Plan) -> None:
-        self._flow, self._draw, self._plan, self.most_steps = flow, draw, plan, len(plan)
+        super().__init__(None, len(plan))
+        self._flow, self._draw, self._plan = flow, draw, plan
 
     def is_exhausted(self, progress: Progress) -> bool:
         return progress.steps == self.most_steps

@@ -15,7 +15,7 @@ from thtlaplace.estimation.inversion.facies_stage import FaciesStage
 from thtlaplace.estimation.inversion.hyperparameter_search import HyperparameterSearch
 from thtlaplace.estimation.map_priors import by_property
 from thtlaplace.estimation.parameters import Parameterization
-from thtlaplace.geostat.gauss_newton import Progress, Stage, minimize
+from thtlaplace.geostat.gauss_newton import PlainStage, Progress, minimize
 from thtlaplace.geostat.kriging import Estimate
 from thtlaplace.geostat.modes import ModeRows
 from thtlaplace.geostat.objective import Iterate, Linearized
@@ -171,7 +171,7 @@ def _about_a_draw(stage: DetailStage, here: Linearized, field: Floats, errors: F
 
 def refitted(linearize: Callable[[Iterate], Linearized], start: Iterate, tolerance: float, most_steps: int) -> Estimate:
     with quietly():
-        found = minimize(Stage(linearize, tolerance, most_steps), Progress(start))
+        found = minimize(PlainStage(linearize, tolerance, most_steps), Progress(start))
     if found.failure:
         raise ConvergenceError(f"A realization could not be fitted. {found.failure}")
     return found.progress.iterate.estimate

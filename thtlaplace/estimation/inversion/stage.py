@@ -9,7 +9,7 @@ from thtlaplace.estimation.inversion.checkpoint import Checkpoint
 from thtlaplace.estimation.inversion.hyperparameters import Hyperparameters
 from thtlaplace.estimation.inversion.working_model import WorkingModel
 from thtlaplace.geostat.gauss_newton import Iteration, Progress, Stage, described
-from thtlaplace.geostat.objective import Descent, Iterate, Linearized
+from thtlaplace.geostat.objective import Descent, Linearized
 from thtlaplace.tuning import NEAR_THE_END, NEGLIGIBLE_ERROR
 
 
@@ -26,14 +26,11 @@ class InversionStage(Stage):
 
     def __init__(self, run: Run, chosen: Hyperparameters) -> None:
         settings = run.model.problem.study.inversion
-        super().__init__(self.linearize_at, settings.tolerance, settings.max_iterations)
+        super().__init__(settings.tolerance, settings.max_iterations)
         self.run, self.model, self.chosen = run, run.model, chosen
         self.numerical_error: float | None = None  # that the last check found, over the noise
         self._checked: Floats | None = None  # the values at which it was made
         self._checks_early = run.model.problem.on_layers and run.model.is_coarse and not settings.tolerance
-
-    def linearize_at(self, iterate: Iterate) -> Linearized:
-        raise NotImplementedError
 
     def after_step(self, here: Linearized, descent: Descent, progress: Progress) -> None:
         self.record(here.objective(descent.iterate), descent.iterate.readings, descent.fraction, progress)
