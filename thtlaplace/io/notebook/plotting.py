@@ -80,7 +80,7 @@ def plot_map(result: Tomogram | Plan, axes: Axes | None, name: str | None, layer
     draw_plan(
         axes, field, layers[layer], level, result.study.survey.with_readings(result.readings), show, labelled=True
     )
-    add_colour_bar([axes], layers[layer])
+    add_colour_bar(axes.figure, layers[layer], ax=axes)
     return axes
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
@@ -43,11 +43,11 @@ def draw_plan(
     draw_wells(axes, survey, show, labelled)
     _frame(axes, show, x, y, "y")
     if field.z is not None and level is not None:
-        axes.set_title(f"z = {show.text('length', field.z[level])}", fontsize=10)
+        axes.set_title(f"z = {show.text('length', field.z[level])}", fontsize=10, y=1)
 
 
-def add_colour_bar(beside: list[Axes], layer: Layer, **placing: Any) -> None:
-    bar = beside[0].figure.colorbar(ScalarMappable(layer.scale, layer.colours), ax=beside, label=layer.title, **placing)
+def add_colour_bar(figure: FigureBase, layer: Layer, **placing: Any) -> None:
+    bar = figure.colorbar(ScalarMappable(layer.scale, layer.colours), label=layer.title, **placing)
     bar.set_ticks(list(ticks := layer.ticks()), labels=list(ticks.values()))
     bar.minorticks_off()
 
@@ -66,18 +66,29 @@ def _layers_figure(field: Map, layers: Sequence[Layer], survey: Survey, show: Di
         if field.z is None
         else np.unique(np.linspace(0, len(field.z) - 1, 2 * _SLICES + 1)[1::2].round()).astype(int)[::-1].tolist()
     )
-    height = float(np.clip(3.4 * np.ptp(field.y) / np.ptp(field.x), 1.5, 5)) + 0.5
-    heights = [height] * max(1, len(levels)) + [1.8] * bool(levels)
-    figure = Figure(figsize=(4 * max(len(layers), 3), sum(heights) + 0.9), layout="constrained")
-    grid = figure.subplots(len(heights), len(layers), squeeze=False, sharex=True, sharey="row", height_ratios=heights)
-    for column, layer in zip(grid.T, layers, strict=True):
+    # In inches. Margins that are fixed save two thirds of the time that Matplotlib would take to find them.
+    shape = np.ptp(field.y) / np.ptp(field.x)
+    width, gap, margin = min(3.5, 5 / shape), 0.2, 0.75 + 0.4 * (abs(field.y).max() > 1e3)
+    heights, heading = [width * shape] * max(1, len(levels)) + [1.4] * bool(levels), 0.4 if levels else 0.15
+    pitch, tops = max(width, 3.2) + gap, 0.75 + np.cumsum(np.add([0, *heights], heading))
+    size = np.array([margin + pitch * max(len(layers), 3) + gap, tops[-1] + 0.55 - heading])
+    figure = Figure(figsize=tuple(size))
+
+    def placed(middle: float, top: float, wide: float, high: float) -> Axes:
+        return figure.add_axes(tuple(np.array([middle - wide / 2, size[1] - top - high, wide, high]) / [*size, *size]))
+
+    for number, layer in enumerate(layers):
+        middle = margin + (pitch - gap) / 2 + pitch * number
+        column = [placed(middle, top, width, height) for top, height in zip(tops, heights, strict=False)]
         for axes, level in zip(column, levels or [None], strict=False):
-            draw_plan(axes, field, layer, level, survey, show, labelled=axes is grid[0, 0])
+            draw_plan(axes, field, layer, level, survey, show, labelled=not number and axes is column[0])
         if field.z is not None:
             _section(column[-1], field, layer, survey, show)
-        add_colour_bar(column.tolist(), layer, location="top", shrink=0.9, aspect=25, pad=0.01)
-    for axes in grid.flat:
-        axes.label_outer()
+        add_colour_bar(figure, layer, cax=placed(middle, 0.6, 3.1, 0.13), orientation="horizontal", ticklocation="top")
+        for axes in column:
+            axes.tick_params(labelleft=not number, labelbottom=axes is column[-1])
+            axes.xaxis.label.set_visible(axes is column[-1])
+            axes.yaxis.label.set_visible(not number)
     return figure
 
 
@@ -118,7 +129,7 @@ def _section(axes: Axes, field: Map, layer: Layer, survey: Survey, show: Display
     )
     _frame(axes, show, x, z, "z")
     axes.set_aspect("auto")
-    axes.set_title(f"y = {show.values('length', field.y[row]):.10g} {show.unit('length')}", fontsize=10)
+    axes.set_title(f"y = {show.values('length', field.y[row]):.10g} {show.unit('length')}", fontsize=10, y=1)
 
 
 def _frame(axes: Axes, show: Display, x: Floats, y: Floats, upwards: str) -> None:

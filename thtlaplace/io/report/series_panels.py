@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import PchipInterpolator
 
 from thtlaplace.arrays import Floats
@@ -25,7 +24,7 @@ class Panel:
 class _Axis:
     def __init__(self, values: Floats, ends: tuple[int, int], logarithmic: bool) -> None:
         self._ends, self._logarithmic = ends, logarithmic
-        low, high = float(self._scaled(values).min()), float(self._scaled(values).max())
+        low, high = self._scaled(np.array([values.min(), values.max()])).tolist()
         margin = 0.05 * (high - low) or (0.5 if logarithmic else abs(high) or 1.0)
         self._low, self._high = low - margin, high + margin
 
@@ -34,17 +33,17 @@ class _Axis:
         return self._ends[0] + share.clip(0, 1) * (self._ends[1] - self._ends[0])
 
     def ticks(self) -> list[tuple[int, str]]:
-        if self._logarithmic and self._high - self._low > 0.8:
-            powers = np.arange(math.floor(self._low), self._high, math.ceil((self._high - self._low) / 5))
-            values = np.outer(10.0**powers, [1] if self._high - self._low > 2 else [1, 3]).ravel()
-        else:
-            ends = np.array([self._low, self._high])
-            values = np.array(
-                MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*(10**ends if self._logarithmic else ends))
-            )
-        values = values[(self._scaled(values) >= self._low) & (self._scaled(values) <= self._high)]
+        low, high = (10**self._low, 10**self._high) if self._logarithmic else (self._low, self._high)
+        if self._logarithmic and (decades := self._high - self._low) > 0.8:
+            powers = range(math.floor(self._low), math.ceil(self._high), math.ceil(decades / 5))
+            values = [multiple * 10.0**power for power in powers for multiple in ((1,) if decades > 2 else (1, 3))]
+        else:  # Matplotlib's locators would take most of the time of a panel
+            unit = 10.0 ** math.floor(math.log10(least := (high - low) / 4 or 1.0))
+            step = next((unit * multiple for multiple in (1, 2, 5) if unit * multiple >= least), 10 * unit)
+            values = [step * count for count in range(math.floor(low / step), math.ceil(high / step) + 1)]
+        values = [value for value in values if low <= value <= high]
         texts = [f"{value:.4g}".replace("e+0", "e").replace("e-0", "e-") for value in values]
-        places, ticks = np.round(self(values)).astype(int).tolist(), list[tuple[int, str]]()
+        places, ticks = map(round, self(np.array(values)).tolist()), list[tuple[int, str]]()
         room = _LETTER_WIDTH * max(map(len, texts), default=0) + 4 if self._ends[0] < self._ends[1] else _LINE_HEIGHT
         for place, text in zip(places, texts, strict=True):
             if not ticks or abs(place - ticks[-1][0]) >= room:
@@ -81,8 +80,9 @@ def _thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 def _path(points: Floats, joint: str = " ") -> str:
     """In steps from point to point, which take half the letters."""
-    steps = np.diff(np.round(10 * points), axis=0, prepend=0) / 10
-    return "m" + joint.join(f"{a:g} {b:g}" for a, b in steps.tolist())
+    steps = np.round(10 * points)
+    steps[1:] -= steps[:-1]
+    return "m" + joint.join(["%g %g"] * len(steps)) % tuple((steps.ravel() / 10).tolist())
 
 
 def record_panel(times: Floats, raw: Floats, corrected: Floats) -> Panel | None:
