@@ -130,6 +130,8 @@ if [ -z "$why" ] && { [ -n "$(lacks "$venv/bin/python")" ] || [ ! -x "$venv/bin/
     find_python
 fi
 if [ -z "$why" ]; then from_wheel; else from_distribution; fi
+# pip compiles what it copies, but not an editable package. Where Python may not write, each run would do so anew.
+"$venv/bin/python" -m compileall -q thtlaplace
 "$venv/bin/python" -c '
 import sys
 from mpi4py import MPI
