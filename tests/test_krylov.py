@@ -1,9 +1,11 @@
+import gc
+
 import numpy as np
 import pytest
 from references import chain, step_response
 from scipy import sparse
 
-from thtlaplace.errors import ConvergenceError
+from thtlaplace.errors import ConvergenceError, Error
 from thtlaplace.krylov.arnoldi import OrthonormalBasis
 from thtlaplace.krylov.bound import ErrorBound
 from thtlaplace.krylov.direct import DirectSolver
@@ -11,6 +13,7 @@ from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.galerkin import GalerkinSolver
 from thtlaplace.krylov.mumps import Factorization
 from thtlaplace.krylov.pencil import Pencil
+from thtlaplace.krylov.poles import OwnFactors
 from thtlaplace.krylov.projection import Projection
 from thtlaplace.krylov.solver import Basis
 from thtlaplace.laplace.contours import make_contours
@@ -137,3 +140,42 @@ def test_galerkin_converges_at_times_so_early_that_its_residual_sinks_under_roun
     (K, M), load, times = chain(120), np.eye(120)[[47]], np.geomspace(0.1, 10, 12)
     (field,) = responses(GalerkinSolver(1e-10, 400, 2), K, M, load, times)
     assert energy_errors(K, M, field, step_response(K, M, load[0], times), times).max() < 1e-10
+
+
+@pytest.fixture
+def two_cores(monkeypatch):
+    monkeypatch.setattr("thtlaplace.krylov.poles.has_room_for_a_worker", lambda: True)
+
+
+def said_to_be_solid(size, stiffness=1.0):
+    K = stiffness * sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(size, size))
+    return K, Pencil(to_petsc(K), to_petsc(sparse.eye_array(size)), is_solid=True)
+
+
+def test_a_worker_process_solves_at_every_second_pole_and_follows_the_pencil(two_cores):
+    factors, poles = OwnFactors(effort := Effort(), large=10), np.array([0.1, 2.0, 30.0])
+    loads = dict(enumerate(np.random.default_rng(0).normal(size=(3, 2, 50))))
+    for K, pencil in said_to_be_solid(50), said_to_be_solid(50, 7.0):
+        for _ in range(2):
+            for pole, solutions in factors.solve(pencil, poles, loads).items():
+                assert solutions @ (K + poles[pole] * np.eye(50)) == pytest.approx(loads[pole])
+    assert (effort.factorizations, effort.solves) == (6, 24)
+    process = factors._worker._process
+    del factors
+    gc.collect()
+    assert process.poll() is not None
+
+
+def test_a_worker_process_that_fails_or_dies_is_an_error_and_the_next_solve_starts_another(two_cores):
+    factors, (K, pencil), loads = (
+        OwnFactors(Effort(), large=1),
+        said_to_be_solid(5),
+        dict.fromkeys((0, 1), np.ones((1, 5))),
+    )
+    with pytest.raises(ConvergenceError, match="MUMPS could not factorize"):
+        factors.solve(said_to_be_solid(5, 0.0)[1], np.array([1.0, 0.0]), loads)
+    factors.solve(pencil, poles := np.array([1.0, 2.0]), loads)
+    factors._worker._process.kill()
+    with pytest.raises(Error, match="worker process ended"):
+        factors.solve(pencil, poles, loads)
+    assert factors.solve(pencil, poles, loads)[1] @ (K + 2 * np.eye(5)) == pytest.approx(loads[1])

@@ -12,13 +12,14 @@ from thtlaplace.krylov.bound import Amplification, ErrorBound
 from thtlaplace.krylov.delayed_projection import DelayedProjection
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.pencil import Pencil
-from thtlaplace.krylov.poles import PoleFactors, Poles, choose_poles
+from thtlaplace.krylov.poles import OwnFactors, Poles, choose_poles, solve_in_team
 from thtlaplace.krylov.projection import Projection
 from thtlaplace.krylov.solver import Batch
 from thtlaplace.laplace.quadrature import Quadrature
 from thtlaplace.parallel.communicator import Communicator, alone
 
 _BLOCK_ENTRIES = 2**23  # right-hand sides solved at once; larger blocks gain little and cost memory
+_WORTH_A_WORKER = 40_000  # unknowns, whose one factorization takes longer than a process takes to start
 
 
 class GalerkinSolver:
@@ -28,7 +29,7 @@ class GalerkinSolver:
         """`total_loads` counts the loads of all ranks, so that the poles do not depend on their number."""
         self.effort = Effort()
         self._tolerance, self._max_iterations, self._total_loads = tolerance, max_iterations, total_loads
-        self._factors = PoleFactors(self.effort)
+        self._factors = OwnFactors(self.effort, _WORTH_A_WORKER)
 
     def divide(self, quadrature: Quadrature, ranks: int) -> list[slice]:
         """Ranks split the loads first; spare ones take parts of the time window, with their own poles.
@@ -62,10 +63,11 @@ class GalerkinSolver:
         if peers and pencil.is_solid and pencil.group.size == 1:
             team = peers.split(-(-peers.size // len(poles.values)))[1]
         most = max(1, _BLOCK_ENTRIES // max(pencil.group.gather(pencil.size)))
+        owners = team.size * min(len(poles.values), self._factors.processes(pencil))
         while any(team.gather(bool(waiting := [run for run in runs if not run.error <= tolerance]))):
-            blocks = _next_blocks(waiting, most, team.size)
+            blocks = _next_blocks(waiting, most, owners)
             residuals = {pole: np.stack([run.next_load() for run in block]) for pole, block in blocks.items()}
-            solutions = self._factors.solve(pencil, poles.values, residuals, team)
+            solutions = solve_in_team(self._factors, pencil, poles.values, residuals, team)
             with team.failing_together():
                 for pole, block in blocks.items():
                     self._advance(block, solutions[pole], tolerance)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI  # noqa: F401  (must be loaded before PETSc)
@@ -11,7 +12,7 @@ from scipy import sparse
 
 from thtlaplace.arrays import Indices
 from thtlaplace.laplace.relaxation import Relaxation
-from thtlaplace.matrices import to_scipy
+from thtlaplace.matrices import to_petsc, to_scipy
 from thtlaplace.parallel.communicator import alone
 from thtlaplace.parallel.subdomain import Subdomain
 
@@ -54,6 +55,10 @@ class Pencil:
         self._is_solid = is_solid
         self.size: int = stiffness.getSize()[0]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A whole pencil can be sent to another process."""
+        return _from_rows, (to_scipy(self.stiffness), self.M, self.delayed, self.is_solid)
+
     def delayed_at(self, shift: complex) -> sparse.csr_array:
         return sum((term.relaxation(shift) * term.matrix for term in self.delayed), sparse.csr_array((self.size,) * 2))
 
@@ -74,3 +79,7 @@ class Pencil:
     def M(self) -> sparse.csr_array:
         """The mass, likewise."""
         return to_scipy(self.mass)
+
+
+def _from_rows(K: sparse.csr_array, M: sparse.csr_array, delayed: Sequence[DelayedTerm], is_solid: bool) -> Pencil:
+    return Pencil(to_petsc(K), to_petsc(M), None, delayed, is_solid)

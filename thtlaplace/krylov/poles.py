@@ -3,7 +3,7 @@
 import math
 import weakref
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.mumps import Factorization
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.parallel.worker import Worker, has_room_for_a_worker
 
 _MANY_LOADS = 6
 
@@ -66,32 +67,78 @@ def shared_poles(times: Floats, is_steady: bool, are_dear: bool) -> Floats:
     return np.append(2.5 / np.sqrt(times[0] * times[-1]) * 10**places, [0.0] * is_steady)
 
 
-class PoleFactors:
-    """Pole p belongs to rank p modulo the team's size. A factor serves again for as long as its pencil is the same."""
+class OwnFactors:
+    """One rank's factors, by the poles' numbers. Each serves again for as long as its pencil and its pole are the same.
 
-    def __init__(self, effort: Effort) -> None:
+    With a core to spare, a worker process takes every second pole of a 3D pencil that has at least `large` unknowns.
+    """
+
+    def __init__(self, effort: Effort, large: float) -> None:
+        self._effort, self._large = effort, large
         self._factorizations: dict[int, Factorization] = defaultdict(lambda: Factorization(effort))
         self._made_for: dict[int, tuple[weakref.ref[Pencil], float]] = {}
+        self._worker: Worker | None = None
+        self._sent: weakref.ref[Pencil] | None = None
 
-    def solve(self, pencil: Pencil, poles: Floats, loads: dict[int, Floats], team: Communicator) -> dict[int, Floats]:
-        """Solve (K + poles[p] M) x = b for the rows b of each `loads[p]`. Every rank of the team must call this."""
-        asked = team.exchange([{p: loads[p] for p in loads if p % team.size == rank} for rank in range(team.size)])
-        answers: list[dict[int, Floats]] = [{} for _ in asked]
-        with team.failing_together():
-            for pole in range(team.rank, len(poles), team.size):
-                askers = [rank for rank, theirs in enumerate(asked) if pole in theirs]
-                if askers or team.size > 1:  # the owners all factorize in the first round, and so at the same time
-                    factorization = self._factorized(pencil, pole, poles[pole])
-                if askers:
-                    blocks = [asked[rank][pole] for rank in askers]
-                    solutions = factorization.solve(blocks[0] if len(blocks) == 1 else np.vstack(blocks))
-                    for rank, rows in zip(askers, end_to_end(map(len, blocks)), strict=True):
-                        answers[rank][pole] = solutions[rows]
-        return {pole: solutions for part in team.exchange(answers) for pole, solutions in part.items()}
+    def processes(self, pencil: Pencil) -> int:
+        is_worthwhile = pencil.subdomain is None and pencil.size >= self._large and pencil.is_solid
+        return 1 + (is_worthwhile and has_room_for_a_worker())
 
-    def _factorized(self, pencil: Pencil, pole: int, value: float) -> Factorization:
+    def solve(self, pencil: Pencil, poles: Floats, loads: dict[int, Floats]) -> dict[int, Floats]:
+        """Solve (K + poles[p] M) x = b for the rows b of each `loads[p]`. With no rows, it only factorizes."""
+        theirs = {pole: each for pole, each in loads.items() if pole % self.processes(pencil)}
+        if not theirs:
+            return {pole: self._solved(pencil, pole, poles[pole], each) for pole, each in loads.items()}
+        # It is held only while it is idle, so that an error in between ends it.
+        worker, self._worker = self._worker, None
+        is_known = worker is not None and self._sent == weakref.ref(pencil)
+        worker = worker or Worker(_WorkersFactors)
+        worker.ask((None if is_known else pencil, poles, theirs))
+        solutions = self.solve(pencil, poles, {pole: each for pole, each in loads.items() if pole not in theirs})
+        more, effort = worker.answer()
+        self._worker, self._sent = worker, weakref.ref(pencil)
+        self._effort.factorizations += effort.factorizations
+        self._effort.solves += effort.solves
+        return {pole: (solutions | more)[pole] for pole in loads}
+
+    def _solved(self, pencil: Pencil, pole: int, value: float, loads: Floats) -> Floats:
         if self._made_for.get(pole) != (weakref.ref(pencil), value):
             self._made_for.pop(pole, None)
             self._factorizations[pole].factorize(pencil, value)
             self._made_for[pole] = weakref.ref(pencil), value
-        return self._factorizations[pole]
+        return self._factorizations[pole].solve(loads) if len(loads) else loads
+
+
+class _WorkersFactors:
+    """What a worker process does for `OwnFactors`. It keeps the last pencil that it was sent."""
+
+    def __init__(self) -> None:
+        self._effort = Effort()
+        self._factors = OwnFactors(self._effort, math.inf)
+
+    def __call__(self, request: tuple[Pencil | None, Floats, dict[int, Floats]]) -> tuple[dict[int, Floats], Effort]:
+        pencil, poles, loads = request
+        if pencil:
+            self._pencil = pencil
+        before = replace(self._effort)
+        return self._factors.solve(self._pencil, poles, loads), self._effort.since(before)
+
+
+def solve_in_team(
+    factors: OwnFactors, pencil: Pencil, poles: Floats, loads: dict[int, Floats], team: Communicator
+) -> dict[int, Floats]:
+    """As `factors.solve`, where pole p belongs to rank p modulo the team's size. Every rank must call this."""
+    asked = team.exchange([{p: loads[p] for p in loads if p % team.size == rank} for rank in range(team.size)])
+    nothing, is_shared = np.empty((0, pencil.size)), team.size * factors.processes(pencil) > 1
+    # Where the poles have several owners, those all factorize in the first round, and so at the same time.
+    blocks = {
+        pole: [theirs.get(pole, nothing) for theirs in asked]
+        for pole in range(team.rank, len(poles), team.size)
+        if is_shared or pole in loads
+    }
+    with team.failing_together():
+        stacked = {pole: np.vstack(parts) if parts[1:] else parts[0] for pole, parts in blocks.items()}
+        solutions = factors.solve(pencil, poles, stacked)
+    rows = {pole: end_to_end(map(len, parts)) for pole, parts in blocks.items()}
+    answers = [{pole: solutions[pole][rows[pole][rank]] for pole in theirs} for rank, theirs in enumerate(asked)]
+    return {pole: solved for part in team.exchange(answers) for pole, solved in part.items()}

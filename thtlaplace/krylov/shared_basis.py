@@ -6,7 +6,6 @@ fields' errors. A few vectors for each port therefore do the work of a dozen in 
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,8 +16,8 @@ from scipy import linalg, sparse
 from thtlaplace.arrays import Complexes, Floats, Numbers, end_to_end, pieces
 from thtlaplace.errors import ConvergenceError
 from thtlaplace.krylov.effort import Effort
-from thtlaplace.krylov.mumps import Factorization
 from thtlaplace.krylov.pencil import Pencil
+from thtlaplace.krylov.poles import OwnFactors
 from thtlaplace.krylov.solver import equal_parts
 from thtlaplace.laplace.relaxation import Relaxation
 from thtlaplace.parallel.communicator import Communicator
@@ -26,6 +25,7 @@ from thtlaplace.parallel.threads import in_threads
 
 _ROWS_AT_ONCE = 2048
 _NEGLIGIBLE = 1e-12  # the part of a unit vector's energy that counts as nothing new
+_WORTH_A_WORKER = 8_000  # unknowns; an inversion factorizes dozens of times
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class SharedBasisSolver:
 
     def __init__(self, team: Communicator, effort: Effort) -> None:
         self._team, self._effort = team, effort
-        self._factorizations: dict[int, Factorization] = defaultdict(lambda: Factorization(effort))
+        self._factors = OwnFactors(effort, _WORTH_A_WORKER)
 
     def rounds(self, pencil: Pencil, loads: sparse.csr_array, poles: Floats) -> Iterator[ReducedPencil]:
         """Each round adds a vector for each port at each pole, by one more solve with the same factors."""
@@ -115,23 +115,17 @@ class SharedBasisSolver:
         number, sharers = team.split(teams)
         own, ports = range(len(poles))[equal_parts(len(poles), teams)[number]], sharers.part(count)
         latest = dict.fromkeys(own, loads[ports].toarray())
-        is_first = True
         while True:
             with team.failing_together():
-                for pole in own:
-                    if is_first:
-                        self._factorizations[pole].factorize(pencil, poles[pole])
-                    if len(latest[pole]):
-                        more = latest[pole] if is_first else self._next_loads(pencil, poles[pole], latest[pole])
-                        latest[pole] = self._factorizations[pole].solve(more)
+                latest = self._factors.solve(pencil, poles, latest)
             parts = [part for theirs in team.gather(list(latest.values())) for part in theirs]
             block = np.empty((pencil.size, count * len(poles)))
             for part, columns in zip(parts, end_to_end(map(len, parts)), strict=True):
                 for rows in pieces(slice(0, pencil.size), _ROWS_AT_ONCE):
                     block[rows, columns] = part[:, rows].T
             del parts
-            is_first = False
             yield block
+            latest = {pole: self._next_loads(pencil, poles[pole], each) for pole, each in latest.items()}
 
     @staticmethod
     def _next_loads(pencil: Pencil, pole: float, solutions: Floats) -> Floats:

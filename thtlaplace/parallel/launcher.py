@@ -15,6 +15,10 @@ def launched_rank() -> int:
     return next((int(os.environ[name]) for name in _RANKS if os.environ.get(name, "").isdigit()), 0)
 
 
+def is_launched() -> bool:
+    return any(name in os.environ for name in (*_RANKS, "PMIX_RANK"))
+
+
 def start_mpi() -> None:
     """Under Open MPI's launcher MPICH aborts as it starts, so that pair must be caught before."""
     if "OMPI_COMM_WORLD_SIZE" not in os.environ or "mpi4py.MPI" in sys.modules:

@@ -41,7 +41,9 @@ def posterior_aquifer(
         at = _broad_features(run, at)
     if at.stage == DetailStage.name:
         stage = DetailStage(run, at.chosen, DetailNotes(**at.notes))
-        end = minimize(stage, _evaluated(at, run))
+        starts = [_evaluated(at, run)]
+        del at  # only the loop may hold the start, or its bases would outlive the first step
+        end = minimize(stage, starts.pop())
         assert end.linearized is not None
         here = end.linearized if end.failure else stage.with_plausible_bands(end.linearized)
         if end.failure or not problem.facies:
