@@ -45,7 +45,8 @@ def differences(
 
 def as_estimate(study: tht.Study) -> Posterior:
     """A known aquifer, as if it had been estimated."""
-    return Posterior(study.aquifer, study.zones, study.domain, {}, {}, None, (), [], {}, np.empty((0, 0)), True)
+    nothing = {}, {}, None, (), [], {}, np.empty((0, 0))
+    return Posterior(study.aquifer, study.zones, study.domain, *nothing, True, layers=study.layers)
 
 
 def studies() -> Iterator[tuple[str, tht.Study]]:
@@ -95,12 +96,29 @@ def studies() -> Iterator[tuple[str, tht.Study]]:
     for direction in (0, 125):
         aquifer = tht.Aquifer(**plane, horizontal_ratio=0.3, horizontal_direction=direction)
         yield f"anisotropy at {direction}°", tht.Study(survey({"radius": 0.1}, read="PAB"), aquifer=aquifer)
+    stack = [
+        tht.Layer("cover", resistance=2e6),
+        tht.Layer("a", **plane),
+        tht.Layer("clay", resistance=3e5, storativity=2e-3),
+        tht.Layer("b", transmissivity=2e-3, storativity=2e-4),
+        tht.Layer("silt", resistance=1e6),
+        tht.Layer("c", transmissivity=1e-3, storativity=1e-4),
+    ]
+    window = {"window": tht.Zone(outline=clay["clay"].outline, layer="silt", resistance=5e4)}
+    for name, pumped in ("stack", "b"), ("stack, two screens", ("a", "c")):
+        layered = survey(well, [{"layer": each} for each in (pumped, "a", "c")], read="PAB")
+        yield name, tht.Study(layered, layers=stack, zones=window)
     solid = {"thickness": 10, "top": 50, "conductivity": 2e-4, "specific_storage": 1e-4, "vertical_ratio": 0.3}
     screens = [{"z_top": top, "z_bottom": bottom} for top, bottom in ((45, 42), (48, 48), (46, 41))]
     layer = {"silt": tht.Zone(z_top=47, z_bottom=45.5, conductivity=2e-5)}
     yield (
         "3D, water table",
         tht.Study(survey(well, screens, read="PAB"), aquifer=tht.Aquifer(**solid, specific_yield=0.1), zones=layer),
+    )
+    parted = [{"z_top": 49, "z_bottom": 41, "blanks": [(47, 43)]}, *screens[1:]]
+    yield (
+        "3D, two screens",
+        tht.Study(survey(well, parted, read="PAB"), aquifer=tht.Aquifer(**solid), domain=tht.Domain(**box)),
     )
     short = [{"z_top": 45, "z_bottom": 44.5}, *screens[1:]]
     yield (

@@ -20,6 +20,15 @@ def test_classic_pumping_tests(cases, case, transmissivity, storativity):
     assert aquifer.storativity == pytest.approx(storativity, rel=0.02)
 
 
+@pytest.mark.parametrize(("case", "tolerance"), [("layered", 0.005), ("field/clay-layer", 0.01)])
+def test_layers_with_storage(cases, case, tolerance):
+    study = tht.read_study(cases / case / "study.toml")
+    result = tht.simulate(replace(study, solver=tht.Solver(tolerance=1e-4)))
+    for well in set(result.readings.well):
+        rows = result.readings.well == well
+        assert error_of_peak(result.drawdown[rows], result.readings.drawdown[rows]) < tolerance
+
+
 def test_modflow(cases):
     result = tht.simulate(tht.read_study(cases / "modflow" / "study.toml"))
     for well in set(result.readings.well):

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from closed_forms import hantush_jacob, papadopulos_cooper
 from references import error_of_peak, theis
-from scipy import linalg, signal
+from scipy import linalg, optimize, signal
 
 import thtlaplace as tht
-from thtlaplace.aquifer.site import Site
-from thtlaplace.estimation.diagnosis.closed_form import ClosedForm, Model
+from thtlaplace.estimation.diagnosis.models import Model, Models
 from thtlaplace.estimation.least_squares.intervals import uncertainty
 from thtlaplace.estimation.least_squares.residual_models import ResidualModels
 
@@ -39,7 +38,14 @@ def test_fit_finds_the_distance_of_an_edge():
     domain = tht.Domain(x=(-9000, 9000), y=(-40, 9000), no_flow=["south"])
     result = tht.fit(tht.Study(beside_an_edge(-240j, 1), domain=domain, free=["domain.south"]))
     found = result.parameters["domain.south"]
-    assert -126 < found.low < -120 < found.high < -114
+
+    def by_images(_, T, S, south):
+        distances = [(abs(PLACES[name]), abs(PLACES[name] - 2j * south)) for name in "AB"]
+        return np.concatenate([sum(theis(r, TIMES, T, S, [(0, Q)]) for r in both) for both in distances])
+
+    best, covariance = optimize.curve_fit(by_images, None, result.readings.drawdown, (T, S, -120))
+    assert found.value == pytest.approx(best[2], abs=0.3)
+    assert found.high - found.value == pytest.approx(1.96 * covariance[2, 2] ** 0.5, rel=0.15)
     assert result.fitted.domain.y == (found.value, 9000)
 
 
@@ -107,6 +113,7 @@ def test_the_intervals_hold_the_truth_with_correlated_or_relative_noise(memory, 
     assert 0.88 <= np.mean(held) < 1
 
 
+VERTICAL = "partial-penetration", "water-table", "slow-drainage"
 LEAKY = survey_of({name: Q * hantush_jacob(abs(PLACES[name]), TIMES, T, S, 2e7) for name in "AB"})
 
 
@@ -133,13 +140,13 @@ def test_the_closed_form_with_every_feature_matches_the_finite_elements():
     model = Model(
         frozenset({"leaky", "delayed", "no-flow-edge"}), values | {"edge_gap": 48, "edge_direction": 90}, "slab"
     )
-    closed = ClosedForm(Site(survey, None)).drawdown(model)
+    closed = Models(tht.Study(survey)).drawdown(model)
     assert max(map(error_of_peak, closed.reshape(3, -1), meshed.reshape(3, -1))) < 0.005
 
 
 def test_plain_data_gain_no_feature():
     result = tht.diagnose(tht.Study(beside_an_edge(1e6, 0)))
-    assert (result.models[0].features, result.untested) == ([], ["anisotropic", "skin", "well-loss"])
+    assert (result.models[0].features, result.untested) == ([], [*VERTICAL, "anisotropic", "skin", "well-loss"])
 
 
 def test_an_edge_is_found_with_its_direction_on_two_ranks_and_fit_takes_the_best_study(files, mpiexec, command):

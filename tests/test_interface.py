@@ -52,8 +52,7 @@ def test_each_workflow_takes_a_communicator_and_its_example_runs(name):
 
 
 def test_signatures_and_results_read_cleanly(files):
-    signature = "(name, x, y, *, radius=None, casing_radius=None, skin=None, z_top=None, z_bottom=None, well_loss=None)"
-    assert str(inspect.signature(tht.Well)) == signature
+    assert str(inspect.signature(tht.Layer)) == "(name, *, transmissivity=None, resistance=None, storativity=None)"
     result = tht.fit(tht.read_study(files.study))
     assert re.fullmatch(
         r"<Fit: 12 readings, transmissivity [\d.]+ m\^2/s, storativity [\d.]+, RMSE \S+ m>", repr(result)

@@ -36,6 +36,28 @@ def test_each_kind_of_physics_is_carried_over(name, tmp_path):
 
 
 @pytest.mark.long
+def test_a_stack_is_carried_over_with_its_storage_and_a_well_in_two_aquifers(tmp_path):
+    study = STUDIES["stack, two screens"]
+    assert worst(as_estimate(study), study, tht.simulate(study), tmp_path) < 0.03
+
+
+def test_a_stack_gives_arrays_for_a_model_with_a_layer_for_each_of_its_own(tmp_path):
+    stack = [tht.Layer("a", transmissivity=2e-3, storativity=4e-4), tht.Layer("clay", resistance=5e6)]
+    stack.append(tht.Layer("c", transmissivity=6e-3, storativity=3e-4))
+    study = replace(STUDIES["stack, two screens"], layers=stack, zones={})
+    simulation = flopy.mf6.MFSimulation(sim_ws=tmp_path / "own", verbosity_level=0)
+    flopy.mf6.ModflowTdis(simulation, time_units="seconds")
+    flopy.mf6.ModflowIms(simulation)
+    flow = flopy.mf6.ModflowGwf(simulation)
+    flopy.mf6.ModflowGwfdis(flow, length_units="meters", nlay=3, nrow=1, ncol=1, top=0, botm=[-4, -6, -16])
+    flopy.mf6.ModflowGwfnpf(flow, k=1.0, k33=0.5)
+    simulation.write_simulation(silent=True)
+    tht.export(as_estimate(study), study, tmp_path / "out", onto=tmp_path / "own")
+    found = [np.loadtxt(tmp_path / "out" / f"{name}.txt") for name in ("k", "k33", "ss")]
+    assert np.array(found) == pytest.approx(np.array([[5e-4, 1, 6e-4], [0.5, 4e-7, 0.5], [1e-4, 0, 3e-5]]))
+
+
+@pytest.mark.long
 def test_a_water_table_with_screens_and_a_layer_is_carried_over(tmp_path):
     study = STUDIES["3D, water table"]
     study = replace(study, domain=tht.Domain(x=(-30, 45), y=(-20, 40)))

@@ -16,7 +16,7 @@ from thtlaplace.io.write.result_folder import read_summary, write_results
 from thtlaplace.laplace.prony import fit_exponentials
 from thtlaplace.laplace.signals import Exponentials, Impulse, Steps, Transform
 from thtlaplace.parabolic.settings import Solver
-from thtlaplace.study.aquifer import Aquifer, Zone
+from thtlaplace.study.aquifer import Aquifer, Layer, Zone
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.geology.logs import Log
 from thtlaplace.study.geology.measurements import Measurement
@@ -46,6 +46,7 @@ __all__ = [
     "Impulse",
     "InputError",
     "Inversion",
+    "Layer",
     "Log",
     "Measurement",
     "Noise",

@@ -1,7 +1,7 @@
 """The package's logger: progress at level INFO, and warnings, which results also keep."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -58,3 +58,9 @@ def muted() -> Iterator[None]:
             yield
     finally:
         _collections.reset(token)
+
+
+def in_words(names: Iterable[str], last: str = "and") -> str:
+    """As in "a, b and c"."""
+    *firsts, final = list(names) or [""]
+    return f"{', '.join(firsts)} {last} {final}" if firsts else final

@@ -1,7 +1,8 @@
 """An aquifer, its zones and its domain, checked against each other."""
 
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from thtlaplace.fem import forms
 from thtlaplace.fem.forms import Form
 from thtlaplace.fem.polygon import contains
 from thtlaplace.log import warn
-from thtlaplace.physics.catalogue import PROPERTIES, TERMS, list_of, name_of, property_of
+from thtlaplace.physics.catalogue import OF_LAYERS, PROPERTIES, TERMS, list_of, name_of, property_of
+from thtlaplace.physics.stack import stack_terms
 from thtlaplace.physics.term import AquiferKind, LogParameters, Term, WeightedForm
-from thtlaplace.study.aquifer import Aquifer, Function, Value, Values, Zone, labelled, outlines, require_positive
+from thtlaplace.study.aquifer import Aquifer, Function, Layer, Value, Values, Zone, labelled, outlines, require_positive
 from thtlaplace.study.domain import Domain, bounds, has_river
 from thtlaplace.study.geology.surfaces import elevations, mesh_levels
 from thtlaplace.study.grids import Map, Raster, spanning
@@ -25,26 +27,37 @@ class Medium:
 
     A property has one label for the aquifer's own value, and one for each zone that names it, as in "clay.storativity".
     The properties in `zoned` have a label for every zone, which starts at the aquifer's value.
+    In a stack, a property's name begins with its layer's.
     """
 
     def __init__(
-        self, aquifer: Aquifer, zones: Mapping[str, Zone], domain: Domain, zoned: Collection[str] = ()
+        self,
+        aquifer: Aquifer,
+        zones: Mapping[str, Zone],
+        domain: Domain,
+        zoned: Collection[str] = (),
+        layers: Sequence[Layer] = (),
     ) -> None:
         self.zones, self.domain, self._zoned = zones, domain, zoned
         self.span = vertical_span(aquifer, domain)  # the base and the top, in 3D
-        self.conduction, self.storage = (
-            ("conductivity", "specific_storage") if self.span else ("transmissivity", "storativity")
-        )
+        self.layers, self.aquifers = layers, [layer.name for layer in layers if layer.is_aquifer]
+        plain = ("conductivity", "specific_storage") if self.span else ("transmissivity", "storativity")
+        # Those of each aquifer, of which there is one unless they are stacked.
+        self.conductions, stores = ([f"{each}.{name}" for each in self.aquifers] or [name] for name in plain)
+        self.conduction, self.storage = self.conductions[0], stores[0]
         self.given: dict[str, Value] = {
             label: self._placed(label, value)
-            for label, value in labelled(aquifer, zones).items()
+            for label, value in labelled(aquifer, zones, layers).items()
             if name_of(label) in PROPERTIES and not property_of(label).of_wells
         }
         named = {name_of(label) for label in self.given} | ({"bed_conductance"} if has_river(domain) else set())
         named |= {name for name, each in PROPERTIES.items() if each.required and self.dimensions in each.dimensions}
         entries, named = sorted(named, key=lambda name: (len(name), name)), {list_of(name) for name in named}
+        named -= set(OF_LAYERS if layers else ())
         self._check(named, aquifer)
         self.terms = [term for term in TERMS if term.properties[0].name in named]
+        storing = [each.name for each in layers if each.storativity is not None]
+        self.terms[:0] = stack_terms([each.name for each in layers], self.aquifers, storing)
         self.names = [
             name
             for each in (each for term in self.terms for each in term.properties)
@@ -56,7 +69,14 @@ class Medium:
     @property
     def has_inflow(self) -> bool:
         """Whether water leaks in, through an aquitard or a river's bed."""
-        return "leakage_resistance" in self.names or "bed_conductance" in self.names
+        return self.is_leaky or "bed_conductance" in self.names
+
+    @property
+    def is_leaky(self) -> bool:
+        """Whether an aquitard lies against a fixed head."""
+        return "leakage_resistance" in self.names or not all(
+            each.is_aquifer for each in (*self.layers[:1], *self.layers[-1:])
+        )
 
     @property
     def storages(self) -> list[str]:
@@ -79,6 +99,8 @@ class Medium:
             for part in term.weighted_forms(self.kind, logs):
                 if not self.span and part.form.boundary in ("top", "base"):
                     raise InputError(f"aquifer: {term.properties[0].name} acts on a face that only a 3D aquifer has.")
+                if self.layers and not part.form.aquifers:  # a river cuts the uppermost aquifer only
+                    part = replace(part, form=part.form.of(((0, 1.0),)))
                 multiple = None if part.form == forms.capacity else part.form.multiple_of_capacity
                 found.append((term, part if multiple is None else part.scaled(multiple, forms.capacity)))
         return found
@@ -89,14 +111,15 @@ class Medium:
         return next(part.form for _, part in parts if part.depends_on(name))
 
     def labels(self, name: str) -> list[str]:
-        own = [f"{zone}.{name}" for zone in self.zones]
+        layer = name.rpartition(".")[0]
+        own = [f"{key}.{name}" for key, zone in self.zones.items() if not layer or zone.layer == layer]
         return [name, *(label for label in own if label in self.given or name in self._zoned)]
 
     def pieces(self, name: str, points: Floats, cells: Indices | None = None) -> Indices:
         """Which of the property's labels holds at each point. A mesh's regions need the points' `cells`."""
         piece = np.zeros(len(points), dtype=int)
         for number, label in enumerate(self.labels(name)[1:], start=1):
-            piece[self._within(self.zones[label.rpartition(".")[0]], points, cells)] = number
+            piece[self._within(self.zones[label.removesuffix(f".{name}")], points, cells)] = number
         return piece
 
     def log_parameters(self, name: str, values: Values, points: Floats, cells: Indices | None = None) -> Floats:
@@ -169,7 +192,7 @@ class Medium:
             if zone.region is not None and zone.region not in regions:
                 remedy = suggest(zone.region, regions) if regions else "Give the domain a mesh with named regions."
                 raise InputError(f"zones: '{name}' lies in the unknown region '{zone.region}'. {remedy}")
-            if not self._zoned and not any(label.rpartition(".")[0] == name for label in self.given):
+            if not self._zoned and not any(getattr(zone, key, None) is not None for key in PROPERTIES):
                 warn(f"The zone '{name}' gives no property, so it has no effect.")
 
 

@@ -14,13 +14,15 @@ from thtlaplace.aquifer.medium import Medium, sample
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.aquifer.site import Site
 from thtlaplace.aquifer.wells.ports import Ports, instant_drawdown
+from thtlaplace.aquifer.wells.rings import AnySpace
 from thtlaplace.aquifer.wells.well_loss import squared_rates
 from thtlaplace.aquifer.wells.wellbores import Wellbores, ring_radii
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
 from thtlaplace.fem import forms
 from thtlaplace.fem.forms import Form
-from thtlaplace.fem.layered_space import LayeredSpace
+from thtlaplace.fem.repeated.layered_space import LayeredSpace
+from thtlaplace.fem.repeated.stacked_space import StackedSpace
 from thtlaplace.fem.space import OutsideError, Space
 from thtlaplace.krylov.pencil import DelayedTerm, Pencil
 from thtlaplace.krylov.solver import ZFactor
@@ -34,7 +36,7 @@ from thtlaplace.study.aquifer import Function
 
 
 class AquiferModel:
-    """S ∂s/∂t - ∇·(T ∇s) + s/c = Σ Q(t) δ_well for the drawdown s, or the like in 3D.
+    """S ∂s/∂t - ∇·(T ∇s) + s/c = Σ Q(t) δ_well for the drawdown s, or the like in 3D or in a stack.
 
     The unknowns are those of the mesh, and then the wellbores' levels.
     """
@@ -53,12 +55,16 @@ class AquiferModel:
         group = comm.mesh_group(solver.group_size)
         at_wells = mesh.near(site.positions, 3 * ring_radii(site, lowest_skins)) if group.size > 1 else None
         space = Space(mesh.mesh, mesh.degree, partial(mesh.classify, comm), group, at_wells)
-        self.space = LayeredSpace(space, mesh.levels, mesh.slabs) if mesh.slabs and mesh.levels is not None else space
+        self.space: AnySpace = StackedSpace(space, mesh.aquifers) if mesh.aquifers else space
+        if mesh.slabs and mesh.levels is not None:
+            self.space = LayeredSpace(space, mesh.levels, mesh.slabs)
         with self.comm.failing_together():
             try:
                 self.ports = Ports(site, mesh, self.space)
                 self.wellbores = (
-                    Wellbores(site, mesh, self.space, lowest_skins) if site.wellbores and group.is_root else None
+                    Wellbores(site, mesh, self.space, medium.conductions, lowest_skins)
+                    if site.wellbores and group.is_root
+                    else None
                 )
             except OutsideError as error:
                 raise InputError(
@@ -82,7 +88,7 @@ class AquiferModel:
         """Each form with its factor in z. No storage lies in the part of a cell that a borehole takes."""
         found: list[tuple[ZFactor, WeightedForm]] = []
         for term, part in self.medium.weighted_forms(log_parameters):
-            if term.z_power and part.form == forms.capacity:
+            if term.z_power and part.form.in_plan == forms.capacity:
                 part = part.scaled(self._share_outside_boreholes, part.form)
             if part.form == forms.vertical and isinstance(self.space, LayeredSpace):
                 mean = self.space.in_series(part.coefficient)
@@ -106,9 +112,7 @@ class AquiferModel:
             if isinstance(factor, Relaxation)
         ]
         with self.comm.failing_together():
-            links = self.wellbores and self.wellbores.stiffness(
-                log_parameters[self.medium.conduction], log_parameters["skin"]
-            )
+            links = self.wellbores and self.wellbores.stiffness(log_parameters)
         if self.wellbores is not None:
             K = to_petsc(self.padded_for_wellbores(to_scipy(K)) + links)
             M = to_petsc(sparse.block_diag([to_scipy(M), sparse.diags_array(self.wellbores.storage)]))
@@ -121,9 +125,7 @@ class AquiferModel:
 
     def drawdown(self, log_parameters: LogParameters, tolerance: float | None = None) -> Floats:
         """By the study's own method, which bounds its error."""
-        return (
-            self.problem.solve(self.pencil(log_parameters), tolerance).readings + self.added_drawdown(log_parameters)[0]
-        )
+        return self.problem.readings(self.pencil(log_parameters), tolerance) + self.added_drawdown(log_parameters)[0]
 
     def added_drawdown(self, log_parameters: LogParameters) -> tuple[Floats, dict[str, sparse.csr_array]]:
         """What the readings show beside the finite-element solution, and on the group's root its derivatives."""

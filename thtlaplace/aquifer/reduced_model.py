@@ -133,5 +133,5 @@ class ReducedModel:
             return np.zeros((2, len(vectors), len(vectors)))
         touched = np.unique(wellbores.drops.indices)
         drops, levels = wellbores.drops[:, touched] @ vectors[:, touched].T, vectors[:, -len(wellbores.storage) :]
-        conductances = wellbores.conductances(log_parameters[self._model.medium.conduction], log_parameters["skin"])
+        conductances = wellbores.conductances(log_parameters)
         return np.stack([drops.T * conductances @ drops, levels * wellbores.storage @ levels.T])

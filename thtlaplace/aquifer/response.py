@@ -99,9 +99,8 @@ class Response:
             if each.name in part.slopes:
                 moved.setdefault(factor, []).append((part.form, part.slopes[each.name]))
         found = [self._of_cells(factor, summed(slopes), each.slopes) for factor, slopes in moved.items()]
-        if model.wellbores and each.name in ("skin", model.medium.conduction):
-            conduction = logs[model.medium.conduction]
-            found.append(model.wellbores.derivative(conduction, logs["skin"], each.name == "skin", each.slopes))
+        if model.wellbores and each.name in ("skin", *model.medium.conductions):
+            found.append(model.wellbores.derivative(logs, each.name, each.slopes))
         return found
 
     def _of_cells(self, z_factor: ZFactor, slopes: dict[Form, Floats], by_parameter: sparse.csr_array) -> Derivative:

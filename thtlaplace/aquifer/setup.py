@@ -18,6 +18,7 @@ from thtlaplace.aquifer.wells.placement import check_placement
 from thtlaplace.arrays import Floats
 from thtlaplace.batch.memory_forecast import Job, ModelSize
 from thtlaplace.errors import InputError
+from thtlaplace.krylov.effort import Effort
 from thtlaplace.log import log, warn
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.parallel.communicator import Communicator
@@ -43,13 +44,13 @@ class Setup:
         zoned = [name for name, prior in study.estimate.items() if prior.drift == "zones" or prior.zones]
         if zoned and not study.zones:
             raise InputError(f'estimate: the drift of {zoned[0]} is "zones", but the study has none.')
-        self.study, self.medium = study, Medium(study.aquifer, study.zones, study.domain, zoned)
+        self.study, self.medium = study, Medium(study.aquifer, study.zones, study.domain, zoned, study.layers)
         if comm.size % (size := study.solver.group_size):
             raise InputError(f"solver: group_size is {size}, so the ranks must be a multiple of that, not {comm.size}.")
         if size > 1 and study.survey.initial:
             raise InputError("solver: an initial drawdown needs a group_size of 1.")
         self.comm = comm
-        self.site = Site(study.survey, self.medium.span)
+        self.site = Site(study.survey, self.medium.span, self.medium.aquifers)
         check_placement(self.site, study.domain)
         self._check_physics()
         self.given: Values = {**self._stand_ins(), **self.medium.given, **self._of_wells()}
@@ -62,12 +63,14 @@ class Setup:
     def known(self) -> Values:
         """The values, for a workflow that estimates none."""
         for name in self.missing():
-            raise InputError(f"aquifer: {name} is missing. Simulating needs a value for it.")
+            raise InputError(
+                f"{'layers' if self.study.layers else 'aquifer'}: {name} is missing. Simulating needs a value for it."
+            )
         return self.given
 
     def missing(self) -> list[str]:
         """The properties that the aquifer needs, and that the study gives no value."""
-        named = {name_of(label) for label in self.given}
+        named = {name_of(label, self.medium.names) for label in self.given}
         return [name for name in self.medium.names if name not in named and PROPERTIES[name].default is None]
 
     def model_size(
@@ -79,7 +82,8 @@ class Setup:
             return model_size(self.mesh(values, headroom, patches, domain))
         degree = domain.degree or 1
         x, y, *z = (degree * (count - 1) + 1 for count in domain.nodes or ())
-        return ModelSize(x * y, z[0] if z else 1, degree)
+        stacked = len(self.medium.aquifers)
+        return ModelSize(x * y, z[0] if z else stacked or 1, degree, min(stacked, 1))
 
     def job(self, size: ModelSize, adjoint: bool = False) -> Job:
         """With `adjoint`, the wells that are read get bases too."""
@@ -118,6 +122,16 @@ class Setup:
         model = AquiferModel(self.comm, self.site, self.medium, mesh, solver or self.study.solver, adjoint, floors)
         log.info("Mesh of %s cells and %s unknowns", f"{mesh.cell_count:,}", f"{model.size:,}")
         return model
+
+    def drawdown(self) -> tuple[Floats, Effort]:
+        """For the study's own values, by the closed form where there is one."""
+        from thtlaplace.aquifer.cells import Cells
+        from thtlaplace.aquifer.closed_form.model import ClosedForm, is_level
+
+        if is_level(self.site, self.medium, values := self.known()):
+            return self.comm.broadcast(ClosedForm(self.site, self.medium, values).drawdown(values)), Effort()
+        model = self.model(self.mesh(values), values, adjoint=False)
+        return model.drawdown(Cells(model).all_log_parameters(values)), model.problem.effort()
 
     def warn_if_too_deep(self, drawdown: Floats) -> None:
         """The water table's condition is linearized, which takes the saturated thickness to be constant."""
@@ -183,6 +197,8 @@ def model_size(mesh: SiteMesh) -> ModelSize:
     nodes = len(mesh.mesh.nodes) * mesh.degree**mesh.mesh.dimensions
     if mesh.plan is None:
         return ModelSize(round(nodes ** (2 / 3)), round(nodes ** (1 / 3)), mesh.degree)
+    if mesh.aquifers:
+        return ModelSize(nodes, mesh.aquifers, mesh.degree, slabs=1)
     if mesh.slabs and mesh.levels is not None:
         return ModelSize(len(mesh.plan.nodes) * mesh.degree**2, len(mesh.levels), mesh.degree, mesh.slabs)
     return ModelSize(
@@ -194,7 +210,7 @@ def model_size(mesh: SiteMesh) -> ModelSize:
 
 def mean_log_parameter(site: Site, label: str, values: Values) -> float:
     """Of what a label holds, at the wells."""
-    name = name_of(label)
+    name = name_of(label, values)
     return float(
         log_parameter_at(
             label,

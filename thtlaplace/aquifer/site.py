@@ -1,5 +1,6 @@
 """A survey in the numerics' terms: numbered wells, and a schedule of drives and readings."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,10 +18,10 @@ _ROUND_OFF = 1e-12  # seconds; an earlier time is zero, and would only spoil the
 class Site:
     """Holds the wells that pump or are read, and any other that affects the flow by storing or carrying water.
 
-    `span` is the base and the top of a 3D aquifer.
+    `span` is the base and the top of a 3D aquifer, and `stack` has the names of any stacked ones.
     """
 
-    def __init__(self, survey: Survey, span: tuple[float, float] | None) -> None:
+    def __init__(self, survey: Survey, span: tuple[float, float] | None, stack: Sequence[str] = ()) -> None:
         self.readings = readings = survey.readings
         self.span, tests = span, set(numbered(readings.test)[0].tolist())
         self.programmes = {key: rows for key, rows in programmes(survey.pumping).items() if key[0] in tests}
@@ -28,15 +29,22 @@ class Site:
         read, by_well = numbered(readings.well)
         used = {well for _, well in self.programmes} | set(read.tolist())
         self.wells = [
-            well for well in survey.wells if well.name in used or well.casing_radius or (span and well.radius)
+            well
+            for well in survey.wells
+            if well.name in used or well.casing_radius or (well.radius and (span or (stack and well.layers[1:])))
         ]
+        self.is_stacked = bool(stack)
+        # The numbers of those that each well is open to.
+        self.aquifers = [sorted(map(stack.index, well.layers if stack else ())) or [0] for well in self.wells]
         self.numbers = {well.name: i for i, well in enumerate(self.wells)}
         self.positions: Floats = np.array([(well.x, well.y) for well in self.wells])
         self.radii: Floats = np.array([well.radius or 0.0 for well in self.wells])
         self.casings: Floats = np.pi * np.array([well.casing_radius or 0.0 for well in self.wells]) ** 2
         base, top = span or (0.0, 0.0)
         ends = [(base, top) if not span or w.z_top is None else (w.z_bottom, w.z_top) for w in self.wells]
-        self.screens: Floats = np.array(ends, dtype=float)  # their bottoms and tops
+        self.screens: Floats = np.array(
+            ends, dtype=float
+        )  # the bottom of each well's lowest, and the top of its highest
         receivers = np.array([self.numbers[name] for name in read.tolist()])[by_well]
         samples = Samples(readings.sample_times, readings.sample_shares) if readings.sample_shares.size else None
         self.is_steady: Mask = readings.time == np.inf
@@ -67,8 +75,20 @@ class Site:
 
     @cached_property
     def wellbores(self) -> list[int]:
-        """The wells whose water level is an unknown of its own: those with a casing or a screen of some length."""
-        return np.flatnonzero((self.casings > 0) | (self.screens[:, 1] > self.screens[:, 0])).tolist()
+        """The wells whose water level is an unknown of its own: those with a casing or a screen of some length.
+
+        In a stack so are those in several aquifers, and those that are read while they pump.
+        """
+        stacked = [well for well, own in enumerate(self.aquifers) if own[1:] or well in self.read_while_pumping]
+        found = np.flatnonzero((self.casings > 0) | (self.screens[:, 1] > self.screens[:, 0])).tolist()
+        return sorted({*found, *stacked}) if self.is_stacked else found
+
+    def intervals(self, *wells: int) -> Floats:
+        """(screens, bottom and top): each screen of these wells."""
+        found = [
+            self.wells[w].screens if self.span and self.wells[w].blanks else self.screens[[w], ::-1] for w in wells
+        ]
+        return np.vstack([np.empty((0, 2)), *found])[:, ::-1]
 
     @cached_property
     def longest_lags(self) -> Floats:
@@ -82,7 +102,8 @@ class Site:
 
     def distances(self, well: int, vertical_ratio: float = 1.0) -> Floats:
         """From a screen to the middle of every other, with depth stretched to isotropy; to itself, its radius."""
-        gaps = abs(self.screens.mean(axis=1) - self.screens[well].mean()) - np.ptp(self.screens[well]) / 2
+        own = self.intervals(well)
+        gaps = np.min(abs(self.screens.mean(axis=1)[:, None] - own.mean(axis=1)) - np.ptp(own, axis=1) / 2, axis=1)
         level = np.linalg.norm(self.positions - self.positions[well], axis=1)
         return np.maximum(np.hypot(level, gaps.clip(0) / np.sqrt(vertical_ratio)), self.radii[well])
 

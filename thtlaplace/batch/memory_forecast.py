@@ -11,7 +11,7 @@ from thtlaplace.arrays import Floats
 from thtlaplace.batch.memory_limit import available_memory
 from thtlaplace.errors import InputError
 from thtlaplace.krylov.poles import choose_poles, shared_poles
-from thtlaplace.parabolic.settings import PUBLISHED, Solver
+from thtlaplace.parabolic.settings import PUBLISHED, Solver, sources_at_once
 from thtlaplace.parallel.communicator import Communicator
 
 # The constants are bytes, fitted to the runs of benchmarks/memory.py.
@@ -104,6 +104,8 @@ class Job:
         size, solver, share = self.size, self.solver, 1 / self.solver.group_size
         lags, loads = self.lags if len(self.lags) else np.ones(1), self.loads or 1
         own_loads = math.ceil(loads / max(1, ranks * share))
+        if solver.method == "galerkin" and not self.estimates:  # a large model's sources go a few at a time
+            own_loads = min(own_loads, sources_at_once(size.unknowns))
         factors = len(choose_poles(lags, solver.tolerance, loads, size.levels > 1).values)
         vectors = -math.log10(solver.tolerance) * (1.1 + 0.95 * math.log10(lags[-1] / lags[0])) + 3
         if solver.method in ("direct", *PUBLISHED):  # a complex factor in real form is four real ones

@@ -15,7 +15,7 @@ from thtlaplace.io.write.example_files import EXAMPLE_FILES, write_example
 from thtlaplace.io.write.posterior_file import POSTERIOR, read_posterior
 from thtlaplace.io.write.result_folder import SUMMARY, check_folder, read_summary, replace_results, store_results
 from thtlaplace.io.write.summary import summarize_failure
-from thtlaplace.log import collecting_warnings, log
+from thtlaplace.log import collecting_warnings, in_words, log
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.study import Study
 from thtlaplace.workflows.design import design
@@ -127,7 +127,7 @@ def _describe_result(result: Simulation) -> Iterator[str]:
             yield f"{name} = {f'{value} {show.written_unit(name)}'.strip()} (95 % interval {low} to {high})"
     if isinstance(result, Tomogram):
         mapped = [name for name in result.maps if name not in result.findings.flat]
-        yield f"Mapped {' and '.join(mapped)} in {result.iterations} iteration{'s' * (result.iterations != 1)}"
+        yield f"Mapped {in_words(mapped)} in {result.iterations} iteration{'s' * (result.iterations != 1)}"
     yield from verdict(result)
     if type(result) in (Simulation, Prediction) and result.rmse is not None:
         yield f"The observed drawdown differs by an RMSE of {show.plain('drawdown', result.rmse)}"

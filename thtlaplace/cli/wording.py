@@ -28,8 +28,11 @@ def describe_study(study: Study, show: Display) -> Iterator[str]:
     yield from _describe_survey(study.survey, show)
     if study.crs:
         yield f"Coordinates: {study.crs}, {coordinate_system(study.crs).name}"
+    if study.layers:
+        kinds = (f"{each.name} ({'aquifer' if each.is_aquifer else 'aquitard'})" for each in study.layers)
+        yield f"Layers, from the top down: {', '.join(kinds)}"
     yield f"Domain: {_describe_domain(study.domain)}"
-    for label, value in labelled(study.aquifer, study.zones).items():
+    for label, value in labelled(study.aquifer, study.zones, study.layers).items():
         if name_of(label) not in ("outline", "more_outlines"):
             is_quantity = isinstance(value, float) and name_of(label) in PROPERTIES
             yield f"Given {label}: {show.plain(label, value) if is_quantity else describe_value(value)}"

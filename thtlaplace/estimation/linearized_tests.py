@@ -32,7 +32,7 @@ class LinearizedTests:
 
     def __init__(self, posterior: Posterior, study: Study, comm: Communicator) -> None:
         self.setup = setup = Setup(replace(posterior.applied_to(study), estimate=posterior.priors), comm)
-        for name in set(setup.missing()) - set(map(name_of, posterior.free)):
+        for name in set(setup.missing()) - {name_of(label, setup.medium.names) for label in posterior.free}:
             raise InputError(
                 f"The estimate has no {name}, as its readings were all steady. It predicts steady ones only."
             )

@@ -12,21 +12,20 @@ from thtlaplace.geostat.covariance.fft import FftCovariance
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.covariance.zoned import ZonedCovariance
 from thtlaplace.geostat.joint_prior import JointPrior, PriorBlock
-from thtlaplace.physics.catalogue import PROPERTIES, name_of
+from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.study.geology.priors import bounds_of
 from thtlaplace.study.study import is_mapped
 from thtlaplace.tuning import USUAL_FLATNESS
 
 
 def priors_to_map(setup: Setup) -> dict[str, Prior]:
-    """Those that the study names, or else blank ones for conduction and storage. All are smooth, with bounds in SI."""
+    """Those that the study names, or else blank ones for the usual maps. All are smooth, with bounds in SI."""
     study, medium = setup.study, setup.medium
     priors = {name: prior for name, prior in study.estimate.items() if is_mapped(name, prior)}
-    usual = [
-        name for name in (medium.conduction, medium.storage) if name not in (*study.estimate, *study.hold, *setup.idle)
-    ]
+    usual = [name for name in usual_maps(setup) if name not in (*study.estimate, *study.hold, *setup.idle)]
     for name, prior in priors.items():
-        alike = medium.conduction in priors and (PROPERTIES[name].volumetric or not medium.span)
+        first = next(each for each in medium.names if each in priors)
+        alike = first == medium.conduction and (PROPERTIES[name].volumetric or not medium.span)
         leader = priors.get(medium.conduction, prior)
         if prior.correlation and (name == medium.conduction or not alike or leader.zones or leader.facies):
             raise InputError(
@@ -34,6 +33,23 @@ def priors_to_map(setup: Setup) -> dict[str, Prior]:
                 "which has no facies and no zones' priors."
             )
     return {name: _smooth(name, prior) for name, prior in (priors or dict.fromkeys(usual, Prior())).items()}
+
+
+def usual_maps(setup: Setup) -> dict[str, bool]:
+    """What is mapped by default, each with whether it stays uniform until the data ask for more.
+
+    In a stack the readings inform the aquifers that have wells, and best of all an aquitard between two of those.
+    """
+    medium, site = setup.medium, setup.site
+    if not medium.layers:
+        return {medium.conduction: False, medium.storage: True}
+    used = {medium.aquifers[i] for well in {*site.sources, *site.schedule.receivers} for i in site.aquifers[well]}
+    found = {f"{name}.transmissivity": False for name in medium.aquifers if name in used}
+    for place, layer in enumerate(medium.layers):
+        beside = sum(each.name in used for each in medium.layers[max(place - 1, 0) : place + 2])
+        if beside and not layer.is_aquifer:
+            found[f"{layer.name}.resistance"] = beside < 2
+    return found
 
 
 def _smooth(name: str, prior: Prior) -> Prior:
@@ -80,13 +96,18 @@ def by_property(priors: Mapping[str, Prior]) -> dict[str, Prior]:
         if prior.zones
         else prior
         for name, prior in priors.items()
-        if name == name_of(name)
+        if not _is_of_a_zone(name, priors)
     }
+
+
+def _is_of_a_zone(label: str, labels: Iterable[str]) -> bool:
+    return any(label.endswith(f".{other}") for other in labels)
 
 
 def covariance_of(field: Field, priors: Mapping[str, Prior], own: Iterable[str]) -> FftCovariance | ZonedCovariance:
     """Of these `priors`, by label. The zones whose labels have a prior of their `own` lie outside the map's."""
-    zones = {label: field.nodes_of(label) for label in own if label != name_of(label)}
+    own = list(own)
+    zones = {label: field.nodes_of(label) for label in own if _is_of_a_zone(label, own)}
     if not zones:
         return FftCovariance(next(iter(priors.values())), field.axes)
     rest = ~np.any(list(zones.values()), axis=0)

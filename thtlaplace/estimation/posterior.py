@@ -14,7 +14,7 @@ from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.modes import Modes
 from thtlaplace.log import warn
 from thtlaplace.physics.catalogue import name_of
-from thtlaplace.study.aquifer import Aquifer, Zone
+from thtlaplace.study.aquifer import Aquifer, Layer, Zone
 from thtlaplace.study.domain import Domain, bounds
 from thtlaplace.study.grids import Map
 from thtlaplace.study.noise import Noise
@@ -44,6 +44,7 @@ class Posterior:
     crs: str | None = None  # of its coordinates
     modes: Modes | None = None  # if there are any, `reduced_jacobian` acts on their amplitudes
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # that bound the numbers, by label
+    layers: Sequence[Layer] = ()
 
     @classmethod
     def of(
@@ -63,6 +64,7 @@ class Posterior:
         return cls(
             aquifer=fitted.aquifer,
             zones=fitted.zones,
+            layers=fitted.layers,
             domain=fitted.domain.model_copy(update={"check": False}),
             skins={key.rpartition(".")[0]: float(part[0]) for key, part in parts.items() if key.endswith(".skin")},
             priors=priors,
@@ -98,7 +100,15 @@ class Posterior:
         if study.domain != Domain() and not np.array_equal(bounds(study.domain), bounds(self.domain)):  # type: ignore[arg-type]
             warn("The study's domain is ignored: the estimate has its own.")
         study = replace(
-            study, aquifer=self.aquifer, zones=self.zones, domain=self.domain, hold=(), free=(), estimate={}, logs=()
+            study,
+            aquifer=self.aquifer,
+            layers=self.layers,
+            zones=self.zones,
+            domain=self.domain,
+            hold=(),
+            free=(),
+            estimate={},
+            logs=(),
         )
         skins = {f"{well}.skin": skin for well, skin in self.skins.items()}
         return with_values(
@@ -108,18 +118,21 @@ class Posterior:
     def moved_by(self, changes: Mapping[str, Floats]) -> Self:
         """With an aquifer whose maps have these changes to their logarithms. Its uncertainty stays as it is."""
 
-        def moved(owner: Any) -> Any:
-            maps = {name: value for name, value in owner if isinstance(value, Map) and name in changes}
+        def moved(owner: Any, layer: str | None) -> Any:
+            own = {name.removeprefix(f"{layer}." if layer else ""): change for name, change in changes.items()}
             return owner.model_copy(
                 update={
-                    name: replace(each, log_value=each.log_value + changes[name])
-                    for name, each in maps.items()
-                    if each.log_value.shape == changes[name].shape
+                    name: replace(each, log_value=each.log_value + own[name])
+                    for name, each in owner
+                    if isinstance(each, Map) and name in own and each.log_value.shape == own[name].shape
                 }
             )
 
         return replace(
-            self, aquifer=moved(self.aquifer), zones={name: moved(zone) for name, zone in self.zones.items()}
+            self,
+            aquifer=moved(self.aquifer, None),
+            layers=[moved(each, each.name) for each in self.layers],
+            zones={name: moved(zone, zone.layer) for name, zone in self.zones.items()},
         )
 
     def __repr__(self) -> str:

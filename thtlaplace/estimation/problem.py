@@ -15,7 +15,7 @@ from thtlaplace.batch.memory_forecast import Job, MapSize, ModelSize
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.accuracy import LOOSEST_TOLERANCE, working_domain, works_exactly
 from thtlaplace.estimation.chosen_readings import chosen_survey
-from thtlaplace.estimation.map_priors import priors_to_map
+from thtlaplace.estimation.map_priors import priors_to_map, usual_maps
 from thtlaplace.estimation.ranges import physical_range, prior_std, within_range
 from thtlaplace.estimation.theis import theis_guess
 from thtlaplace.parallel.communicator import Communicator
@@ -68,7 +68,7 @@ class InverseProblem(Setup):
                 for each in self.patches
             ]
         self.nodes = {name: math.prod(map(len, self.axes[: 2 + PROPERTIES[name].volumetric])) for name in self.priors}
-        numbers = [label for label in self.free if name_of(label) not in self.priors] if maps else []
+        numbers = [label for label in self.free if name_of(label, self.priors) not in self.priors] if maps else []
         self.ranges = {label: ends for label in numbers if (ends := physical_range(label))}
 
     def mode_counts(self, rows: int) -> dict[str, int]:
@@ -76,7 +76,12 @@ class InverseProblem(Setup):
         is_affordable = works_exactly(self.study) and rows * sum(self.nodes.values()) < MOST_EXACT_ENTRIES
         if rows <= MOST_WHOLE_ROWS or is_affordable:
             return {}
-        counts = [int(np.clip(rows // 2, *MODES)), *[FURTHER_MODES] * len(self.nodes)]
+        first, equals = (
+            int(np.clip(rows // 2, *MODES)),
+            [name for name in self.nodes if name in self.medium.conductions],
+        )
+        counts = [first // max(1, len(equals))] * max(1, len(equals))
+        counts = [max(count, FURTHER_MODES) for count in counts + [0] * len(self.nodes)]
         return {name: min(count, nodes) for (name, nodes), count in zip(self.nodes.items(), counts, strict=False)}
 
     def first_guess(self, label: str) -> float:
@@ -99,13 +104,16 @@ class InverseProblem(Setup):
 
     @property
     def flat_at_first(self) -> list[str]:
-        """The storage, where it is mapped only by default. It stays uniform until the data ask for more."""
-        storage = self.medium.storage
-        by_default = storage in self.priors and storage not in self.study.estimate and len(self.priors) > 1
-        measured = storage in [each.property for each in self.study.measurements] + [
-            log.property for log in self.study.logs
+        """The maps that stay uniform until the data ask for more, since the study says nothing of them."""
+        study = self.study
+        stated = [
+            *study.estimate,
+            *(each.property for each in study.measurements),
+            *(log.property for log in study.logs),
         ]
-        return [storage] if by_default and not measured and not callable(self.given.get(storage)) else []
+        waiting = [name for name, waits in usual_maps(self).items() if waits and name in self.priors]
+        found = [name for name in waiting if name not in stated and not callable(self.given.get(name))]
+        return found if len(self.priors) > len(found) else []
 
     def job(self, size: ModelSize, adjoint: bool = False) -> Job:
         job = super().job(size, adjoint)
@@ -116,6 +124,8 @@ class InverseProblem(Setup):
         pairs = sum(1 for _ in series(self.readings, with_steady=True))
         rows = count if self.study.inversion.compress is False else min(count, pairs * job.few_shifts)
         finer = replace(size, plan=round(_FULL_OVER_COARSE[self.medium.dimensions] * size.plan), degree=2)
+        if self.on_layers and self.domain is not self.study.domain:  # its levels follow the wells that are read too
+            finer = self.model_size(self.starts[0], patches=self.patches)
         return replace(
             job,
             solver=solver,
@@ -132,7 +142,7 @@ class InverseProblem(Setup):
 
     def _named(self) -> list[str]:
         """Conduction, storage, and every other property that the study names."""
-        given = {name_of(label) for label in self.medium.given} | set(self.missing())
+        given = {name_of(label, self.medium.names) for label in self.medium.given} | set(self.missing())
         of_wells = [name for name in ("skin", "well_loss") if getattr(self.study.aquifer, name) is not None]
         return [name for name in self.medium.names if name in given] + of_wells
 
@@ -145,7 +155,8 @@ class InverseProblem(Setup):
             elif entries := [each for each in self.medium.names if name in (each, list_of(each))]:
                 labels += [label for each in entries if each not in self.idle for label in self.medium.labels(each)]
             else:
-                raise InputError(f"estimate: this aquifer has no {name}. Give it a starting value under aquifer.")
+                home = "its layer" if "." in name else "aquifer"
+                raise InputError(f"estimate: this aquifer has no {name}. Give it a starting value under {home}.")
         return [label for label in dict.fromkeys(labels) if label not in hold and list_of(label) not in hold]
 
     def _felt(self, name: str) -> list[str]:
@@ -164,8 +175,8 @@ class InverseProblem(Setup):
         users: dict[str, Value] = {**typical, **self.given}
         if not self.site.sources and not self.missing():
             return [users]
-        # The Theis solution says little of a 3D aquifer, so given values come first there, and may stand alone.
-        trusted = medium.span is not None and not self.missing()
+        # The Theis solution says little of 3D or of a stack, so given values come first there, and may stand alone.
+        trusted = bool(medium.span or medium.layers) and not self.missing()
         try:
             guess = self._guess()
         except InputError:
@@ -178,9 +189,10 @@ class InverseProblem(Setup):
 
     def _guess(self) -> dict[str, float]:
         medium, weights = self.medium, np.ones(len(self.readings)) if self.std is None else 1 / self.std
-        thickness = medium.span[1] - medium.span[0] if medium.span else 1.0
+        thickness = medium.span[1] - medium.span[0] if medium.span else len(medium.conductions)
         transmissivity, storativity = theis_guess(self.site, self.readings.drawdown, weights)
-        guess = {medium.conduction: transmissivity / thickness}
+        guess = dict.fromkeys(medium.conductions, transmissivity / thickness)
         if "specific_yield" not in medium.names and not self.idle:
-            guess[medium.storage] = storativity / thickness
+            stores = [f"{name}.storativity" for name in medium.aquifers] or [medium.storage]
+            guess |= dict.fromkeys(stores, storativity / thickness)
         return {name: float(np.clip(value, *PROPERTIES[name].limits)) for name, value in guess.items()}

@@ -1,7 +1,7 @@
 """The terms of K and M. Each is an integrand, to be weighed by a coefficient that is constant in each cell."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -19,16 +19,24 @@ class Form:
 
     integrand: Callable[[Expression, Expression], Expression]
     boundary: str | None = None  # "top", "base" or "river", to integrate over that in place of the cells
+    aquifers: tuple[tuple[int, float], ...] = ()  # of a stack: it acts on the sum of their fields, with these weights
 
     def __post_init__(self) -> None:
         if self.boundary not in (None, *_BOUNDARIES):
             raise ValueError(f"A form's boundary must be one of {_BOUNDARIES}, not {self.boundary!r}.")
 
+    def of(self, aquifers: tuple[tuple[int, float], ...]) -> "Form":
+        return replace(self, aquifers=aquifers)
+
+    @property
+    def in_plan(self) -> "Form":
+        return self.of(())
+
     @cached_property
     def multiple_of_capacity(self) -> float | None:
         """c, if the form is c u v over the cells. Only such an integrand can be evaluated on plain numbers."""
         try:
-            return None if self.boundary else float(self.integrand(1.0, 1.0))
+            return None if self.boundary or self.aquifers else float(self.integrand(1.0, 1.0))
         except Exception:  # UFL raises many kinds
             return None
 

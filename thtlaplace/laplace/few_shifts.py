@@ -27,13 +27,22 @@ class FewShifts:
     fit: Complexes
 
     @classmethod
-    def of(cls, points: Complexes, poles: int, lags: Floats, weights: sparse.csr_array, error: float) -> FewShifts:
+    def of(
+        cls,
+        points: Complexes,
+        poles: int,
+        lags: Floats,
+        weights: sparse.csr_array,
+        error: float,
+        are_exact: bool = False,
+    ) -> FewShifts:
         """The fewest shifts that give the responses of these `weights` to within `error` of a step's last drawdown.
 
         The last so many of the `points` are the `poles` of oscillations and of steady states. Each is its own shift.
+        Where the transfer functions `are_exact` but for round-off, real shifts serve for a small error too.
         """
         contour, own = points[: len(points) - poles], points[len(points) - poles :]
-        is_real = error >= _REAL_ERROR and not own.imag.any()
+        is_real = (are_exact or error >= _REAL_ERROR) and not own.imag.any()
         own, parts = (own.real, [1]) if is_real else (own, [1, 1j])
         shifts, fit = own[:0], np.zeros((len(contour), 0))
         if len(lags) and len(contour):
@@ -49,7 +58,7 @@ def _fitted(
     rates = np.geomspace(1e-3 / lags[-1], 1e4 / lags[0], round(_RATES_A_DECADE * (decades + 7)))[:, None]
     wanted = (rates + 1 / lags[-1]) / (rates + contour)
     best: tuple[float, Numbers, Complexes] = np.inf, np.empty(0), np.empty(0)
-    for count in range(2, 12 + math.ceil(4 * decades)):
+    for count in range(2 if error >= _REAL_ERROR or turn != 1 else 5 + round(3 * decades), 12 + math.ceil(4 * decades)):
         for low, high in (2.2, 1), (2.2, 3.3), (1.5, 3.3), (1.5, 8), (0.6, 8):
             shifts = turn * np.geomspace(low / lags[-1], high / lags[0], count)
             terms = ((rates + 1 / lags[-1]) / (rates + shifts)).view(float)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +20,7 @@ from thtlaplace.parabolic.laplace_scheme import LaplaceScheme
 from thtlaplace.parabolic.layout import Layout
 from thtlaplace.parabolic.schedule import Coupling, QuadratureTerms, Schedule, by_receiver
 from thtlaplace.parabolic.scheme import Scheme
-from thtlaplace.parabolic.settings import Solver
+from thtlaplace.parabolic.settings import Solver, sources_at_once
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 
@@ -87,6 +88,15 @@ class Problem:
         """The default method works to this `tolerance`, if one is given, in place of its own."""
         return Solution(self, pencil, tolerance)
 
+    def readings(self, pencil: Pencil, tolerance: float | None = None) -> Floats:
+        """Those alone. Where factors are kept, a large model's sources go a few at a time, to hold fewer bases."""
+        share = len(self.sources) / self.team.size
+        at_once = sources_at_once(max(pencil.group.gather(pencil.size)))
+        parts = math.ceil(share / at_once) if self.scheme.keeps_factors and share else 1
+        return sum(
+            (Solution(self, pencil, tolerance, slice(i, None, parts)).readings for i in range(parts)), np.zeros(1)
+        )
+
     def add_readings(self, readings: Floats, source: int, transfer: Numbers, columns: slice) -> None:
         """Add what a source contributes, given its field at each port: (ports, these columns)."""
         weights = self.weights[source]
@@ -99,11 +109,12 @@ class Problem:
 class Solution:
     """Where that costs no more, the wells that are only read are solved for once a Jacobian needs them."""
 
-    def __init__(self, problem: Problem, pencil: Pencil, tolerance: float | None) -> None:
+    def __init__(self, problem: Problem, pencil: Pencil, tolerance: float | None, some: slice = slice(None)) -> None:
+        """With only `some` of each rank's sources, it has their part of the readings, and no Jacobian."""
         self._problem, self._pencil, self._tolerance = problem, pencil, tolerance
         self._kept: list[_Solved] = []
         self._has_receivers = problem.scheme.compact and not problem.scheme.keeps_factors
-        readings, sources = np.zeros(len(problem.schedule.times)), self._own_ports(pumping=True)
+        readings, sources = np.zeros(len(problem.schedule.times)), self._own_ports(pumping=True)[some]
         with problem.comm.failing_together():
             ports = problem.layout.own_ports if self._has_receivers else sources
             for solved in self._solve(ports):

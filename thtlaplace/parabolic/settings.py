@@ -104,3 +104,8 @@ def choose_contours(settings: Solver, lags: Floats) -> tuple[Solver, Contours]:
     contours = {shape: make_contours(shape, lags, points[shape]) for shape in shapes}
     best = min(shapes, key=lambda shape: contours[shape].shifts.size)
     return settings.model_copy(update={"contour": best, "contour_points": points[best]}), contours[best]
+
+
+def sources_at_once(unknowns: int) -> int:
+    """That a forward run holds bases for. Fewer than a dozen would slow the solves."""
+    return max(12, 2**21 // unknowns)

@@ -2,6 +2,8 @@
 
 import pkgutil
 import re
+from collections.abc import Container
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from thtlaplace.physics import terms
 from thtlaplace.physics.property import Property
 from thtlaplace.physics.term import Term
+from thtlaplace.physics.terms import leakage as _leakage
 
 # Stored checkpoints lay out their parameters in this order. Other terms follow, by the names of their files.
 _STORED_ORDER = (
@@ -35,15 +38,20 @@ _WELL_LOSS = Property(
     start=1e3,
     of_wells=True,
 )
+# An aquitard of a stack has it. Its other layers have the properties of a plane aquifer.
+_RESISTANCE = replace(
+    _leakage.RESISTANCE, name="resistance", meaning="An aquitard's thickness over its conductivity.", dimensions=()
+)
+OF_LAYERS = "transmissivity", "resistance", "storativity"
 
 
 class _Catalogue(dict[str, Property]):
-    """An entry of a list, such as drainage_times[1], is that list's property."""
+    """An entry of a list, such as drainage_times[1], is that list's property. So too for a layer's name."""
 
     def __missing__(self, name: str) -> Property:
-        if name not in self:
+        if name_of(name) not in self:
             raise KeyError(name)
-        return self[list_of(name)]
+        return self[list_of(name_of(name))]
 
     def __contains__(self, name: object) -> bool:
         return super().__contains__(list_of(str(name)))
@@ -59,20 +67,30 @@ TERMS: list[Term] = sorted(
     key=_place,
 )
 PROPERTIES = _Catalogue({each.name: each for term in TERMS for each in term.properties})
-PROPERTIES.update({each.name: each for each in (_SKIN, _WELL_LOSS)})
+PROPERTIES.update({each.name: each for each in (_SKIN, _WELL_LOSS, _RESISTANCE)})
 
 
 # What `fit` and `diagnose` can estimate of the geometry. These are no keys of an aquifer.
-LENGTHS = "west", "east", "south", "north", "thickness", "casing_radius", "edge_distance"
+LENGTHS = "west", "east", "south", "north", "thickness", "casing_radius", "edge_distance", "far_edge_distance"
 GEOMETRY = {
     name: Property(name, unit, "", limits=(-np.inf, np.inf), usual=(-np.inf, np.inf), scale=1.0)
-    for name, unit in {**dict.fromkeys(LENGTHS, "m"), "edge_direction": "degree"}.items()
+    for name, unit in {**dict.fromkeys(LENGTHS, "m"), "edge_direction": "degree", "flow_dimension": ""}.items()
 }
 
 
-def name_of(label: str) -> str:
-    """A label is a property's name, alone or after that of a zone or a well, as in "clay.conductivity"."""
-    return label.rpartition(".")[2]
+def name_of(label: str, names: Container[str] = ()) -> str:
+    """A label is a property's name, alone or after that of a zone or a well, as in "clay.conductivity".
+
+    In a stack each layer's property is a field of its own, such as "upper.transmissivity". Among the `names` of such
+    fields, a label has its field's.
+    """
+    parts = label.split(".")
+    return field if (field := ".".join(parts[-2:])) in names and parts[-1] not in names else parts[-1]
+
+
+def in_files(name: str) -> str:
+    """A field's name in those of files and variables."""
+    return re.sub(r"\W", "_", name)
 
 
 def list_of(label: str) -> str:

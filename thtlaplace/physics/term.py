@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from thtlaplace.arrays import Complexes, Floats
+from thtlaplace.arrays import Complexes, Floats, Numbers
 from thtlaplace.fem.forms import Form
 from thtlaplace.laplace.relaxation import BlockShape, Relaxation
 from thtlaplace.physics.property import Property
@@ -60,6 +60,13 @@ class WeightedForm:
         """With a mean delay of `factor` times each named property raised to its exponent."""
         log_time = np.log(factor) + sum(exponent * logs[name] for name, exponent in exponents.items())
         return replace(self, delay=Delay(shape, log_time, exponents))
+
+    def at_shifts(self, z: Numbers, z_power: int) -> Numbers:
+        """(shifts, cells): the coefficient with its factor in z."""
+        if self.delay is None:
+            return np.outer(z**z_power, self.coefficient)
+        delays = np.exp(self.delay.log_time if np.ptp(self.delay.log_time) else self.delay.log_time[:1])
+        return Relaxation.of(self.delay.shape, 1.0)(np.outer(z, delays)) / delays * self.coefficient
 
     def in_cell(self, cell: int, z: Complexes, z_power: int) -> tuple[Complexes, dict[str, Complexes]]:
         """The coefficient with its factor in z, and the derivatives of that by each log-parameter."""

@@ -1,7 +1,8 @@
 """The aquifer's hydraulic properties, as the user gives them."""
 
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Self
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, create_model, model_validator
@@ -9,7 +10,7 @@ from pydantic import Field, PlainValidator, ValidationInfo, create_model, model_
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
 from thtlaplace.laplace.relaxation import BlockShape
-from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.physics.catalogue import OF_LAYERS, PROPERTIES
 from thtlaplace.physics.property import Property
 from thtlaplace.settings import Length, Number, Settings, quantity, si_value
 from thtlaplace.study.domain import Outline
@@ -55,7 +56,11 @@ else:  # a field for each property of the physics, so that a new term needs no l
     _Properties = create_model(
         "_Properties",
         __base__=Settings,
-        **{name: _field(each) for name, each in PROPERTIES.items() if not (each.of_wells or each.is_list)},
+        **{
+            name: _field(each)
+            for name, each in PROPERTIES.items()
+            if each.dimensions and not (each.of_wells or each.is_list)
+        },
     )
 
 
@@ -88,6 +93,49 @@ class Aquifer(_Properties):
     drainage_times: Annotated[tuple[Period, ...], Field(min_length=1)] | None = None
 
 
+Varying = Annotated[Value | Floats | None, PlainValidator(_checked)]
+
+
+class Layer(Settings):
+    """One of some stacked aquifers, or an aquitard between them. A study lists them from the top down.
+
+    A layer with a resistance is an aquitard, and a first or last one lies against a fixed head. A property takes what
+    one of `Aquifer` does. Its label follows the layer's name, as in "upper.transmissivity".
+
+    Parameters
+    ----------
+    name : str
+        The name by which the wells and the zones refer to it.
+    transmissivity : m^2/s
+        That of an aquifer.
+    resistance : s
+        An aquitard's thickness over its vertical conductivity.
+    storativity : dimensionless
+        An aquitard stores nothing unless it has one.
+    """
+
+    positional: ClassVar[int] = 1
+    name: str
+    transmissivity: Varying = None
+    resistance: Varying = None
+    storativity: Varying = None
+
+    @property
+    def is_aquifer(self) -> bool:
+        return self.resistance is None
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if not re.fullmatch(r"\w[\w -]*", self.name):
+            raise InputError(f"name: '{self.name}' may hold only letters, digits, spaces, hyphens and underscores.")
+        if self.transmissivity is not None and not self.is_aquifer:
+            raise InputError(
+                f"'{self.name}' has both a transmissivity, as an aquifer does, and a resistance, as an aquitard does. "
+                "Make two layers of it."
+            )
+        return self
+
+
 class Zone(_Properties):
     """A part of the aquifer with values of its own. Where zones overlap, the later one counts.
 
@@ -104,6 +152,8 @@ class Zone(_Properties):
         The name of a region of the domain's mesh.
     more_outlines : m
         Further polygons. One inside the outline is a hole in it, and one outside is another part.
+    layer : str
+        In a stack, the layer whose transmissivity, resistance or storativity it gives.
     """
 
     outline: Outline | None = None
@@ -111,6 +161,8 @@ class Zone(_Properties):
     z_bottom: Surface | None = None
     region: str | None = None
     more_outlines: tuple[Outline, ...] | None = None
+    layer: str | None = None
+    resistance: Varying = None
 
     @model_validator(mode="after")
     def _is_somewhere(self) -> Self:
@@ -139,10 +191,15 @@ def outlines(zone: Zone) -> list[Floats]:
     return [np.array(corners) for corners in (zone.outline, *(zone.more_outlines or ())) if corners]
 
 
-def labelled(aquifer: Aquifer, zones: Mapping[str, Zone]) -> dict[str, Any]:
-    """Every key that the aquifer or a zone gives, be it a property or not, by its label."""
-    owners = {"": aquifer, **{f"{name}.": zone for name, zone in zones.items()}}
-    found = {prefix + key: value for prefix, owner in owners.items() for key, value in owner if value is not None}
+def labelled(aquifer: Aquifer, zones: Mapping[str, Zone], layers: Sequence[Layer] = ()) -> dict[str, Any]:
+    """Every key that the aquifer, a layer or a zone gives, be it a property or not, by its label."""
+    found = {**dict(aquifer), **{f"{each.name}.{key}": getattr(each, key) for each in layers for key in OF_LAYERS}}
+    for name, zone in zones.items():
+        found |= {
+            f"{name}.{zone.layer}.{key}" if zone.layer and key in OF_LAYERS else f"{name}.{key}": value
+            for key, value in zone
+        }
+    found = {label: value for label, value in found.items() if value is not None}
     for name in [name for name in found if name in PROPERTIES and PROPERTIES[name].is_list]:
         found |= {f"{name}[{place}]": entry for place, entry in enumerate(found.pop(name))}
     return found

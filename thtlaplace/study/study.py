@@ -12,14 +12,15 @@ from thtlaplace.errors import InputError, suggest
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
 from thtlaplace.parabolic.settings import Solver
-from thtlaplace.physics.catalogue import PROPERTIES, list_of, name_of
+from thtlaplace.physics.catalogue import OF_LAYERS, PROPERTIES, list_of, name_of
 from thtlaplace.settings import Count, Settings
-from thtlaplace.study.aquifer import Aquifer, Values, Zone, labelled
+from thtlaplace.study.aquifer import Aquifer, Layer, Values, Zone, labelled
 from thtlaplace.study.coordinates import coordinate_system
 from thtlaplace.study.domain import SIDES, Domain
 from thtlaplace.study.geology.logs import Log
 from thtlaplace.study.geology.measurements import Measurement
 from thtlaplace.study.geology.priors import check_geology
+from thtlaplace.study.geology.stack import check_stack, field_names
 from thtlaplace.study.geometry import dimensions, with_side
 from thtlaplace.study.noise import Noise
 from thtlaplace.study.selection import Selection
@@ -42,7 +43,9 @@ class Design(Settings):
     times: Count = 5
 
 
-SHOWN_UNITS = {"length": "m", "time": "s", "drawdown": "m"} | {name: kind.unit for name, kind in PROPERTIES.items()}
+SHOWN_UNITS = {"length": "m", "time": "s", "drawdown": "m", "flow_dimension": ""} | {
+    name: kind.unit for name, kind in PROPERTIES.items()
+}
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,8 @@ class Study:
         How much `design` chooses.
     units : mapping of str to str
         The units in which a report shows "length", "time", "drawdown" and each property; SI by default.
+    layers : sequence of Layer
+        Stacked aquifers and their aquitards, from the top down, in place of the aquifer's own properties.
     crs : str
         The wells' projected coordinate system, such as "EPSG:25832".
     """
@@ -103,15 +108,19 @@ class Study:
     crs: str | None = None
     free: Sequence[str] = ()
     logs: Sequence[Log] = ()
+    layers: Sequence[Layer] = ()
 
     def __post_init__(self) -> None:
         for key, labels in (("hold", self.hold), ("free", self.free)):
             if isinstance(labels, str):
                 raise InputError(f'{key}: must be a list, like ["{labels}"].')
         dimensions(self.free, self.survey, self.aquifer, self.domain)
+        check_stack(self.layers, self.aquifer, self.zones, self.survey.wells)
+        known = field_names(self.layers)
         for name, prior in self.estimate.items():
-            if name not in PROPERTIES:
-                raise InputError(f"estimate: '{name}' is not a property. {suggest(name, PROPERTIES)}")
+            if list_of(name) not in known:
+                kind = "a layer's property" if self.layers else "a property"
+                raise InputError(f"estimate: '{name}' is not {kind}. {suggest(name, known)}")
             if not is_mapped(name, prior) and (unused := prior.model_fields_set - {"uniform"}):
                 raise InputError(f"estimate: {name} is estimated as a number, so it has no {min(unused)}. Remove it.")
         check_geology(self.estimate, list(self.zones), self.logs, [well.name for well in self.survey.wells])
@@ -121,12 +130,15 @@ class Study:
             if key not in SHOWN_UNITS:
                 raise InputError(f"units: '{key}' is nothing that a report shows. {suggest(key, SHOWN_UNITS)}")
             unit_factor(str(unit), SHOWN_UNITS[key])
-        valued = [list_of(label) for label in labelled(self.aquifer, self.zones)] + ["horizontal_direction"]
+        valued = [list_of(label) for label in labelled(self.aquifer, self.zones, self.layers)] + [
+            "horizontal_direction"
+        ]
         for name in (name for name, each in PROPERTIES.items() if each.of_wells):
             valued += [name, *(f"{well.name}.{name}" for well in self.survey.wells)]
         for label in self.hold:
             if list_of(label) not in valued or name_of(label) not in PROPERTIES:
-                remedy = "Give it one under aquifer." if label in PROPERTIES else suggest(label, [*PROPERTIES, *valued])
+                home = "its layer" if "." in label else "aquifer"
+                remedy = f"Give it one under {home}." if label in known else suggest(label, [*known, *valued])
                 raise InputError(f"hold: {label} has no value to keep. {remedy}")
 
 
@@ -135,14 +147,17 @@ def is_mapped(name: str, prior: Prior) -> bool:
 
 
 def with_values(study: Study, values: Values) -> Study:
-    """The study with these values, by label, in its aquifer, zones, wells and domain."""
+    """The study with these values, by label, in its aquifer, layers, zones, wells and domain."""
     domain, changes = (
         study.domain,
         defaultdict[tuple[str, str], dict[str, Any]](dict),
     )  # by the kind and name of an owner
     for label, value in values.items():
         owner, _, name = label.rpartition(".")
-        own = changes["well" if owner and name in Well.model_fields else "zone" if owner else "aquifer", owner]
+        kind = "well" if owner and name in Well.model_fields else "zone" if owner else "aquifer"
+        if study.layers and name in OF_LAYERS:
+            kind, owner = ("zone", owner.rpartition(".")[0]) if "." in owner else ("layer", owner)
+        own = changes[kind, owner]
         if owner == "domain" and name in SIDES and not callable(value):
             domain = with_side(domain, name, value)
         elif (whole := list_of(name)) != name:
@@ -158,5 +173,6 @@ def with_values(study: Study, values: Values) -> Study:
         survey=survey,
         aquifer=study.aquifer.model_copy(update=changes["aquifer", ""]),
         zones=zones,
+        layers=tuple(layer.model_copy(update=changes["layer", layer.name]) for layer in study.layers),
         domain=domain,
     )

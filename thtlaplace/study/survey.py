@@ -23,7 +23,7 @@ class Survey:
     Parameters
     ----------
     wells : iterable of Well
-        Every well that pumps or is read.
+        Every well that pumps or is read. Those of one name are the screens or layers of one well.
     pumping : iterable of Pumping
         Every change of rate, in every test.
     readings : Readings, or a sequence of them
@@ -44,10 +44,9 @@ class Survey:
         oscillations: Iterable[Oscillation] = (),
         initial: Mapping[str, Callable[..., Floats]] | None = None,
     ) -> None:
-        self.wells, self.pumping, self.initial = tuple(wells), tuple(pumping), dict(initial or {})
+        self._names = _by_name(wells)
+        self.wells, self.pumping, self.initial = tuple(self._names.values()), tuple(pumping), dict(initial or {})
         self.logged: tuple[LoggedSeries, ...] = ()  # how any series came from loggers' files
-        self._names = {well.name: well for well in self.wells}
-        self._check_wells()
         self._check_pumping()
         parts = [readings] if isinstance(readings, Readings) else readings
         self.readings = joined([*parts, *(self._two_rows(*numbered) for numbered in enumerate(oscillations))])
@@ -77,13 +76,6 @@ class Survey:
         rows = Readings(swing.test, swing.well, [start, start + period / 4], values, swing.error)
         rows.period[:] = period
         return rows
-
-    def _check_wells(self) -> None:
-        seen = set()
-        for row, well in enumerate(self.wells):
-            if well.name in seen:
-                raise RowError("wells", row, f"the well '{well.name}' is listed twice. Keep one row for it.")
-            seen.add(well.name)
 
     def _check_pumping(self) -> None:
         seen = set()
@@ -123,3 +115,13 @@ class Survey:
     def _check_known(self, table: str, row: int, well: str) -> None:
         if well not in self._names:
             raise RowError(table, row, f"'{well}' is not in the wells table. {suggest(well, self._names)}")
+
+
+def _by_name(rows: Iterable[Well]) -> dict[str, Well]:
+    wells: dict[str, Well] = {}
+    for row, well in enumerate(rows):
+        try:
+            wells[well.name] = wells[well.name].joined(well) if well.name in wells else well
+        except InputError as error:
+            raise RowError("wells", row, f"the well '{well.name}' {error}") from None
+    return wells

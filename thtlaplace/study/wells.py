@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
@@ -38,6 +39,11 @@ class Well(Settings):
     z_top, z_bottom : m
         The screen's elevations in a 3D aquifer, which are equal for a point. By default it penetrates
         fully.
+    layer : str
+        In a stack, the aquifer that it is open to. A well with several layers or screens is listed once for each,
+        and they share one water level.
+    blanks : m
+        The top and the bottom of each stretch between z_top and z_bottom that has no screen.
     """
 
     positional: ClassVar[int] = 3
@@ -50,6 +56,38 @@ class Well(Settings):
     z_top: Length | None = None
     z_bottom: Length | None = None
     well_loss: WellLoss | None = None
+    layer: Name | tuple[Name, ...] | None = None
+    blanks: tuple[tuple[Length, Length], ...] | None = None
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        return (self.layer,) if isinstance(self.layer, str) else self.layer or ()
+
+    @property
+    def screens(self) -> list[tuple[float, float]]:
+        """The top and the bottom of each, from the top down."""
+        if self.z_top is None or self.z_bottom is None:
+            return []
+        ends = [self.z_top, *(z for blank in self.blanks or () for z in blank), self.z_bottom]
+        return list(zip(ends[::2], ends[1::2], strict=True))
+
+    def joined(self, other: Well) -> Well:
+        """With the screens or layers of another row of the same name. That may leave all else blank."""
+        own, shared = dict(self), other.model_dump(exclude={"z_top", "z_bottom", "blanks", "layer"}, exclude_none=True)
+        screens = sorted([*self.screens, *other.screens], reverse=True)
+        if not ((self.screens and other.screens) or (self.layers and other.layers)):
+            raise InputError("is listed twice. Keep one row for it, or give each row a screen or a layer of its own.")
+        for key in (key for key, value in shared.items() if own[key] not in (None, value)):
+            raise InputError(f"has rows that differ in {key}. Its screens share one place and one water level.")
+        if other.layers:
+            if {*self.layers} & {*other.layers}:
+                raise InputError("is listed twice for one layer. Keep one row for each.")
+            return Well(**own | shared | {"layer": (*self.layers, *other.layers)})
+        gaps = [(upper[1], lower[0]) for upper, lower in pairwise(screens)]
+        if any(top < bottom for top, bottom in gaps) or any(top == bottom for top, bottom in screens):
+            raise InputError("has screens that overlap, or one of no length. Separate intervals need their own names.")
+        blanks = tuple(gap for gap in gaps if gap[0] > gap[1]) or None
+        return Well(**own | shared | {"z_top": screens[0][0], "z_bottom": screens[-1][1], "blanks": blanks})
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -59,6 +97,9 @@ class Well(Settings):
             raise InputError("a screen needs both z_top and z_bottom. Make them equal for a point.")
         if (self.z_top or 0.0) < (self.z_bottom or 0.0):
             raise InputError("z_top lies below z_bottom. They are elevations, not depths.")
+        ends = [z for screen in self.screens for z in screen]
+        if self.blanks and (not ends or any(upper <= lower for upper, lower in pairwise(ends))):
+            raise InputError("blanks: they must lie between z_top and z_bottom, apart and from the top down.")
         return self
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -12,16 +13,17 @@ from thtlaplace.errors import ConvergenceError, InputError
 from thtlaplace.estimation.diagnosis.best_study import best_study
 from thtlaplace.estimation.diagnosis.features import FEATURES
 from thtlaplace.estimation.diagnosis.search import ModelSearch
-from thtlaplace.estimation.least_squares.uniform_search import weighing_std
 from thtlaplace.estimation.problem import InverseProblem
+from thtlaplace.krylov.effort import Effort
 from thtlaplace.log import log, quietly, warn
+from thtlaplace.parabolic.settings import Solver
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
-from thtlaplace.study.aquifer import labelled
+from thtlaplace.study.aquifer import Aquifer, labelled
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study
 from thtlaplace.workflows.fit import warn_if_undetermined
-from thtlaplace.workflows.results import Diagnosis
+from thtlaplace.workflows.results import Diagnosis, Simulation
 from thtlaplace.workflows.running import workflow_call
 from thtlaplace.workflows.simulate import simulate
 
@@ -35,16 +37,16 @@ def diagnose(study: Study, *, comm: MPI.Intracomm | None = None) -> Diagnosis:
     Parameters
     ----------
     study : Study
-        Its readings need drawdowns. Only its survey, selection and noise count: the aquifer is taken to be plane,
-        uniform and, but for one straight edge, unbounded.
+        Its readings need drawdowns. Only its survey, selection, noise, thickness and layers count. Nothing is taken to
+        vary sideways, and the aquifer is unbounded but for one straight edge or two.
     comm : mpi4py communicator, optional
         The ranks that share the work; the world by default. Each must make the same call, and gets the whole result.
 
     Returns
     -------
     Diagnosis
-        `models` are best first, each with its `features`, `parameters`, `rmse` and `score`. `best` is the first as a
-        study, for `fit` and `invert`.
+        `models` are best first, each with its `features`, `parameters`, `rmse` and `score`. `best` is a study
+        of the first that `can_be_mapped`, for `fit` and `invert`.
 
     Examples
     --------
@@ -66,13 +68,25 @@ def diagnose(study: Study, *, comm: MPI.Intracomm | None = None) -> Diagnosis:
         problem = InverseProblem(_in_time(plain), ranks, maps=False)
         if len(problem.readings) < _FEWEST_READINGS:
             raise InputError(f"Telling models apart needs at least {_FEWEST_READINGS} readings in time.")
-        survey = problem.study.survey
-        search = ModelSearch(survey, weighing_std(problem), problem.std is not None, ranks)
+        search = ModelSearch(problem)
+        search.run()
         best, first = best_study(plain, search), search.candidates[0]
         warn_if_undetermined({k: v for k, v in first.parameters.items() if name_of(k) in PROPERTIES}, problem)
-        log.info("Checking the best model on a mesh")
-        with quietly():
-            checked = simulate(replace(best, survey=best.survey.with_readings(survey.readings)), comm=ranks.mpi)
+        checked = Simulation(
+            study=best,
+            readings=problem.readings,
+            drawdown=first.drawdown,
+            effort=Effort(),
+            unknowns=0,
+            ranks=ranks.size,
+        )
+        if first.can_be_mapped and not best.aquifer.thickness:  # in 3D a mesh is dear, and the less exact of the two
+            log.info("Checking the best model on a mesh")
+            with quietly():
+                checked = simulate(
+                    replace(best, survey=best.survey.with_readings(problem.readings), solver=Solver(tolerance=1e-4)),
+                    comm=ranks.mpi,
+                )
         if (gap := np.linalg.norm(checked.drawdown - first.drawdown) / np.linalg.norm(first.drawdown)) > _AGREEMENT:
             warn(f"On a mesh the best model differs from its closed form by {100 * gap:.2g} %, so fit will move it.")
         result = Diagnosis(
@@ -90,19 +104,25 @@ def diagnose(study: Study, *, comm: MPI.Intracomm | None = None) -> Diagnosis:
 def _plain(study: Study) -> Study:
     if study.survey.initial:
         raise InputError("diagnose needs tests that start from rest.")
-    if labelled(study.aquifer, study.zones) or study.domain != Domain() or study.measurements or study.logs:
+    aquifer, survey = Aquifer(thickness=study.aquifer.thickness, top=study.aquifer.top), copy.copy(study.survey)
+    if (
+        labelled(study.aquifer, study.zones) != labelled(aquifer, {})
+        or study.domain != Domain()
+        or study.measurements
+        or study.logs
+    ):
         warn(
-            "diagnose works from the tables alone, so the study's aquifer, zones, domain, measurements and logs "
-            "are set aside."
+            "diagnose works from the tables, the thickness and any layers, so the aquifer's other values, and the "
+            "study's zones, domain, measurements and logs, are set aside."
         )
-    survey = copy.copy(study.survey)
-    if any(well.z_top is not None for well in survey.wells):
-        warn(
-            "diagnose takes the aquifer to be plane, so the screens are set aside. Vertical flow may pass "
-            "for a feature."
+    if not aquifer.thickness and any(well.screens for well in survey.wells):
+        warn("The screens are set aside, so vertical flow may pass for a feature. Give the aquifer's thickness.")
+        survey.wells = tuple(
+            each.model_copy(update=dict.fromkeys(("z_top", "z_bottom", "blanks"))) for each in survey.wells
         )
-        survey.wells = tuple(well.model_copy(update={"z_top": None, "z_bottom": None}) for well in survey.wells)
-    return Study(survey, selection=study.selection, noise=study.noise, units=study.units, crs=study.crs)
+    own = {label: value for label, value in labelled(aquifer, {}, study.layers).items() if "." in label}
+    settings: dict[str, Any] = {name: getattr(study, name) for name in ("layers", "selection", "noise", "units", "crs")}
+    return Study(survey, aquifer=aquifer, hold=[label for label in study.hold if label in own], **settings)
 
 
 def _in_time(study: Study) -> Study:

@@ -64,8 +64,7 @@ def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
             warn("Only invert uses the logs.")
         problem = InverseProblem(study, ranks, maps=False)
         if study.free:
-            search = GeometrySearch(problem, dict(study.estimate))
-            problem, estimate = search.problem, search.estimate
+            problem, estimate = GeometrySearch(problem, dict(study.estimate)).run()
         else:
             estimate, _ = best_uniform(problem)
         if not estimate.failure and (study.measurements or (study.noise and not is_independent(study.noise))):
@@ -128,7 +127,9 @@ def checked_fit(problem: InverseProblem, estimate: EstimatedAquifer, study: Stud
 def warn_if_undetermined(parameters: dict[str, Parameter], problem: InverseProblem) -> None:
     site, storage = problem.site, problem.medium.storage
     lacks_noise = problem.std is None and len(problem.readings) <= len(parameters)
-    is_single_well = all((test, well) in site.programmes for test, well, _ in series(problem.readings))
+    is_single_well = not site.is_stacked and all(
+        (test, well) in site.programmes for test, well, _ in series(problem.readings)
+    )
     lacks_a_skin = not any(
         well.skin is not None or f"{well.name}.skin" in parameters for well in problem.study.survey.wells
     )

@@ -12,7 +12,7 @@ from thtlaplace.estimation.inversion.checkpoint import Checkpoint, saved_grid, s
 from thtlaplace.estimation.inversion.stages import posterior_aquifer
 from thtlaplace.estimation.least_squares.uniform import best_uniform
 from thtlaplace.estimation.problem import InverseProblem
-from thtlaplace.log import log, warn
+from thtlaplace.log import in_words, log, warn
 from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study
 from thtlaplace.workflows.fit import as_fit, checked_fit
@@ -79,7 +79,7 @@ def invert_resumably(
 
         if not saved:
             save(None)
-        log.info("Mapping %s on %s nodes", " and ".join(problem.priors), " × ".join(str(len(a)) for a in problem.axes))
+        log.info("Mapping %s on %s nodes", in_words(problem.priors), " × ".join(str(len(a)) for a in problem.axes))
         estimate = posterior_aquifer(problem, uniform, saved, save)
         fit = replace(checked_fit(problem, estimate, study), warnings=warnings)
         result = Tomogram(

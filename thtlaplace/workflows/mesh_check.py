@@ -18,7 +18,7 @@ def check_mesh(study: Study, comm: Communicator, drawdown: Floats, noise: float 
     if not study.domain.check:
         return None
     log.info("Checking the mesh")
-    medium = Medium(study.aquifer, study.zones, study.domain)
+    medium = Medium(study.aquifer, study.zones, study.domain, layers=study.layers)
     study = with_values(study, medium.given)  # an array of the nodes' values would mean another field on other nodes
     setup = Setup(replace(study, domain=_finer(study.domain, 1.5 if medium.span else 2), estimate={}), comm)
     model = setup.model(setup.mesh(setup.given, headroom=4), setup.given, adjoint=False)

@@ -11,7 +11,6 @@ from itertools import pairwise
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from thtlaplace.aquifer.cells import Cells
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, Indices
 from thtlaplace.errors import Error
@@ -123,10 +122,7 @@ def _rough_drawdown(
     is_solid = bool(study.aquifer.thickness)
     domain = rough_domain(study.domain, 2 + is_solid, on_layers=is_solid and isinstance(result, Tomogram))
     with suppress(Error), muted():
-        setup = Setup(
-            replace(study, survey=survey, domain=domain, solver=rough_solver(study.solver), estimate={}), comm
-        )
-        model = setup.model(setup.mesh(values := setup.known()), values, adjoint=False)
-        drawdown = model.drawdown(Cells(model).all_log_parameters(values))
+        rough = replace(study, survey=survey, domain=domain, solver=rough_solver(study.solver), estimate={})
+        drawdown = Setup(rough, comm).drawdown()[0]
         return dict(zip(times, np.split(drawdown, np.cumsum(list(map(len, times.values())))[:-1]), strict=True))
     return {}

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from thtlaplace.aquifer.medium import Medium
-from thtlaplace.arrays import Floats
+from thtlaplace.arrays import Floats, Indices
 from thtlaplace.errors import InputError
 from thtlaplace.fem import forms
 from thtlaplace.fem.mesh import sample_points
@@ -35,6 +35,9 @@ class CellProperties:
     vertical: Floats
     storage: Floats  # the specific storage, with any that answers late
     leakance: Floats  # of a plane aquifer
+
+    def taken(self, rows: Indices) -> CellProperties:
+        return CellProperties(*(getattr(self, each.name)[rows] for each in fields(self)))
 
     def reshaped(self, *shape: int) -> CellProperties:
         return CellProperties(*(getattr(self, each.name).reshape(shape) for each in fields(self)))
@@ -63,6 +66,11 @@ class Averages:
         places, weights = _samples_in_plan(corners, divisions)
         level = np.full((*weights.shape, 1), self._medium.span[form is forms.top])
         return np.sum(weights * self.at(np.concatenate([places, level], axis=-1), form, z_power), axis=1)
+
+    def in_plan(self, corners: Floats, divisions: int) -> tuple[dict[str, Floats], Floats]:
+        """Each property's log-parameter at samples of the cells, (cells, samples), and the samples' shares."""
+        places, weights = _samples_in_plan(corners, divisions)
+        return {name: each.reshape(weights.shape) for name, each in self._logs(places).items()}, weights
 
     def at(self, points: Floats, form: forms.Form, z_power: int) -> Floats:
         return _summed(self._medium.weighted_forms(self._logs(points)), form, z_power).reshape(points.shape[:-1])
@@ -102,7 +110,9 @@ class Averages:
 
 
 def _summed(parts: list[tuple[Term, WeightedForm]], form: forms.Form, z_power: int) -> Floats:
-    return np.sum([part.coefficient * (term.z_power == z_power and part.form == form) for term, part in parts], axis=0)
+    return np.sum(
+        [part.coefficient * (term.z_power == z_power and part.form.in_plan == form) for term, part in parts], axis=0
+    )
 
 
 def _samples_in_plan(corners: Floats, divisions: int) -> tuple[Floats, Floats]:

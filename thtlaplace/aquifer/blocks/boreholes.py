@@ -39,9 +39,16 @@ def drill(cells: CellProperties, grid: BlockGrid, site: Site, skins: Floats) -> 
         else:
             continue
         here, volume = (layers, row, column), grid.areas[row, column] * np.diff(grid.z)[layers].sum()
-        cells.vertical[here] = _OPEN_HOLE * cells.along[here].max() / max(1.0, grid.areas[row, column])
+        whole = np.arange(layers[0], layers[-1] + 1)
+        cased = np.setdiff1d(whole, layers), row, column
+        if len(whole) > 1 or not site.is_stacked:
+            cells.vertical[whole, row, column] = (
+                _OPEN_HOLE * cells.along[here].max() / max(1.0, grid.areas[row, column])
+            )
+        for values in cells.along, cells.across, cells.storage:
+            values[cased] /= _OPEN_HOLE
         for end, cap in ((layers[0], layers[0] - 1), (layers[-1], layers[-1] + 1)):
-            if 0 <= cap < grid.shape[0]:  # an end resists as much as a side does, for each square metre
+            if site.span and 0 <= cap < grid.shape[0]:  # an end resists as much as a side does, for each square metre
                 side = max(factor, _LEAST_FACTOR) * grid.areas[row, column] ** 0.5 / cells.along[end, row, column]
                 cells.vertical[cap, row, column] = 1 / (
                     1 / cells.vertical[cap, row, column] + side / np.diff(grid.z)[cap]

@@ -8,6 +8,7 @@ import numpy as np
 
 from thtlaplace.aquifer.blocks.rim import Rim, turned
 from thtlaplace.aquifer.blocks.spacing import Spacing, box_round
+from thtlaplace.aquifer.blocks.stack import owners, stack_levels
 from thtlaplace.aquifer.meshing.scales import scales_of
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.aquifer.site import Site
@@ -26,6 +27,7 @@ class BlockGrid:
     z: Floats
     rim: Rim
     angle: float
+    aquifers: Indices  # the layer of each stacked one, from the top down
 
     @classmethod
     def of(cls, setup: Setup, refinement: float = 1.0) -> BlockGrid:
@@ -37,7 +39,11 @@ class BlockGrid:
         )
         rim, spacing = Rim.of(setup.study.domain, far_field, -angle), Spacing(setup, scales, refinement, angle)
         x, y = (spacing.in_plan(axis, rim) for axis in (0, 1))
-        return cls(x, y, spacing.in_depth(*site.span) if site.span else np.array([-1.0, 0.0]), rim, angle)
+        z = spacing.in_depth(*site.span) if site.span else np.array([-1.0, 0.0])
+        if stack := setup.medium.layers:
+            z = stack_levels(setup, refinement)
+        places = [place for place, layer in enumerate(stack) if layer.is_aquifer]
+        return cls(x, y, z, rim, angle, np.flatnonzero(np.isin(owners(z), places))[::-1])
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -64,13 +70,17 @@ class BlockGrid:
         return np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=2).reshape(-1, 4, 2)
 
     def cells_of(self, site: Site, well: int) -> tuple[Indices, int, int]:
-        """The layers of its screen, its row and its column."""
+        """The layers of its screens, its row and its column."""
         column, row = (
             _cell_at(edges, at)
             for edges, at in zip((self.x, self.y), turned(site.positions[well], -self.angle), strict=True)
         )
         (low, high), middles = site.screens[well], (self.z[1:] + self.z[:-1]) / 2
-        layers = np.flatnonzero((middles > low) & (middles < high))
+        layers = np.flatnonzero(
+            np.any([(middles > bottom) & (middles < top) for bottom, top in site.intervals(well)], axis=0)
+        )
+        if site.is_stacked:
+            layers = np.sort(self.aquifers[site.aquifers[well]])
         return layers if len(layers) else np.array([_cell_at(self.z, (low + high) / 2)]), row, column
 
 

@@ -10,6 +10,7 @@ from thtlaplace.aquifer.blocks.averaging import CONDUCTIONS, Averages
 from thtlaplace.aquifer.blocks.boreholes import drill
 from thtlaplace.aquifer.blocks.grid import BlockGrid
 from thtlaplace.aquifer.blocks.rim import turned
+from thtlaplace.aquifer.blocks.stack import owners, stack_cells
 from thtlaplace.aquifer.medium import Medium, sample, skins_of
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, Mask
@@ -34,8 +35,11 @@ class BlockModel:
             if not self.active[grid.cells_of(self.site, number)[1:]]:
                 raise InputError(f"The well '{well.name}' is too near the edge to get a cell. Raise the refinement.")
         self._averages, corners = Averages(setup.medium, setup.given), grid.corners
-        levels = np.repeat(np.column_stack([grid.z[:-1], grid.z[1:]]), len(corners), axis=0)
-        self.cells = self._averages.of_cells(np.tile(corners, (grid.shape[0], 1, 1)), levels).reshaped(*grid.shape)
+        if stack := setup.medium.layers:
+            self.cells = stack_cells(setup.medium, self._averages, corners).taken(owners(grid.z)).reshaped(*grid.shape)
+        else:
+            levels = np.repeat(np.column_stack([grid.z[:-1], grid.z[1:]]), len(corners), axis=0)
+            self.cells = self._averages.of_cells(np.tile(corners, (grid.shape[0], 1, 1)), levels).reshaped(*grid.shape)
         self.cells.direction[:] -= grid.angle
         # A turn by a right angle only swaps the two conductivities.
         swaps = abs(self.cells.direction % 180 - 90) < 1e-6
@@ -49,6 +53,8 @@ class BlockModel:
             thickness = grid.thicknesses[layer]
             self.cells.storage[layer] += storage / thickness
             leakage[layer] += grid.areas * leakance / (1 + leakance * thickness / 2 / self.cells.vertical[layer])
+            if stack and not stack[-1 - layer].is_aquifer:
+                leakage[layer] += grid.areas * self.cells.vertical[layer] / (thickness / 2)
         found = {"leakage": leakage * self.active, **self._edges()}
         self.boundaries: dict[str, Floats] = {name: each for name, each in found.items() if each.any()}
         drill(self.cells, grid, self.site, skins_of(self.site, setup.given))
@@ -86,6 +92,8 @@ class BlockModel:
                 share * cells.along[here] + (1 - share) * cells.across[here]
             )
             beds = slants * self._averages.at(self._middles()[here], forms.river, 0)
+            if len(grid.aquifers):  # a river cuts the uppermost aquifer only
+                beds[np.arange(len(beds)) != grid.aquifers[0]] = 0
             found["edge"][here] += (conditions == "fixed") * faces / resistances
             found["river"][here] += (conditions == "river") * faces * beds / (1 + beds * resistances)
         return found
@@ -95,6 +103,8 @@ def left_out(medium: Medium) -> Iterator[str]:
     """A sentence for each kind of physics that arrays of conductivity and storage cannot hold."""
     for term, part in medium.weighted_forms(dict.fromkeys(medium.names, np.zeros(1))):
         name = term.properties[0].name
+        if part.form.aquifers:
+            continue
         if part.delay and name == "specific_yield":
             yield "MODFLOW has no drainage_times, so the water table drains at once. Early drawdown will be too small."
         elif part.delay:

@@ -46,17 +46,20 @@ class Spacing:
         self._angle, self._places = angle, turned(setup.site.positions, -angle)
         self._setup, self._site, self._refinement = setup, (site := setup.site), refinement
         self._dimensions, self._stretch = setup.medium.dimensions, np.sqrt(scales.vertical_ratio)
+        self._tight_faces = scales.tight_faces
         self._growth = _GROWTH[self._dimensions] / refinement
         gaps = np.full((len(site.wells),) * 2, np.inf)  # from each pumped well to the others that are read in its tests
         for source in site.sources:
             felt = (site.longest_lags[source] > 0) & (np.arange(len(gaps)) != source)
             gaps[source, felt] = site.distances(source, scales.vertical_ratio)[felt]
+        if site.is_stacked:  # wells in different aquifers may share a place
+            gaps = np.maximum(gaps, np.where(gaps <= site.radii[:, None], scales.leakage_factor, 0))
         # A shift across the line between two wells hardly changes their distance.
         pairs = np.minimum(np.minimum(gaps, gaps.T), site.extent)[..., None]
         cosines = abs(site.middles[:, None, 2:] - site.middles[:, 2:]) if site.span else np.zeros_like(pairs)
         cosines = np.concatenate([abs(self._places[:, None] - self._places), cosines / self._stretch], axis=2) / pairs
         self._slack = np.min(_SLACK * pairs / cosines.clip(_LEAST_COSINE, 1), axis=1)  # (wells, axes)
-        nearest = np.minimum(gaps.min(axis=1), min(site.extent, 4 * scales.decay_length))
+        nearest = np.minimum(gaps.min(axis=1), min(site.extent, 4 * scales.decay_length, 4 * scales.leakage_factor))
         is_bedded = any(each.z is not None for each in self._maps())
         count = _CELLS_TO_NEAREST_IN_BEDS if is_bedded else _CELLS_TO_NEAREST
         self._at_sources = nearest[site.sources] / count / refinement
@@ -87,19 +90,25 @@ class Spacing:
         usual = np.clip(
             min(spacings, default=thickness) / _LAYERS_A_NODE, thickness / _LAYERS[1], thickness / _LAYERS[0]
         )
-        ends = site.screens[site.sources]
-        is_inner, widths = (ends > base) & (ends < top), np.repeat(self._stretch * self._at_sources[:, None], 2, axis=1)
-        widths = np.where(np.isin(site.sources, site.read_while_pumping)[:, None], np.diff(ends) / 30, widths)
+        ends, counts = site.intervals(*site.sources), [len(site.intervals(well)) for well in site.sources]
+        is_inner, widths = (
+            (ends > base) & (ends < top),
+            np.repeat(self._stretch * self._at_sources, counts)[:, None] * [1, 1],
+        )
+        widths = np.where(
+            np.isin(np.repeat(site.sources, counts), site.read_while_pumping)[:, None], np.diff(ends) / 30, widths
+        )
         widths = np.minimum(widths, np.where(np.diff(ends) > 0, np.diff(ends) / 4, np.inf))
         sizes = [
             lambda z: np.full(len(z), usual / self._refinement),
             growing_from(ends[is_inner], widths[is_inner], _LAYER_GROWTH),
         ]
-        breaks = [base, top, *site.screens[site.screens[:, 1] > site.screens[:, 0]].ravel()]
+        breaks = [base, top, *site.intervals(*site.wellbores).ravel()]
         for zone in medium.zones.values():
             breaks += [
                 z for surface in (zone.z_top, zone.z_bottom) if surface is not None for z in mesh_levels(surface)
             ]
+        sizes += [_into(z, side, size / 3 / self._refinement) for z, side, size in self._tight_faces]
         if medium.kind.has_water_table:
             sizes.append(growing_from([top], [_WATER_TABLE * thickness], 0.8))
         size, points = _least(sizes), np.flatnonzero(site.screens[:, 1] == site.screens[:, 0])
@@ -145,6 +154,11 @@ def _breadth(outline: Floats) -> float:
     corners = (outline - outline[0]) @ [1, 1j]
     sides = np.roll(corners, -1) - corners
     return float(abs((corners.conj() @ sides).imag) / abs(sides).sum())
+
+
+def _into(face: float, side: int, first: float) -> Size:
+    """Layers that grow into a tight bed from its face."""
+    return lambda z: np.where(side * (z - face) >= 0, first + _LAYER_GROWTH * abs(z - face), np.inf)
 
 
 def _least(sizes: list[Size]) -> Size:

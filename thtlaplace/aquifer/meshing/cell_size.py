@@ -8,17 +8,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from thtlaplace.aquifer.medium import Medium
-from thtlaplace.aquifer.meshing.scales import Scales
+from thtlaplace.aquifer.meshing.scales import Scales, contacts
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
 from thtlaplace.fem.polygon import nearest_edge
 from thtlaplace.study.aquifer import outlines
-from thtlaplace.study.geology.surfaces import mesh_levels
 
 # By the aquifer's dimensions: a cell's longest edge over its distance from a pumped well, or from a patch.
 _GROWTH = {2: 0.45, 3: 0.8}
 _PATCH_GROWTH = {2: 0.3, 3: 0.6}
-_LAYER_GROWTH = 1.0
+_LAYER_GROWTH, _TIGHT_GROWTH = 1.0, 0.4  # the second is into a tight layer, where the drawdown is all front
 # On layers, by the elements' degree: the growth from a pumped well and from a map, and the cell at a pumped well over
 # its distance from the nearest that is read. That cell is small, since the ground round a short screen steers its flow.
 _ON_LAYERS = {1: (0.5, 0.3, 0.12), 2: (0.7, 0.6, 0.05)}
@@ -73,9 +72,10 @@ class PlanSize:
         radius, is_read = site.radii[well], well in site.read_while_pumping
         if is_read and not site.span:
             return (1.3 * radius, 0.25 * radius) if site.casings[well] else (radius, self._growth * radius)
-        size = (0.25 if site.span else 0.045) * _nearest_receiver(site, well, scales)
+        size = (0.25 if site.span else 0.045) * nearest_receiver(site, well, scales)
+        size = min(size, 0.2 * scales.leakage_factor)
         if is_read:  # the well model takes the flow within a cell to be steady and level
-            length = np.ptp(site.screens[well]) / np.sqrt(scales.vertical_ratio)
+            length = np.diff(site.intervals(well)).min() / np.sqrt(scales.vertical_ratio)
             size = min(
                 size, 0.3 * length, 3 * np.sqrt(scales.elastic_diffusivity * site.schedule.lags.min(initial=np.inf))
             )
@@ -109,9 +109,9 @@ class LayeredPlanSize(PlanSize):
         growth, self._patch_growth, core = _ON_LAYERS[degree]
         self._growth, self._far_growth, self._discs = growth / scales.elongation**0.6, _FAR_GROWTH[degree], set()
         for well in site.sources:
-            size = core * _nearest_receiver(site, well, scales)
+            size = core * nearest_receiver(site, well, scales)
             if well in site.read_while_pumping:  # the well model takes the flow within a cell to be level
-                size = min(size, 0.3 * np.ptp(site.screens[well]) / np.sqrt(scales.vertical_ratio))
+                size = min(size, 0.3 * np.diff(site.intervals(well)).min() / np.sqrt(scales.vertical_ratio))
             self._discs.add((tuple(site.positions[well]), 0.0, max(size, 2 * site.radii[well])))
 
 
@@ -128,11 +128,13 @@ def layer_levels(
     }
     for z, gap in _gaps_in_boreholes(site, scales) if degree == 2 else ():
         foci[z] = min(max(gap / _LAYERS_TO_A_NEIGHBOUR, largest / 4) / fineness, foci.get(z, np.inf))
-    breaks = _contacts(medium)
-    for end in [*site.screens[site.sources].ravel().tolist(), *site.screens.ravel().tolist()]:
+    breaks = contacts(medium)
+    for end in site.intervals(*site.sources, *range(len(site.wells))).ravel().tolist():
         if min(abs(end - z) for z in breaks) > min(foci.get(end, largest), largest) / 2:
             breaks.append(end)
-    return _filled(breaks, foci, largest, 1.0)
+    return graded_levels(
+        breaks, foci, largest, 1.0, [(z, side, size / 2 / fineness) for z, side, size in scales.tight_faces]
+    )
 
 
 def _gaps_in_boreholes(site: Site, scales: Scales) -> Iterator[tuple[float, float]]:
@@ -152,23 +154,23 @@ def _gaps_in_boreholes(site: Site, scales: Scales) -> Iterator[tuple[float, floa
 def levels(site: Site, medium: Medium, scales: Scales, patches: Sequence[Patch], refinement: float) -> Floats:
     """The elevations between the cells: close at the ends of pumped screens and under a water table."""
     assert medium.span is not None
-    foci, breaks = _foci(site, medium, scales), _contacts(medium)
+    foci, breaks = _foci(site, medium, scales), contacts(medium)
     for end, size in foci.items():
         if min(abs(end - z) for z in breaks) > size / 4:
             breaks.append(end)
     largest = min([np.ptp(medium.span) / 3, *(patch.vertical_spacing for patch in patches)])
-    return _filled(breaks, foci, largest, refinement)
+    return graded_levels(breaks, foci, largest, refinement, scales.tight_faces)
 
 
 def _foci(site: Site, medium: Medium, scales: Scales) -> dict[float, float]:
     """The cell size at some elevations."""
     assert medium.span is not None
     (base, top), thickness, foci = medium.span, np.ptp(medium.span), dict[float, float]()
-    for well in site.sources:
-        length = np.ptp(site.screens[well])
-        size = 0.4 * np.sqrt(scales.vertical_ratio) * _nearest_receiver(site, well, scales)
+    for well, screen in ((each, own) for each in site.sources for own in site.intervals(each)):
+        length = np.ptp(screen)
+        size = 0.4 * np.sqrt(scales.vertical_ratio) * nearest_receiver(site, well, scales)
         size = min(size, length / 8 if well in site.read_while_pumping else np.inf)
-        for end in site.screens[well].tolist():
+        for end in screen.tolist():
             if base < end < top or (end == top and "specific_yield" in medium.names):
                 foci[end] = min(max(size, length / 20, thickness / 500), foci.get(end, np.inf))
     if "specific_yield" in medium.names:
@@ -176,25 +178,28 @@ def _foci(site: Site, medium: Medium, scales: Scales) -> dict[float, float]:
     return foci
 
 
-def _contacts(medium: Medium) -> list[float]:
-    """The base, the top, and the zones' surfaces between them."""
-    assert medium.span is not None
-    base, top = medium.span
-    surfaces = [each for zone in medium.zones.values() for each in (zone.z_top, zone.z_bottom) if each is not None]
-    contacts = [z for surface in surfaces for z in mesh_levels(surface)]
-    return [base, top, *(z for z in contacts if base < z < top)]
-
-
-def _filled(breaks: list[float], foci: dict[float, float], largest: float, refinement: float) -> Floats:
+def graded_levels(
+    breaks: list[float],
+    foci: dict[float, float],
+    largest: float,
+    refinement: float,
+    tight_faces: Sequence[tuple[float, int, float]],
+) -> Floats:
+    """Between the `breaks`, cells grow to both sides from their sizes at the `foci`, and inwards from tight faces."""
     found = [np.array([min(breaks)])]
     for low, high in pairwise(np.unique(breaks)):
-        z = np.linspace(low, high, 2001)
-        sizes = np.min([np.full(len(z), largest), *(s + _LAYER_GROWTH * abs(z - at) for at, s in foci.items())], axis=0)
+        faces = [(at, size) for at, side, size in tight_faces if side * (low + high - 2 * at) > 0]
+        ends = np.geomspace(1e-8, 5e-4, 100 * bool(faces))[:-1]
+        z = low + (high - low) * np.unique([*np.linspace(0, 1, 2001), *ends, *(1 - ends)])
+        z[-1] = high
+        asked = [size + _LAYER_GROWTH * abs(z - at) for at, size in foci.items()]
+        asked += [size + _TIGHT_GROWTH * abs(z - at) for at, size in faces]
+        sizes = np.min([np.full(len(z), largest), *asked], axis=0)
         progress = np.append(0, np.cumsum(np.diff(z) / sizes[1:])) * refinement
         found.append(np.interp(np.linspace(0, progress[-1], max(1, int(progress[-1] + 0.7)) + 1), progress, z)[1:])
     return np.concatenate(found)
 
 
-def _nearest_receiver(site: Site, well: int, scales: Scales) -> float:
+def nearest_receiver(site: Site, well: int, scales: Scales) -> float:
     distances = np.delete(site.distances(well, scales.vertical_ratio), well)
     return float(np.min(distances[distances > site.radii[well]], initial=site.extent))

@@ -35,6 +35,7 @@ class SiteMesh:
     domain: Domain
     scales: Scales
     slabs: int = 0  # in each layer, if the `mesh` is only the plan of a `LayeredSpace`
+    aquifers: int = 0  # if it is the plan of so many stacked ones
 
     @property
     def is_graded(self) -> bool:
@@ -108,7 +109,7 @@ def mesh_site(site: Site, medium: Medium, domain: Domain, scales: Scales, patche
     plain, fineness = PlanSize(site, medium, scales, patches), domain.refinement * (2.5 if domain.degree == 1 else 1)
     origin, plan = _plan(site, domain, scales, patches, lambda points: plain(points) / fineness)
     if not medium.span:
-        return SiteMesh(plan, plan, None, origin, domain, scales)
+        return SiteMesh(plan, plan, None, origin, domain, scales, aquifers=len(medium.aquifers))
     if plan.dimensions == 3:
         return SiteMesh(plan, None, None, origin, domain, scales)
     regular = len(domain.nodes or ()) == 3 and domain.nodes

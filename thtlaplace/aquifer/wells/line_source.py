@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
+from thtlaplace.aquifer.closed_form.spreading import scaled_k
 from thtlaplace.aquifer.medium import Medium
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Complexes, Floats
@@ -18,15 +19,9 @@ from thtlaplace.physics.term import LogParameters
 _LEAST_SINK = 1e-30  # over T, in 1/m²; it keeps K₀ finite at a steady state
 
 
-def bessel_k(order: int, x: Complexes) -> Complexes:
-    """For Re x > 0. Near underflow, `special.kv` of SciPy 1.15 returns nonsense."""
-    vanishes = x.real > 700
-    return np.where(vanishes, 0, special.kve(order, np.where(vanishes, 1, x)) * np.exp(-x))
-
-
-def superposition(schedule: Schedule, tolerance: float = 1e-8) -> tuple[Complexes, dict[int, list[Coupling]]]:
+def _superposition(schedule: Schedule) -> tuple[Complexes, dict[int, list[Coupling]]]:
     """The shifts and the couplings that turn a transfer function in closed form into readings."""
-    _, contours = choose_contours(Solver(tolerance=tolerance), schedule.lags)
+    _, contours = choose_contours(Solver(tolerance=1e-8), schedule.lags)
     inverse = Inverse(contours, [drive.signal for drive in schedule.drives])
     return inverse.shifts, by_receiver(schedule.weights(inverse.weights), schedule.receivers)
 
@@ -46,7 +41,7 @@ class PumpedWellCorrection:
             for drive in site.schedule.drives
             if drive.port in equivalent_radii
         ]
-        self._shifts, self._couplings = superposition(replace(site.schedule, drives=own))
+        self._shifts, self._couplings = _superposition(replace(site.schedule, drives=own))
         self._radii = {well: np.array([[site.radii[well]], [radius]]) for well, radius in equivalent_radii.items()}
         self._rim_cells, self._receivers = rim_cells, receivers
 
@@ -61,7 +56,10 @@ class PumpedWellCorrection:
             terms = [part.in_cell(well, self._shifts, power) for power, part in sinks]
             sink = sum(value for value, _ in terms) + _LEAST_SINK * transmissivity  # zS + 1/c
             x = self._radii[well] * np.sqrt(sink / transmissivity)
-            gap, by_sink = [1, -1] @ bessel_k(0, x), [-1, 1] @ (x * bessel_k(1, x)) / (2 * sink)
+            gap, by_sink = (
+                [1, -1] @ (scaled_k(0, x) * np.exp(-x)),
+                [-1, 1] @ (x * scaled_k(1, x) * np.exp(-x)) / (2 * sink),
+            )
             by_name = [by_sink * sum(slopes.get(name, 0) for _, slopes in terms) for name in names]
             extra = gap + logs["skin"][well]
             transfers = np.column_stack([extra, -extra - by_sink * sink, *by_name]) / (2 * np.pi * transmissivity)

@@ -20,6 +20,8 @@ def check_placement(site: Site, domain: Domain) -> None:
         _check_screens(site, *site.span)
     elif any(well.z_top is not None for well in site.wells):
         warn("The wells' z_top and z_bottom are ignored, because the aquifer has no thickness.")
+    if not site.is_stacked and any(well.layers for well in site.wells):
+        warn("The wells' layers are ignored, because the study lists none under [[layers]].")
     _warn_if_absurd(site)
     _check_inside(site, domain)
     _check_apart(site, domain)
@@ -77,7 +79,8 @@ def _check_apart(site: Site, domain: Domain) -> None:
             shared = site.screens[[source, other], 1].min() - site.screens[[source, other], 0].max()
             lengths = np.diff(site.screens[[source, other]])
             pair = f"'{site.wells[other].name}' and '{site.wells[source].name}'"
-            if other == source or shared < 0 or (shared == 0 and lengths.all()):
+            is_apart = not {*site.aquifers[source]} & {*site.aquifers[other]}
+            if other == source or is_apart or shared < 0 or (shared == 0 and lengths.all()):
                 continue
             if distance == 0 or distance < site.radii[source]:
                 raise InputError(

@@ -8,10 +8,9 @@ from scipy import sparse
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.aquifer.site import Site
 from thtlaplace.aquifer.wells.line_source import PumpedWellCorrection
-from thtlaplace.aquifer.wells.rings import equivalent_radius, ring_means
+from thtlaplace.aquifer.wells.rings import AnySpace, equivalent_radius, ring_means
 from thtlaplace.arrays import Floats, Indices
-from thtlaplace.fem.layered_space import LayeredSpace
-from thtlaplace.fem.space import OutsideError, Space
+from thtlaplace.fem.space import OutsideError
 from thtlaplace.laplace.signals import Impulse
 from thtlaplace.parabolic.schedule import Drive, Schedule
 
@@ -22,7 +21,7 @@ class Ports:
     Where a group shares the mesh, its leader has all the cells at the wells, and the others' ports are zero.
     """
 
-    def __init__(self, site: Site, mesh: SiteMesh, space: Space | LayeredSpace) -> None:
+    def __init__(self, site: Site, mesh: SiteMesh, space: AnySpace) -> None:
         count, rimmed = len(site.wells), [well for well in site.read_while_pumping if well not in site.wellbores]
         wells, reading_port = np.array([*range(count), *rimmed]), np.arange(count)
         reading_port[rimmed] = count + np.arange(len(rimmed))
@@ -32,6 +31,8 @@ class Ports:
         if not space.group.is_root:
             return
         centres = site.middles - mesh.origin
+        if site.is_stacked:
+            centres = np.column_stack([centres, [own[0] for own in site.aquifers]])
         try:
             rings = ring_means(space, centres[wells], np.append(np.zeros(count), site.radii[rimmed]))
         except OutsideError as error:

@@ -9,10 +9,13 @@ from scipy.sparse.linalg import spsolve
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.arrays import Floats
 from thtlaplace.fem import forms
-from thtlaplace.fem.layered_space import LayeredSpace
 from thtlaplace.fem.mesh import Mesh
+from thtlaplace.fem.repeated.layered_space import LayeredSpace
+from thtlaplace.fem.repeated.stacked_space import StackedSpace
 from thtlaplace.fem.space import OutsideError, Space
 from thtlaplace.matrices import to_scipy
+
+AnySpace = Space | LayeredSpace | StackedSpace
 
 _POINTS = 48
 _PATCH_CELLS = 6
@@ -25,7 +28,7 @@ class Rings:
     cells: sparse.csr_array  # (rings, cells): the share of each cell
 
 
-def ring_means(space: Space | LayeredSpace, centres: Floats, radii: Floats, frame: Floats | None = None) -> Rings:
+def ring_means(space: AnySpace, centres: Floats, radii: Floats, frame: Floats | None = None) -> Rings:
     """A radius of zero is a point. `frame` maps the level offsets. OutsideError names a ring."""
     counts = np.where(radii > 0, _POINTS, 1)
     owners = np.repeat(np.arange(len(radii)), counts)

@@ -7,14 +7,14 @@ from scipy import sparse
 
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.aquifer.site import Site
-from thtlaplace.aquifer.wells.rings import equivalent_radius, ring_means
+from thtlaplace.aquifer.wells.rings import AnySpace, equivalent_radius, ring_means
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import ConvergenceError
-from thtlaplace.fem.layered_space import LayeredSpace
 from thtlaplace.fem.mesh import sample_points
-from thtlaplace.fem.space import OutsideError, Space
+from thtlaplace.fem.space import OutsideError
 from thtlaplace.fem.stencil import Pattern, as_rows, padded_rows
 from thtlaplace.parabolic.derivatives import ElementDerivative
+from thtlaplace.physics.term import LogParameters
 
 _LINE_RESISTANCE = 200.0  # ln(r_e/r_w) of a well with no radius: so thin that its inflow is as K dz
 _LEAST_RESISTANCE = 1e-3
@@ -28,38 +28,48 @@ class Wellbores:
     The links keep K symmetric. To keep it definite, a well whose skin may be negative has wider rings.
     """
 
-    def __init__(self, site: Site, mesh: SiteMesh, space: Space | LayeredSpace, lowest_skins: Floats) -> None:
+    def __init__(
+        self, site: Site, mesh: SiteMesh, space: AnySpace, conductions: list[str], lowest_skins: Floats
+    ) -> None:
         self._site, self._mesh, self._space = site, mesh, space
         self._ring_radii = ring_radii(site, lowest_skins)
-        stations = [_stations(mesh, *site.screens[well]) for well in site.wellbores]
+        stations = [_stations(mesh, site, well) for well in site.wellbores]
         owners = np.repeat(np.arange(len(stations)), [len(z) for z, _ in stations])
         self._wells = np.array(site.wellbores)[owners]
         elevations, self._lengths = np.concatenate(stations, axis=1)
-        centres = np.column_stack([site.positions[self._wells], elevations])[:, : len(mesh.origin)] - mesh.origin
+        centres = np.column_stack([site.positions[self._wells], elevations])[:, : len(mesh.origin) + site.is_stacked]
+        centres[:, : len(mesh.origin)] -= mesh.origin
+        aquifers = elevations if site.is_stacked else np.zeros(len(owners))
         try:
             rings = ring_means(space, centres, self._ring_radii[self._wells])
         except OutsideError as error:
             raise OutsideError(int(self._wells[error.args[0]])) from None
         self._cells = rings.cells
+        self._cells_in = {
+            name: sparse.diags_array(1.0 * (aquifers == i)) @ rings.cells for i, name in enumerate(conductions)
+        }
         self._by_wellbore = sparse.csr_array((np.ones(len(owners)), (np.arange(len(owners)), owners)))
         self.drops = sparse.hstack([-rings.loads[:, space.free], self._by_wellbore], format="csr")
         self._resistances = np.array([self._resistance(well) for well in site.wellbores])[owners]
-        sealed = _SEALED_STORAGE * np.pi * np.maximum(site.radii, 0.005) ** 2 * np.diff(site.screens)[:, 0]
+        sealed = (
+            _SEALED_STORAGE
+            * np.pi
+            * np.maximum(site.radii, 0.005) ** 2
+            * (np.diff(site.screens)[:, 0] + site.is_stacked)
+        )
         self.storage: Floats = np.where(site.casings > 0, site.casings, sealed)[site.wellbores]
 
-    def stiffness(self, conduction: Floats, skins: Floats) -> sparse.csr_array:
-        return self.drops.T @ sparse.diags_array(self.conductances(conduction, skins)) @ self.drops
+    def stiffness(self, logs: LogParameters) -> sparse.csr_array:
+        return self.drops.T @ sparse.diags_array(self.conductances(logs)) @ self.drops
 
-    def derivative(
-        self, conduction: Floats, skins: Floats, by_skin: bool, slopes: sparse.csr_array
-    ) -> ElementDerivative:
-        """`slopes` (parameters, any) are those of the wells' skins, or else of ln(conduction) in each cell."""
-        conductances, count = self.conductances(conduction, skins), len(self._wells)
-        if by_skin:
+    def derivative(self, logs: LogParameters, name: str, slopes: sparse.csr_array) -> ElementDerivative:
+        """`slopes` (parameters, any) are those of the wells' skins, or of the named conduction in each cell."""
+        conductances, count, skins = self.conductances(logs), len(self._wells), logs["skin"]
+        if name == "skin":
             entries = -conductances / (self._resistances + skins[self._wells]), (self._wells, np.arange(count))
             shares = sparse.csr_array(entries, shape=(len(skins), count))
         else:
-            shares = sparse.csr_array(self._cells.T @ sparse.diags_array(conductances))
+            shares = sparse.csr_array(self._cells_in[name].T @ sparse.diags_array(conductances))
         pattern, matrices = self._link_matrices
         return ElementDerivative(0, self.drops.shape[1], (pattern.rows, pattern.columns), slopes, [(shares, matrices)])
 
@@ -81,11 +91,12 @@ class Wellbores:
             share[near] = np.maximum(outside.mean(axis=1), _HOLLOW)
         return share
 
-    def conductances(self, conduction: Floats, skins: Floats) -> Floats:
-        resistances = self._resistances + skins[self._wells]
+    def conductances(self, logs: LogParameters) -> Floats:
+        resistances = self._resistances + logs["skin"][self._wells]
         if resistances.min() < 0.1 * _LEAST_RESISTANCE:
             raise ConvergenceError("A skin fell below what its well's mesh allows. Start from a lower one.")
-        return 2 * np.pi * self._lengths * np.exp(self._cells @ conduction) / resistances
+        conduction = sum(cells @ logs[name] for name, cells in self._cells_in.items())
+        return 2 * np.pi * self._lengths * np.exp(conduction) / resistances
 
     @cached_property
     def _link_matrices(self) -> tuple[Pattern, sparse.csr_array]:
@@ -110,11 +121,17 @@ def ring_radii(site: Site, lowest_skins: Floats) -> Floats:
     return site.radii * np.exp(-np.minimum(lowest_skins, 0))
 
 
-def _stations(mesh: SiteMesh, low: float, high: float) -> tuple[Floats, Floats]:
-    """Gauss points along a screen, within each layer of cells, and the lengths that they stand for."""
-    if low == high:
-        return np.zeros(1), np.ones(1)
-    breaks = np.linspace(low, high, 25) if mesh.levels is None else np.unique(mesh.levels.clip(low, high))
+def _stations(mesh: SiteMesh, site: Site, well: int) -> tuple[Floats, Floats]:
+    """Gauss points along each screen, within each layer of cells, and the lengths that they stand for.
+
+    A plane aquifer has one, whose elevation is that aquifer's number.
+    """
+    if not site.span:
+        return np.array(site.aquifers[well], float), np.ones(len(site.aquifers[well]))
+    breaks = [
+        np.linspace(low, high, 25) if mesh.levels is None else np.unique(mesh.levels.clip(low, high))
+        for low, high in site.intervals(well)
+    ]
     places, weights = np.polynomial.legendre.leggauss(mesh.degree + 1)
-    halves = np.diff(breaks)[:, None] / 2
-    return (breaks[:-1, None] + halves * (1 + places)).ravel(), (halves * weights).ravel()
+    lows, halves = np.concatenate([(each[:-1], np.diff(each) / 2) for each in breaks], axis=1)[..., None]
+    return (lows + halves * (1 + places)).ravel(), (halves * weights).ravel()

@@ -4,21 +4,24 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from thtlaplace.arrays import Floats
-from thtlaplace.estimation.diagnosis.closed_form import ClosedForm, Model
-from thtlaplace.estimation.diagnosis.features import LIMITS
+from thtlaplace.estimation.diagnosis.features import LIMITS, REFINES
+from thtlaplace.estimation.diagnosis.models import EDGES, Model, Models
+from thtlaplace.estimation.least_squares.driver import least_squares
 from thtlaplace.estimation.least_squares.residual_models import ResidualModels
 from thtlaplace.physics.catalogue import name_of
 
 _LINEAR = {
     "skin": 1.0,
+    "flow_dimension": 0.5,
     "horizontal_direction": 180 / np.pi,
     "edge_direction": 180 / np.pi,
 }  # each value over its parameter
 # One feature is about as likely as none. Several at once are rare, and together they can imitate almost any curve.
-_FIRST_FEATURE, _FURTHER_FEATURE, _OTHER_SHAPE = 1.0, 6.0, 2.0
+_FIRST_FEATURE, _FURTHER_FEATURE, _REFINEMENT = 1.0, 6.0, 2.0
+_OTHER_DIMENSION = 8.0  # it imitates leakage, edges and uneven ground, all of which are commoner
 _CLOSEST_FIT = 1e-3  # of the drawdown; nothing in the field is more exact, so nothing finer may decide
 _LINEAR_RANGE = 1.0  # how far a parameter may move on the strength of the linearization
 
@@ -34,41 +37,34 @@ class Fitted:
 
 
 class Fitter:
-    def __init__(self, closed_form: ClosedForm, std: Floats, fixed: Collection[str]) -> None:
-        self._closed_form, self._std, self._fixed = closed_form, std, fixed
-        self._data = closed_form.site.readings.drawdown
+    def __init__(self, models: Models, std: Floats, fixed: Collection[str]) -> None:
+        self._models, self._std, self._fixed, self._data = models, std, fixed, models.site.readings.drawdown
 
     def fitted(self, start: Model, most_steps: int) -> Fitted:
         labels = [label for label in start.values if label not in self._fixed]
-        limits = np.array(
-            [[to_parameter(label, end) for end in LIMITS.get(name_of(label), (-1e9, 1e9))] for label in labels]
-        )
-        origin = (
-            np.clip(
-                [to_parameter(label, start.values[label]) for label in labels], limits[:, 0] + 1e-6, limits[:, 1] - 1e-6
-            )
-            - 1
-        )
+        limits = [[to_parameter(label, end) for end in LIMITS.get(name_of(label), (-1e9, 1e9))] for label in labels]
 
-        def model_at(shifted: Floats) -> Model:  # SciPy's first step is as long as its start, which is thus all ones
-            values = {label: from_parameter(label, each) for label, each in zip(labels, origin + shifted, strict=True)}
+        def model_at(vector: Floats) -> Model:
+            values = {label: from_parameter(label, each) for label, each in zip(labels, vector, strict=True)}
             return replace(start, values={**start.values, **values})
 
-        def residuals(shifted: Floats) -> Floats:
-            with np.errstate(all="ignore"):
-                return np.nan_to_num((self._closed_form.drawdown(model_at(shifted)) - self._data) / self._std, nan=1e9)
-
-        found = optimize.least_squares(
-            residuals,
-            np.ones(len(labels)),
-            bounds=limits.T - origin,
-            ftol=1e-5,
-            xtol=1e-5,
-            gtol=None,
-            max_nfev=most_steps,
+        found = least_squares(
+            lambda vector: (self._models.drawdown(model_at(vector)) - self._data) / self._std,
+            np.array([to_parameter(label, start.values[label]) for label in labels]),
+            np.transpose(limits),
+            most_steps=most_steps,
+            least_gain=0.02 / len(self._data),  # a fiftieth of one in the score
         )
-        drawdown, jacobian = self._data + found.fun * self._std, found.jac * self._std[:, None]
-        return Fitted(model_at(found.x), labels, drawdown, jacobian, 2 * found.cost, found.success)
+        drawdown, jacobian = self._data + found.residuals * self._std, found.jacobian * self._std[:, None]
+        return Fitted(
+            model_at(found.vector), labels, drawdown, jacobian, float(np.sum(found.residuals**2)), found.converged
+        )
+
+    def misfit(self, model: Model) -> float:
+        with np.errstate(all="ignore"):
+            return float(
+                np.nan_to_num(np.sum(((self._models.drawdown(model) - self._data) / self._std) ** 2), nan=np.inf)
+            )
 
     def score(self, fit: Fitted, errors: ResidualModels) -> float:
         """Schwarz's criterion: -2 ln(likelihood), plus ln n for each parameter. The lower, the better.
@@ -84,9 +80,12 @@ class Fitter:
         misfits = products[:, -1, -1] - np.sum(moves * products[:, -1, :-1], axis=1)
         misfits = misfits.clip(0) + np.sum((_CLOSEST_FIT * self._data / self._std) ** 2)
         logs = np.array([model.log_prior - model.log_determinant / 2 for model in models]) - count / 2 * np.log(misfits)
-        features = len(fit.model.features)
+        own = fit.model.features
+        refinements = own & REFINES.keys() - {"parallel-edges"}
+        features = len(own - {*refinements, "partial-penetration"}) - (own >= EDGES)
         charges = _FIRST_FEATURE * min(features, 1) + _FURTHER_FEATURE * max(features - 1, 0)
-        charges += _OTHER_SHAPE * (fit.model.delay_shape != "lumped")
+        charges += _REFINEMENT * (len(refinements) + (own >= EDGES) + (fit.model.delay_shape != "lumped"))
+        charges += _OTHER_DIMENSION * ("flow-dimension" in own)
         return float(-2 * special.logsumexp(logs) + size * np.log(count) + charges)
 
 

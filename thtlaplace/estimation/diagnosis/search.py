@@ -1,29 +1,37 @@
 """The search through the kinds of aquifer: Theis's, each feature alone, and then the best ones with one more."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from thtlaplace.aquifer.site import Site
+from thtlaplace.aquifer.setup import mean_log_parameter
 from thtlaplace.arrays import Floats
-from thtlaplace.estimation.diagnosis.closed_form import ClosedForm, Model
-from thtlaplace.estimation.diagnosis.features import EDGES, Features
+from thtlaplace.estimation.diagnosis.features import REFINES, Features
 from thtlaplace.estimation.diagnosis.fitting import Fitted, Fitter, from_parameter, to_parameter
+from thtlaplace.estimation.diagnosis.models import PER_METRE, VERTICAL, Model, Models
 from thtlaplace.estimation.least_squares.intervals import uncertainty
 from thtlaplace.estimation.least_squares.residual_models import ResidualModels
+from thtlaplace.estimation.least_squares.uniform_search import weighing_std
 from thtlaplace.estimation.parameters import Parameter
+from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.estimation.theis import theis_guess
 from thtlaplace.laplace.relaxation import BlockShape
 from thtlaplace.log import log
-from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.readings import series
-from thtlaplace.study.survey import Survey
+
+Scored = tuple[float, Fitted]
 
 CLOSE_SCORES = 6.0  # a gap in the score below which the odds are under 20 to 1
 
 _PARENTS = 1, 3, 2, 1  # how many of the best models of each size gain a further feature
-_FIRST_STEPS, _MOST_STEPS = 8, 100
-_MOST_SERIES = 16  # on which the many starts are tried
+_FIRST_STEPS, _FURTHER_STEPS, _MOST_STEPS = 7, 20, 100
+_FAR_BEHIND, _HOPELESS = 50.0, 3.0  # a gap in the score, and a ratio of misfits, that another feature seldom makes up
+_MOST_SERIES, _ROUGH_LAYERS = (
+    {2: 16, 3: 8},
+    0.4,
+)  # on which the many starts are tried, and their share of a 3D model's layers
+_GAPS, _DISTANCES = ("edge_gap", "far_edge_gap"), ("edge_distance", "far_edge_distance")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,32 +52,41 @@ class Candidate:
     drawdown: Floats
     is_plausible: bool = False
 
+    @property
+    def can_be_mapped(self) -> bool:
+        return "flow-dimension" not in self.features
+
     def __repr__(self) -> str:
         return f"<Candidate {' + '.join(self.features) or 'Theis'}: score {self.score:.1f}, RMSE {self.rmse:.3g} m>"
 
 
 class ModelSearch:
-    """Making one runs the search. The ranks share its fits. `candidates` are best first, and so are their `models`."""
+    """The ranks share its fits. Once it has run, `candidates` are best first, and so are their `models`."""
 
-    def __init__(self, survey: Survey, std: Floats, is_stated: bool, comm: Communicator) -> None:
-        self._survey, self._std, self._is_stated, site = survey, std, is_stated, Site(survey, None)
-        guess = theis_guess(site, survey.readings.drawdown, 1 / std)
-        self.closed_form = ClosedForm(site)
-        self.features, self._errors = Features(self.closed_form), ResidualModels(survey, may_grow=not is_stated)
-        self._fitter = Fitter(self.closed_form, std, self.features.fixed)
-        self._scout = self._on_fewer_series()
-        theis = Model(frozenset(), dict(zip(("transmissivity", "storativity"), guess, strict=True)))
-        scored = latest = [comm.broadcast(self._best_of([theis]))]
-        for count in _PARENTS:
-            starts = list(self._extended([fit.model for _, fit in latest[:count]]).values())
-            log.info(
-                "Fitting %d models with %d feature%s",
-                len(starts),
-                size := len(latest[0][1].model.features) + 1,
-                "s" * (size > 1),
-            )
+    def __init__(self, problem: InverseProblem) -> None:
+        self._problem, self._survey, self._std = problem, problem.study.survey, weighing_std(problem)
+        self.family, self._is_stated = Models(problem.study), problem.std is not None
+        self.features, self._errors = Features(self.family), ResidualModels(self._survey, not self._is_stated)
+        self._fixed = [
+            *self.features.fixed,
+            *(set(problem.medium.names if problem.medium.layers else ()) - set(problem.free)),
+        ]
+        self._fitter, self._scout = Fitter(self.family, self._std, self._fixed), self._rough_fitter()
+        self.models, self.candidates = list[Model](), list[Candidate]()
+
+    def run(self) -> None:
+        comm, plain = self._problem.comm, self._plain_model()
+        scored = latest = [comm.broadcast(self._best_of([plain]))]
+        for known in self.features.known:
+            first = latest[0][1].model.values
+            starts = [Model(self.features.known, {**first, **each}) for each in self.features.starts(known, first)]
+            latest = [comm.broadcast(self._best_of(starts))]
+            scored = sorted([*scored, *latest], key=lambda pair: pair[0])
+        for size, count in enumerate(_PARENTS, start=1):
+            groups = list(self._extended(latest, count, scored).values())
+            log.info("Fitting %d models with %d feature%s", len(groups), size, "s" * (size > 1))
             with comm.failing_together():
-                own = [self._best_of(each) for each in starts[comm.rank :: comm.size]]
+                own = [self._best_of(each, scored[0][1].misfit) for each in groups[comm.rank :: comm.size]]
             best_so_far = scored[0][0]
             latest = sorted((each for part in comm.gather(own) for each in part), key=lambda pair: pair[0])
             scored = sorted([*scored, *latest], key=lambda pair: pair[0])
@@ -80,31 +97,77 @@ class ModelSearch:
         close = CLOSE_SCORES * (2 if found[0].is_systematic else 1)  # no model is right then, which flatters the odds
         self.candidates = [replace(each, is_plausible=each.score < close) for each in found]
 
-    def _on_fewer_series(self) -> Fitter:
-        found = [rows for _, _, rows in series(self._survey.readings)]
-        if len(found) <= _MOST_SERIES:
-            return self._fitter
-        rows = np.concatenate([found[i] for i in np.linspace(0, len(found) - 1, _MOST_SERIES).astype(int)])
-        fewer = self._survey.with_readings(self._survey.readings[rows])
-        return Fitter(ClosedForm(Site(fewer, None)), self._std[rows], self.features.fixed)
+    def _plain_model(self) -> Model:
+        """Theis's aquifer, or the study's own layers."""
+        problem = self._problem
+        if problem.medium.layers:
+            logs = {name: mean_log_parameter(problem.site, name, problem.starts[0]) for name in problem.medium.names}
+            return Model(frozenset(), {name: float(np.exp(each)) for name, each in logs.items()})
+        guess = theis_guess(problem.site, problem.readings.drawdown, 1 / self._std)
+        return Model(frozenset(), dict(zip(("transmissivity", "storativity"), guess, strict=True)))
 
-    def _extended(self, parents: list[Model]) -> dict[frozenset[str], list[Model]]:
-        """The starts for each model with one more feature than a parent, and under half as many values as data."""
-        found: dict[frozenset[str], list[Model]] = {}
-        for parent, feature in ((parent, feature) for parent in parents for feature in self.features.offered):
-            if feature not in parent.features and not (features := parent.features | {feature}) >= EDGES:
-                for values in ({**parent.values, **start} for start in self.features.starts(feature, parent.values)):
-                    if 2 * len(values) < len(self._std):
-                        found.setdefault(features, []).append(Model(features, values, parent.delay_shape))
+    def _rough_fitter(self) -> Fitter:
+        """On fewer series, and in 3D on fewer layers."""
+        found = [rows for _, _, rows in series(self._survey.readings)]
+        chosen = np.linspace(0, len(found) - 1, min(len(found), _MOST_SERIES[self._problem.medium.dimensions])).astype(
+            int
+        )
+        rows = np.concatenate([found[i] for i in chosen])
+        fewer = replace(self.family.study, survey=self._survey.with_readings(self._survey.readings[rows]))
+        return Fitter(Models(fewer, _ROUGH_LAYERS), self._std[rows], self._fixed)
+
+    def _extended(self, parents: list[Scored], count: int, done: list[Scored]) -> dict[frozenset[str], list[Model]]:
+        """The starts for each new model with one more feature than a parent, and under half as many values as data.
+
+        The best `count` parents gain any feature. The others are only refined, since one edge may fit a channel badly.
+        """
+        found, known = dict[frozenset[str], list[Model]](), {fit.model.features: score for score, fit in done}
+        for place, (score, fit) in enumerate(each for each in parents if each[0] < parents[0][0] + _FAR_BEHIND):
+            own = fit.model.features
+            # A feature that was of no use beside all but one of these is not tried again.
+            fewer = [own - {each} for each in own if own - {each} - self.features.known and own - {each} in known]
+            futile = {
+                name
+                for name in self.features.offered
+                for each in fewer
+                if known.get(each | {name}, -np.inf) > known[each] + 2 * CLOSE_SCORES
+            }
+            is_of_use = score < max((known[each] for each in fewer), default=np.inf)
+            added = set(self.features.offered) - futile if place < count else REFINES if is_of_use else ()
+            for model in self.features.extensions(fit.model, added):
+                if 2 * len(model.values) < len(self._std) and model.features not in known:
+                    found.setdefault(model.features, []).append(model)
         return found
 
-    def _best_of(self, starts: list[Model]) -> tuple[float, Fitted]:
+    def _best_of(self, starts: list[Model], misfit_to_beat: float = np.inf) -> Scored:
         """A few steps from every start, and then all the way from the best; with each shape of any delayed storage."""
-        scouted = sorted((self._scout.fitted(start, _FIRST_STEPS) for start in starts), key=lambda fit: fit.misfit)
-        fits = [min((self._fitter.fitted(each.model, _MOST_STEPS) for each in scouted[:2]), key=lambda fit: fit.misfit)]
+
+        def best(fits: Iterable[Fitted]) -> list[Fitted]:
+            return sorted(fits, key=lambda fit: fit.misfit)
+
+        def finished(model: Model) -> Fitted:
+            fit = self._fitter.fitted(model, 2)
+            return (
+                fit
+                if fit.converged or fit.misfit > _HOPELESS * misfit_to_beat
+                else self._fitter.fitted(fit.model, _MOST_STEPS)
+            )
+
+        first, *others = best(self._scout.fitted(start, _FIRST_STEPS) for start in starts)
+        rivals = [each for each in others[:1] if abs(each.misfit / first.misfit - 1) > 1e-3]  # else it is the same
+        fits = best(
+            each if each.converged else self._scout.fitted(each.model, _FURTHER_STEPS) for each in (first, *rivals)
+        )
+        # On a few series the scout can go astray, and then a start itself fits all the readings better.
+        fits = [finished(min([*(each.model for each in fits), *starts], key=self._fitter.misfit))]
         shapes: list[BlockShape] = ["lumped", "slab", "sphere"] if "delayed" in fits[0].model.features else []
-        others = (replace(fits[0].model, delay_shape=shape) for shape in shapes if shape != fits[0].model.delay_shape)
-        fits += [self._fitter.fitted(model, _MOST_STEPS) for model in others]
+        model = fits[0].model
+        others = [
+            self._scout.fitted(replace(model, delay_shape=shape), _FURTHER_STEPS)
+            for shape in shapes
+            if shape != model.delay_shape
+        ]
+        fits += [finished(each.model) for each in others]
         return min(((self._fitter.score(fit, self._errors), fit) for fit in fits), key=lambda pair: pair[0])
 
     def _candidate(self, fit: Fitted, score: float) -> Candidate:
@@ -126,14 +189,17 @@ class ModelSearch:
 
     def _as_reported(self, parameters: dict[str, Parameter], model: Model) -> dict[str, Parameter]:
         """An edge by its distance from the first pumped well, and anisotropy by the direction that conducts best."""
-        if gap := parameters.pop("edge_gap", None):
-            parameters["edge_distance"] = distance = _moved(
-                gap, self.closed_form.edge_distance(model.values) - gap.value
-            )
+        for gap, label, distance in zip(_GAPS, _DISTANCES, self.family.edge_distances(model), strict=False):
+            parameters[label] = _moved(parameters.pop(gap), distance - model.values[gap])
+        for whole, part in PER_METRE.items() if (thickness := self.family.study.aquifer.thickness) else ():
+            if whole in parameters and model.features & VERTICAL:
+                parameters[part] = Parameter(*(each / thickness for each in astuple(parameters[whole])))
+        if len(model.edge_signs) == 1:
+            found = parameters["edge_distance"]
             if self.features.fixed:  # the image well may lie anywhere on a circle round the observation well
                 apart = self.features.first_spacing
-                image = np.hypot(2 * np.array([distance.low, distance.high]), apart)
-                parameters["edge_distance"] = Parameter(distance.value, (image[0] - apart) / 2, (image[1] + apart) / 2)
+                image = np.hypot(2 * np.array([found.low, found.high]), apart)
+                parameters["edge_distance"] = Parameter(found.value, (image[0] - apart) / 2, (image[1] + apart) / 2)
         if (ratio := parameters.get("horizontal_ratio")) and ratio.value > 1:
             parameters["horizontal_ratio"] = Parameter(1 / ratio.value, 1 / ratio.high, 1 / ratio.low)
             parameters["horizontal_direction"] = _moved(parameters["horizontal_direction"], 90)

@@ -59,11 +59,16 @@ def direct_data(problem: InverseProblem, parameterization: Parameterization) -> 
 def check_logs(problem: InverseProblem) -> None:
     """All that can be told without a mesh."""
     logs, span = problem.study.logs, problem.medium.span
+    if logs and problem.medium.layers:
+        raise InputError("logs: a stack has no depths to place them at. Give their values as measurements, by layer.")
+    for each in (each for each in problem.study.measurements if each.property not in problem.medium.names):
+        remedy = "Name its layer too." if problem.medium.layers and "." not in each.property else "Remove them."
+        raise InputError(f"measurements: those of {each.property} have no effect, as nothing has it. {remedy}")
     if not problem.facies and any(log.facies is not None for log in logs):
         raise InputError(f"logs: they give facies, so the {problem.medium.conduction} needs facies under estimate.")
     for log in logs:
         _places(problem, log, name := log.property or problem.medium.conduction)
-        if name not in map(name_of, problem.free):
+        if name not in (name_of(label, problem.medium.names) for label in problem.free):
             raise InputError(f"logs: that of '{log.well}' has no effect, because {name} is not estimated.")
     for well in dict.fromkeys(log.well for log in logs if log.inflow is not None):
         inflows = [log.inflow for log in logs if log.well == well and log.inflow is not None]

@@ -174,4 +174,4 @@ class HyperparameterSpace:
         return found
 
     def _axes(self, label: str) -> Axes:
-        return self.parameterization.fields[name_of(label)].axes
+        return self.parameterization.fields[name_of(label, self.parameterization.fields)].axes

@@ -54,9 +54,10 @@ def _product(
         space.completed(name, 1, shape).model_copy(update={"variance": 1.0}),
         space.parameterization,
     )
-    labels = (label for label in space.stated_priors if name_of(label) == name_of(name))
-    covariance = covariance_of(parameterization.fields[name_of(name)], {name: prior}, labels)
-    return rows.between(covariance, *(parameterization.nodes(name_of(each)) for each in (first, second)))
+    fields = parameterization.fields
+    labels = (label for label in space.stated_priors if name_of(label, fields) == name_of(name, fields))
+    covariance = covariance_of(fields[name_of(name, fields)], {name: prior}, labels)
+    return rows.between(covariance, *(parameterization.nodes(name_of(each, fields)) for each in (first, second)))
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from thtlaplace.aquifer.cells import Cells
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
+from thtlaplace.estimation.least_squares.driver import least_squares
 from thtlaplace.estimation.least_squares.uniform import UniformFit, best_uniform, fit_uncertainty, with_uncertainty
 from thtlaplace.estimation.least_squares.uniform_search import weighing_std
 from thtlaplace.estimation.parameters import Parameter
@@ -24,9 +24,9 @@ from thtlaplace.study.geometry import dimensions
 from thtlaplace.study.selection import Selection
 from thtlaplace.study.study import with_values
 
-_DIFFERENCE, _LONGEST_STEP, _NEGLIGIBLE_STEP = 0.1, 1.0, 3e-3  # in the logarithm of a length
+_DIFFERENCE, _FURTHEST, _NEGLIGIBLE_STEP = 0.1, 20.0, 3e-3  # in the logarithm of a length
 _WANDERING = 5.0  # the deviation of a weak prior round the start, which stops a length that the data leave free
-_MOST_STEPS = 20
+_MOST_STEPS = 30
 _UNDETERMINED = np.log(10)  # the half-width of an interval that says next to nothing
 
 
@@ -40,8 +40,6 @@ class _Trial:
 
 
 class GeometrySearch:
-    """Making one runs the search. `problem` is then the study with the best geometry, and `estimate` its fit."""
-
     def __init__(self, first: InverseProblem, asked: dict[str, Prior]) -> None:
         """`asked` is the study's own `estimate`."""
         study, self._comm, self._effort = first.study, first.comm, Effort()
@@ -52,19 +50,49 @@ class GeometrySearch:
             raise InputError(
                 f"{len(first.readings)} readings cannot determine {count} numbers. Add readings, or hold some."
             )
-        best, failure = self._tried(self._start, {}), f"The geometry did not settle in {_MOST_STEPS} steps."
-        for _ in range(_MOST_STEPS):
-            slopes = self._slopes(best)
-            step, is_small = self._comm.broadcast(self._step(best, slopes))
-            if abs(step).max() < _NEGLIGIBLE_STEP or (better := self._descended(best, step)) is None:
-                failure = (
-                    ""
-                    if is_small or abs(step).max() < _DIFFERENCE / 2
-                    else "No step in the geometry gains what it promises."
-                )
-                break
-            best = better
-        self.problem, self.estimate = best.problem, self._described(best, slopes, failure)
+
+    def run(self) -> tuple[InverseProblem, EstimatedAquifer]:
+        """The study with the best geometry, and its fit."""
+        best = latest = self._tried(self._start, {})
+        pull, slopes = float(np.sqrt(best.misfit / len(self._std))) / _WANDERING, np.empty(0)
+
+        def residuals(parameters: Floats) -> Floats:
+            nonlocal latest
+            if not np.allclose(parameters, latest.parameters, rtol=0, atol=1e-9):
+                latest = self._tried(parameters, {} if best.estimate.failure else best.estimate.values)
+            misfits = (latest.fit.drawdown - latest.problem.readings.drawdown) / self._std
+            return np.append(misfits, pull * (parameters - self._start))
+
+        def jacobian(_: Floats) -> Floats:
+            """It is asked for where a step has gained. The properties take up what they can of each slope."""
+            nonlocal best, slopes
+            best, slopes = latest, self._slopes(latest)
+            own, others = slopes / self._std[:, None], best.fit.jacobian / self._std[:, None]
+            return np.vstack([own - others @ np.linalg.lstsq(others, own, rcond=None)[0], pull * np.eye(own.shape[1])])
+
+        def on_all(request: tuple[bool, Floats]) -> Floats:
+            return (jacobian if request[0] else residuals)(request[1])
+
+        found = self._comm.led_by_root(
+            on_all,
+            lambda ask: least_squares(
+                lambda parameters: ask((False, parameters)),
+                self._start,
+                np.add.outer([-_FURTHEST, _FURTHEST], self._start),
+                most_steps=_MOST_STEPS,
+                least_gain=1e-5,
+                least_step=_NEGLIGIBLE_STEP,
+                jacobian=lambda parameters: ask((True, parameters)),
+            ),
+        )
+        # The meshes' errors can stop the search early. The step that is left must be short, or promise next to nothing.
+        step = np.linalg.lstsq(found.jacobian, found.residuals, rcond=None)[0]
+        is_small = np.sum((found.jacobian @ step) ** 2) < best.misfit / len(self._std)
+        failure = (
+            "" if is_small or abs(step).max() < _DIFFERENCE / 2 else "No step in the geometry gains what it promises."
+        )
+        failure = failure if found.converged else f"The geometry did not settle in {_MOST_STEPS} steps."
+        return best.problem, self._described(best, slopes, failure)
 
     def _lengths(self, parameters: Floats) -> dict[str, float]:
         return {each.label: each.value(parameter) for each, parameter in zip(self._dimensions, parameters, strict=True)}
@@ -89,43 +117,15 @@ class GeometrySearch:
         fitted = with_values(trial.problem.study, trial.estimate.values)
 
         def drawdown(parameters: Floats) -> Floats:
-            setup = Setup(with_values(fitted, self._lengths(parameters)), self._comm)
             with quietly():
-                model = setup.model(setup.mesh(setup.given), setup.given, adjoint=False)
-            readings = model.drawdown(Cells(model).all_log_parameters(setup.given))
-            self._effort = Effort.total([self._effort, model.problem.effort()])
+                readings, effort = Setup(with_values(fitted, self._lengths(parameters)), self._comm).drawdown()
+            self._effort = Effort.total([self._effort, effort])
             return readings
 
         changes = _DIFFERENCE * np.eye(len(trial.parameters))
         return np.column_stack([drawdown(trial.parameters + c) - drawdown(trial.parameters - c) for c in changes]) / (
             2 * _DIFFERENCE
         )
-
-    def _pull(self, trial: _Trial) -> float:
-        """The weight of the prior beside the weighted residuals."""
-        return float(np.sqrt(trial.misfit / len(self._std))) / _WANDERING
-
-    def _step(self, trial: _Trial, slopes: Floats) -> tuple[Floats, bool]:
-        """The geometry's part of the Gauss-Newton step, and whether it promises less than one reading's misfit."""
-        jacobian, count = np.hstack([trial.fit.jacobian, slopes]) / self._std[:, None], len(self._start)
-        residuals = (trial.problem.readings.drawdown - trial.fit.drawdown) / self._std
-        pulled = np.pad(self._start - trial.parameters, (len(trial.fit.vector), 0))
-        system = np.vstack([jacobian, self._pull(trial) * np.eye(len(pulled))])
-        step = np.linalg.lstsq(system, np.append(residuals, self._pull(trial) * pulled), rcond=None)[0]
-        is_small = np.sum((system @ step) ** 2) < trial.misfit / len(residuals)
-        return step[-count:] / max(1.0, abs(step[-count:]).max() / _LONGEST_STEP), bool(is_small)
-
-    def _descended(self, trial: _Trial, step: Floats) -> _Trial | None:
-        def cost(each: _Trial) -> float:
-            return each.misfit + self._pull(trial) ** 2 * float(np.sum((each.parameters - self._start) ** 2))
-
-        for fraction in (each for each in (1, 0.3, 0.1) if each * abs(step).max() >= _NEGLIGIBLE_STEP):
-            other = self._tried(
-                trial.parameters + fraction * step, {} if trial.estimate.failure else trial.estimate.values
-            )
-            if cost(other) < cost(trial):
-                return other
-        return None
 
     def _described(self, trial: _Trial, slopes: Floats, failure: str) -> EstimatedAquifer:
         found, geometry = self._comm.broadcast(fit_uncertainty(trial.problem, trial.fit, slopes)), {}

@@ -1,7 +1,7 @@
 """The best uniform aquifer.
 
-The search runs in a reduced model on a coarse mesh. A solve on the final mesh then measures that model's error, and the
-search is repeated with the error added.
+The search runs in the closed form, or else in a reduced model on a coarse mesh. A solve on the final mesh then measures
+that surrogate's error, and the search is repeated with the error added.
 """
 
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
+from thtlaplace.aquifer.model import AquiferModel
 from thtlaplace.aquifer.setup import ESTIMATE_HEADROOM, mean_log_parameter
 from thtlaplace.arrays import Floats, Indices, Names
 from thtlaplace.errors import InputError
@@ -17,6 +18,7 @@ from thtlaplace.estimation.accuracy import follows_the_noise, rough_domain, roug
 from thtlaplace.estimation.diagnostics import Findings, asymmetries, shares_a_misfit
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
 from thtlaplace.estimation.least_squares.intervals import Uncertainty, uncertainty
+from thtlaplace.estimation.least_squares.surrogates import InClosedForm, OnMesh, numbers
 from thtlaplace.estimation.least_squares.uniform_search import UniformSearch, weighing_std
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
@@ -50,20 +52,30 @@ def best_uniform(problem: InverseProblem, saved: UniformFit | None = None) -> tu
         return _described(
             problem, _on_final_mesh(problem, saved.labels.tolist(), saved.sizing, saved.skin_room), saved
         ), saved
-    search, sized_for, skin_room, effort = _rough_search(problem)
-    labels = list(search.parameterization.slices)
-    sizing = search.vector if problem.priors else search.parameterization.pack(sized_for)
-    room = np.array([skin_room.get(label, 0.0) for label in labels])
-    final = _on_final_mesh(problem, labels, sizing, room)
-    search.correct(final)
+    if len(problem.readings) < len(problem.free):
+        counts = len(problem.readings), len(problem.free)
+        raise InputError("{} readings cannot determine {} properties. Add readings, or hold some.".format(*counts))
+    room = {label: _SKIN_ROOM[0] for label in problem.free if label.endswith(".skin")}
+    if closed := InClosedForm.of(problem, problem.free, _as_numbers(problem, problem.starts[0])):
+        search, models = UniformSearch(problem, closed), list[AquiferModel]()
+        search.run(problem.starts)
+        sizing = search.anchor if search.failure else search.vector
+    else:
+        search, sized_for, room, models = _rough_search(problem, room)
+        sizing = search.vector if problem.priors else search.packed(sized_for)
+    labels, rooms = search.labels, np.array([room.get(label, 0.0) for label in search.labels])
+    final = _on_final_mesh(problem, labels, sizing, rooms)
+    # In 3D a mesh is dear, and less exact than the closed form. As the start of maps, that is exact enough anyway.
+    if not closed or closed.closed_form.has_bridges or not (problem.medium.span or problem.priors):
+        search.correct(final)
     fit = UniformFit(
         labels=np.array(labels),
         vector=_within_half_a_period(labels, search.vector, search.anchor),
         jacobian=search.jacobian(),
         drawdown=search.readings(search.vector),
         sizing=sizing,
-        skin_room=room,
-        effort=np.array(astuple(Effort.total([effort, search.effort()]))),
+        skin_room=rooms,
+        effort=np.array(astuple(Effort.total(each.problem.effort() for each in models))),
         failure=search.failure,
     )
     return _described(problem, final, fit), fit
@@ -75,27 +87,27 @@ def _within_half_a_period(labels: list[str], vector: Floats, start: Floats) -> F
     return vector - periods * np.round((vector - start) / np.where(periods, periods, np.inf))
 
 
-def _rough_search(problem: InverseProblem) -> tuple[UniformSearch, Values, dict[str, float], Effort]:
+def _rough_search(
+    problem: InverseProblem, room: dict[str, float]
+) -> tuple[UniformSearch, Values, dict[str, float], list[AquiferModel]]:
     """The far boundary must lie beyond the reach of the answer, so a poor guess costs a second mesh.
 
-    Also returns the values that the last mesh was sized for, each skin's room, and the effort on earlier meshes.
+    Also returns the values that the last mesh was sized for, each skin's room, and the models that were made.
     """
-    if len(problem.readings) < len(problem.free):
-        counts = len(problem.readings), len(problem.free)
-        raise InputError("{} readings cannot determine {} properties. Add readings, or hold some.".format(*counts))
-    starts, anchor, spent = problem.starts, None, Effort()
-    room = {label: _SKIN_ROOM[0] for label in problem.free if label.endswith(".skin")}
+    starts, anchor, models = problem.starts, None, []
     for _ in range(_MESH_ROUNDS):
         parameterization = _on_rough_mesh(problem, _as_numbers(problem, starts[0]), room)
-        search, mesh = UniformSearch(problem, parameterization, starts, anchor), parameterization.model.mesh
+        models.append(model := parameterization.model)
+        search, mesh = UniformSearch(problem, OnMesh(parameterization), model), model.mesh
+        search.run(starts, anchor)
         values, at_floor = {**problem.given, **parameterization.values(search.vector)}, search.skins_at_floor()
         serves = problem.comm.broadcast(mesh.serves_for(problem.mesh(values, 1.0, problem.rough_patches, mesh.domain)))
         if search.failure or (serves and not at_floor):
-            return search, starts[0], room, spent
+            return search, starts[0], room, models
         starts, anchor = [values], parameterization.values(search.anchor)
-        room, spent = room | dict.fromkeys(at_floor, _SKIN_ROOM[1]), Effort.total([spent, search.effort()])
+        room = room | dict.fromkeys(at_floor, _SKIN_ROOM[1])
     search.failure = "Each estimate needs a larger mesh than the last: the model does not suit these readings."
-    return search, starts[0], room, spent
+    return search, starts[0], room, models
 
 
 def _on_rough_mesh(problem: InverseProblem, values: Values, skin_room: Mapping[str, float]) -> Parameterization:
@@ -114,10 +126,8 @@ def _on_rough_mesh(problem: InverseProblem, values: Values, skin_room: Mapping[s
 
 
 def _on_final_mesh(problem: InverseProblem, labels: list[str], sizing: Floats, room: Floats) -> Parameterization:
-    numbers = {
-        label: float(property_of(label).from_parameter(each)) for label, each in zip(labels, sizing, strict=True)
-    }
-    values = {**_as_numbers(problem, {**problem.given, **numbers}), **numbers}
+    sized = numbers(labels, sizing)
+    values = {**_as_numbers(problem, {**problem.given, **sized}), **sized}
     mesh = problem.mesh(values, ESTIMATE_HEADROOM, problem.patches, problem.domain)
     model = problem.model(mesh, values, True, dict(zip(labels, room, strict=True)), working_solver(problem.study))
     return Parameterization(model, problem.given, labels, axes=problem.axes)
@@ -125,7 +135,7 @@ def _on_final_mesh(problem: InverseProblem, labels: list[str], sizing: Floats, r
 
 def _as_numbers(problem: InverseProblem, values: Values) -> Values:
     """A free label starts uniform, so a varying start must not shape the mesh."""
-    named = [label for label in problem.free if label in values or name_of(label) in values]
+    named = [label for label in problem.free if label in values or name_of(label, values) in values]
     means = {label: mean_log_parameter(problem.site, label, values) for label in named}
     return {**values, **{label: float(property_of(label).from_parameter(mean)) for label, mean in means.items()}}
 

@@ -32,9 +32,9 @@ from thtlaplace.io.read.timing import Timing
 from thtlaplace.io.read.well_table import WellTable
 from thtlaplace.log import warn
 from thtlaplace.parabolic.settings import Solver
-from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.physics.catalogue import OF_LAYERS, PROPERTIES
 from thtlaplace.settings import Settings
-from thtlaplace.study.aquifer import Aquifer, Zone
+from thtlaplace.study.aquifer import Aquifer, Layer, Zone
 from thtlaplace.study.coordinates import coordinate_system, metres_in_unit
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.grids import Raster, raster_bounds
@@ -113,13 +113,14 @@ class StudyFile:
     def _assemble(self) -> Study:
         document = self._document
         data = self._section("data", Data)
-        for name in self._table("estimate", document.get("estimate", {})).keys() - PROPERTIES.keys():
+        priors = self._priors()
+        for name in priors.keys() - PROPERTIES.keys() if "layers" not in document else ():
             raise InputError(f"{self._path}: [estimate] {name}: not a property. {suggest(name, PROPERTIES)}")
         if data.observations is None and data.oscillations is None and "loggers" not in document:
             raise InputError(f"{self._path}: [data] observations: a value is missing.")
         parts: dict[str, Any] = {
             "selection": Selection(**data.model_dump(include=set(Selection.model_fields))),
-            "estimate": self._named_sections("estimate", partial(self._section, kind=Prior)),
+            "estimate": {name: self._section(f"estimate.{name}", Prior, table) for name, table in priors.items()},
             "noise": self._section("noise", Noise) if document.get("noise", {}) != {} else None,
             "solver": self._section("solver", Solver),
             "inversion": self._section("inversion", Inversion),
@@ -132,9 +133,19 @@ class StudyFile:
                 coordinate_system(data.crs)
         wells = WellTable(self._folder, data)
         data = data.model_copy(update={"crs": wells.crs})
-        survey, units = read_survey(self._folder, data, wells, timings, self._loggers())
+        survey, units = read_survey(
+            self._folder,
+            data,
+            wells,
+            timings,
+            [self._section("loggers", Logger, table) for table in self._listed("loggers")],
+        )
         frame = self._frame(survey, data, units.get("length"))
         parts["aquifer"] = self._with_rasters("aquifer", Aquifer, frame, document.get("aquifer", {}))
+        parts["layers"] = [
+            self._with_rasters(f"layers, number {number}", Layer, frame, table)
+            for number, table in enumerate(self._listed("layers"), start=1)
+        ]
         parts["zones"] = self._named_sections("zones", partial(self._zone, frame=frame, survey=survey))
         parts["domain"] = self._domain(frame)
         if data.measurements is not None:
@@ -142,17 +153,25 @@ class StudyFile:
             parts["measurements"] = read_measurements(source.sheets)
         if data.logs is not None:
             parts["logs"] = read_logs(self._folder.source("[data] logs", data.logs).sheets)
-        for name, value in document.get("aquifer", {}).items():
+        tables = [*self._listed("layers")[::-1], document.get("aquifer", {})]
+        for name, value in (item for table in tables for item in table.items()):
             if name in PROPERTIES and isinstance(value, str) and not self._is_path(value) and PROPERTIES[name].unit:
                 units[name] = _unit_of(value)
         with self._blaming(""):
             return Study(survey, **parts, units=units | self.report_units, crs=data.crs)
 
-    def _loggers(self) -> list[Logger]:
-        listed = self._document.get("loggers", [])
-        if not isinstance(listed, list):
-            raise InputError(f"{self._path}: loggers: each must be a section of its own, headed [[loggers]].")
-        return [self._section("loggers", Logger, table) for table in listed]
+    def _listed(self, name: str) -> list[Any]:
+        if not isinstance(listed := self._document.get(name, []), list):
+            raise InputError(f"{self._path}: {name}: each must be a section of its own, headed [[{name}]].")
+        return listed
+
+    def _priors(self) -> dict[str, Any]:
+        """To TOML, [estimate.clay.resistance] is a table within a table."""
+        found: dict[str, Any] = {}
+        for name, table in self._table("estimate", self._document.get("estimate", {})).items():
+            is_layer = isinstance(table, dict) and table and table.keys() <= set(OF_LAYERS)
+            found |= {f"{name}.{key}": own for key, own in table.items()} if is_layer else {name: table}
+        return found
 
     def _frame(self, survey: Survey, data: Data, unit: str | None) -> Frame:
         with self._blaming("[data] "):

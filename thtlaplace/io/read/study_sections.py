@@ -9,7 +9,7 @@ from thtlaplace.io.read.loggers.entries import Logger
 from thtlaplace.io.read.timing import Timing
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.settings import Settings
-from thtlaplace.study.aquifer import Aquifer, Zone
+from thtlaplace.study.aquifer import Aquifer, Layer, Zone
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.noise import Noise
 from thtlaplace.study.selection import Selection
@@ -60,6 +60,7 @@ SECTIONS: dict[str, type[Settings]] = {
     "tests": Timing,
     "loggers": Logger,
     "aquifer": Aquifer,
+    "layers": Layer,
     "zones": Zone,
     "domain": Domain,
     "estimate": Prior,

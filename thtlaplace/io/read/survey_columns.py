@@ -41,6 +41,7 @@ DRAWDOWN = Column(
 )
 _ERROR = Column("error", "m", required=False, synonyms=_words("std sigma uncertainty"), unit_key="drawdown_unit")
 _PERIOD = Column("period", "s", required=False, unit_key="time_unit")
+_LAYER = Column("layer", required=False, may_be_blank=True)
 
 WELLS = (
     replace(_WELL, synonyms=(*_WELL.synonyms, "id")),
@@ -52,6 +53,7 @@ WELLS = (
     Column("well_loss", "s^2/m^5", required=False),
     Column("z_top", "m", required=False, synonyms=("screen_top", "ztop")),
     Column("z_bottom", "m", required=False, synonyms=("screen_bottom", "zbottom", "z_bot")),
+    _LAYER,
 )
 DEGREES = (
     Column("longitude", "degree", synonyms=_words("lon long lng lengtegraad langengrad longitud")),
@@ -113,6 +115,7 @@ MEASUREMENTS = (
     Column("z", "m", required=False, synonyms=("elevation",)),
     Column("log_error", "", required=False),
     *(Column(name, PROPERTIES[name].unit, required=False) for name in MEASURABLE),
+    _LAYER,
 )
 LOGS = (
     _WELL,
@@ -122,5 +125,5 @@ LOGS = (
     Column("depth_bottom", "m", required=False, synonyms=_words("depth_to to_depth bottom_depth")),
     Column("facies", required=False, synonyms=_words("lithology lithologie litologia"), may_be_blank=True),
     Column("inflow", "", required=False, synonyms=_words("share inflow_share")),
-    *MEASUREMENTS[3:],
+    *MEASUREMENTS[3:-1],
 )

@@ -46,7 +46,7 @@ class SurveyTables:
         self._tables: dict[str, Table] = {"wells": wells.table}
         self._origins: dict[str, Indices] = {}  # the table's row of each entry, where they differ
         places = dict.fromkeys(("longitude", "latitude", "feature")) | dict(zip("xy", wells.places.T, strict=True))
-        self.wells = _each_row(wells.table, lambda well, **rest: Well(name=well, **rest), **places)
+        self.wells = _each_row(wells.table, _well, **places)
         self.pumping = self._pumping(files["pumping"])
         self._swings: list[Oscillation] = []
         if "oscillations" in files:
@@ -129,11 +129,11 @@ def read_measurements(sheets: Sequence[Sheet]) -> list[Measurement]:
     return [each for row in _each_row(Table(sheets, MEASUREMENTS, {}), _measured) for each in row]
 
 
-def _measured(**row: Any) -> list[Measurement]:
+def _measured(layer: str = "", **row: Any) -> list[Measurement]:
     values = {name: row.pop(name) for name in MEASURABLE if name in row}
     if not values:
         raise InputError(f"it needs a value of one of {', '.join(MEASURABLE)}.")
-    return [Measurement(property=name, value=value, **row) for name, value in values.items()]
+    return [Measurement(property=f"{layer}.{name}".lstrip("."), value=value, **row) for name, value in values.items()]
 
 
 def read_logs(sheets: Sequence[Sheet]) -> list[Log]:
@@ -159,6 +159,10 @@ def _pumping_columns(sheets: Sequence[Sheet]) -> list[Column]:
             find_header(sheets, [replace(c, required=True) if c.name == other else c for c in columns])
             return columns
     return list(PUMPING)
+
+
+def _well(well: str, layer: str = "", **row: Any) -> Well:
+    return Well(name=well, **row | ({"layer": layer} if layer else {}))
 
 
 def _step(**row: Any) -> Pumping:

@@ -4,10 +4,17 @@ from collections.abc import Iterable, Iterator
 
 from thtlaplace.estimation.diagnosis.search import Candidate
 from thtlaplace.io.report.display import Display
+from thtlaplace.log import in_words
 from thtlaplace.workflows.results import Diagnosis
 
 _WORDS = {
+    "partial-penetration": "partly penetrating wells",
+    "water-table": "a water table",
+    "slow-drainage": "slow drainage above it",
     "leaky": "leakage",
+    "aquitard-storage": "storage in the aquitard",
+    "parallel-edges": "a second edge parallel to the first",
+    "flow-dimension": "a flow dimension other than 2",
     "delayed": "storage that answers late",
     "fixed-edge": "an edge of fixed head",
     "no-flow-edge": "an edge with no flow",
@@ -17,16 +24,27 @@ _WORDS = {
     "well-loss": "a well loss",
 }
 _NEEDS = {
+    "water-table": "a water table needs the aquifer's thickness",
     "anisotropic": "anisotropy needs wells in three directions",
     "skin": "a skin needs readings in the pumped well, and either in another or a stated casing_radius",
     "well-loss": "a well loss needs readings in the pumped well at two rates",
 }
+_OF_ONE_AQUIFER = "water-table", "anisotropic"
 _MOST_RIVALS = 3
 _SHAPES = {"lumped": "one lumped store", "slab": "slabs", "sphere": "spheres"}
 
 
 def diagnosis_verdict(result: Diagnosis, show: Display) -> Iterator[str]:
     best, *others = result.models
+    plain = "the study's own stack" if result.best.layers else "Theis's aquifer"
+
+    def title(model: Candidate) -> str:
+        return (
+            f"{'a stack' if result.best.layers else 'an aquifer'} with {_joined(model.features)}"
+            if model.features
+            else plain
+        )
+
     plausible = [model for model in others if model.is_plausible]
     rivals = [model for model in plausible if not set(best.features) <= set(model.features)]
     if best.is_systematic:
@@ -39,11 +57,17 @@ def diagnosis_verdict(result: Diagnosis, show: Display) -> Iterator[str]:
     elif best.features:
         yield f"The data {'favour' if best.is_systematic else 'support'} {title(best)}."
     else:
-        yield f"The data {'favour' if best.is_systematic else 'support'} Theis's aquifer, with nothing added."
+        yield f"The data {'favour' if best.is_systematic else 'support'} {plain}, with nothing added."
     theis = next(model for model in result.models if not model.features)
-    beside = f" Theis's aquifer leaves {show.text('drawdown', theis.rmse)}." if best.features else ""
+    beside = f" {plain[0].upper() + plain[1:]} leaves {show.text('drawdown', theis.rmse)}." if best.features else ""
     yield f"It fits {len(result.readings):,} readings with an RMSE of {show.text('drawdown', best.rmse)}.{beside}"
     yield from _of_an_edge(result, show)
+    if not best.can_be_mapped:
+        instead = title(next(model for model in result.models if model.can_be_mapped))
+        yield (
+            f"The flow dimension is {best.parameters['flow_dimension'].value:.2f}, where a plane's is 2. "
+            f"Neither fit nor invert can take that, so the best study has {instead} instead."
+        )
     added = [name for model in plausible if model not in rivals for name in model.features if name not in best.features]
     if added:
         yield f"The data neither ask for nor rule out {_joined(dict.fromkeys(added), 'or')} as well."
@@ -54,13 +78,13 @@ def diagnosis_verdict(result: Diagnosis, show: Display) -> Iterator[str]:
             "blocks, of a water table that drains, or of an aquitard."
         )
     if best.is_systematic:
-        yield "The ground may be uneven, which a map can show. The flow may be 3D, or there may be a second edge."
-    if needs := [_NEEDS[name] for name in result.untested if name in _NEEDS]:
+        yield "The ground may be uneven, which a map can show. It may have beds, or edges that meet."
+    if needs := [
+        _NEEDS[name]
+        for name in result.untested
+        if name in _NEEDS and not (result.best.layers and name in _OF_ONE_AQUIFER)
+    ]:
         yield f"Not tested: {'; '.join(needs)}."
-
-
-def title(model: Candidate) -> str:
-    return f"an aquifer with {_joined(model.features)}" if model.features else "Theis's aquifer"
 
 
 def _of_an_edge(result: Diagnosis, show: Display) -> Iterator[str]:
@@ -78,8 +102,14 @@ def _of_an_edge(result: Diagnosis, show: Display) -> Iterator[str]:
         mirrored = " The wells lie on one line, so it could as well be on that line's other side." * result.is_collinear
         width = direction.high - direction.value
         yield f"{place}, towards {direction.value:.0f} ± {width:.0f} degrees anticlockwise from the x axis.{mirrored}"
+    if far := parameters.get("far_edge_distance"):
+        kind = ", of fixed head," * ({"fixed-edge", "no-flow-edge"} <= set(result.models[0].features))
+        yield f"The second edge{kind} lies {show.text('length', far.value)} from that well, on its other side."
 
 
 def _joined(features: Iterable[str], last: str = "and") -> str:
-    *firsts, final = (_WORDS[name] for name in features)
-    return f"{', '.join(firsts)} {last} {final}" if firsts else final
+    words = {name: _WORDS[name] for name in features}
+    if words.keys() >= {"fixed-edge", "no-flow-edge", "parallel-edges"}:
+        words["no-flow-edge"] = "a parallel one with no flow"
+        del words["parallel-edges"]
+    return in_words(words.values(), last)

@@ -48,7 +48,7 @@ class Display:
         return f"{float(f'{self.values(label, si_value):.3g}'):g} {self.unit(label)}".strip()
 
     def titled(self, label: str, title: str | None = None) -> str:
-        title = title or label.replace("_", " ").capitalize()
+        title = title or " of ".join([name_of(label).replace("_", " ").capitalize(), *label.split(".")[-2::-1]])
         return f"{title} ({self.unit(label)})" if self.unit(label) else title
 
 

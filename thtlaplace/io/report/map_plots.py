@@ -119,11 +119,11 @@ def _section(axes: Axes, field: Map, layer: Layer, survey: Survey, show: Display
     row = int(np.argmin(abs(field.y - np.median([well.y for well in survey.wells]))))
     x, z = (show.values("length", field.axes[i]) for i in (0, 2))
     _paint(axes, x, z, layer, np.s_[:, row])
-    whole = field.axes[2][[0, -1]]
-    ends = [(*(whole if well.z_top is None else (well.z_bottom, well.z_top)), np.nan) for well in survey.wells]
+    whole = [tuple(field.axes[2][[0, -1]])]
+    screens = [(well.x, *ends, np.nan) for well in survey.wells for ends in well.screens or whole]
     axes.plot(  # as one broken line, which is far quicker to draw than a line for each screen
-        show.values("length", np.repeat([well.x for well in survey.wells], 3)),
-        show.values("length", np.array(ends, float).ravel()),
+        show.values("length", np.repeat(np.array(screens)[:, 0], 3)),
+        show.values("length", np.array(screens)[:, 1:].ravel()),
         "w_-",
         path_effects=[withStroke(linewidth=3, foreground="k")],
     )

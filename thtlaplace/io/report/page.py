@@ -1,6 +1,7 @@
 """report.html: one file that needs nothing beside it."""
 
 import base64
+import copy
 import io
 from collections.abc import Callable
 from functools import partial
@@ -19,6 +20,7 @@ from thtlaplace.io.report.templates import rendered
 from thtlaplace.io.report.viewer import viewer_data
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.readings import as_oscillations
+from thtlaplace.study.survey import Survey
 from thtlaplace.workflows.model_curves import model_curves
 from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Simulation, Tomogram, Validation
 
@@ -41,7 +43,7 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
     is_compared = std is not None or isinstance(result, Diagnosis)
     observed = as_oscillations(result.readings, result.readings.drawdown) if is_compared else []
     figures: dict[str, Callable[[], Figure]] = {
-        name: partial(map_figure, name, field, survey, show) for name, field in maps.items()
+        name: partial(map_figure, name, field, _with_wells_of(name, survey), show) for name, field in maps.items()
     }
     if facies := result.facies if isinstance(result, Tomogram) else None:
         figures["facies"] = partial(facies_figure, facies, maps[next(iter(facies.values))], survey, show)
@@ -80,6 +82,13 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
         drawn=[model.features for model in drawn_models(result)] if isinstance(result, Diagnosis) else None,
         choices=result.choices if isinstance(result, Plan) else None,
     )
+
+
+def _with_wells_of(name: str, survey: Survey) -> Survey:
+    """The map of a stacked aquifer shows its own wells only."""
+    own = copy.copy(survey)
+    own.wells = tuple(well for well in survey.wells if name.rpartition(".")[0] in well.layers) or survey.wells
+    return own
 
 
 def embedded(figure: Figure) -> str:

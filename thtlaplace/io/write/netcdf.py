@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
-from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.physics.catalogue import PROPERTIES, in_files
 from thtlaplace.study.coordinates import system_in_metres
 from thtlaplace.study.grids import Map
 from thtlaplace.version import RESULT_FORMAT, VERSION
@@ -61,12 +61,12 @@ def write_netcdf(result: Tomogram, path: Path) -> None:
             for dimension, length in zip(dimensions, values.shape, strict=True):
                 if dimension not in file.dimensions:
                     file.createDimension(dimension, length)
-            variable = file.createVariable(name, "d", dimensions)
+            variable = file.createVariable(_stored(name), "d", dimensions)
             variable[...] = values
             _set_attributes(variable, attributes)
 
 
-def read_realization(folder: Path, number: int) -> tuple[int, dict[str, Floats]]:
+def read_realization(folder: Path, maps: Iterable[str], number: int) -> tuple[int, dict[str, Floats]]:
     """How many realizations the folder has, and by how much the logarithm of each map differs in this one."""
     import xarray
 
@@ -75,12 +75,19 @@ def read_realization(folder: Path, number: int) -> tuple[int, dict[str, Floats]]
     try:
         with xarray.open_dataset(folder / FIELDS) as fields:
             count = fields.sizes.get("realization", 0)
-            names = [name for name in PROPERTIES if f"log_{name}_realizations" in fields and 0 <= number < count]
+            keys = {name: _stored(f"log_{in_files(name)}") for name in maps if 0 <= number < count}
             return count, {
-                name: (fields[f"log_{name}_realizations"][number] - fields[f"log_{name}"]).values for name in names
+                name: (fields[f"{key}_realizations"][number] - fields[key]).values
+                for name, key in keys.items()
+                if f"{key}_realizations" in fields
             }
     except (OSError, ValueError, IndexError) as error:
         raise InputError(f"{folder / FIELDS}: is damaged ({str(error).splitlines()[0]}).") from None
+
+
+def _stored(name: str) -> str:
+    """NetCDF's names are UTF-8, but SciPy takes them for Latin-1."""
+    return name.encode().decode("latin1")
 
 
 def _set_attributes(owner: Any, attributes: dict[str, Any]) -> None:
@@ -105,7 +112,7 @@ def _variables(result: Tomogram | Plan) -> dict[str, Variable]:
     found: dict[str, Variable] = {
         name: ((name,), axis, {"units": "m"} | _AXES[name]) for name, axis in zip("xyz", axes, strict=False)
     }
-    found |= dict(_of_maps(result))
+    found |= {in_files(name): variable for name, variable in _of_maps(result)}
     if system := system_in_metres(study.crs, study.units, np.array([(w.x, w.y) for w in study.survey.wells])):
         for dimensions, _, attributes in found.values():
             attributes |= {"grid_mapping": "crs"} if len(dimensions) > 1 else {}

@@ -23,7 +23,7 @@ from thtlaplace.fem.mesh import Mesh
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.modes import Modes
 from thtlaplace.settings import Settings
-from thtlaplace.study.aquifer import Aquifer, Zone
+from thtlaplace.study.aquifer import Aquifer, Layer, Zone
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.grids import BoxGrid, Map, Raster, grid_points
 from thtlaplace.study.noise import Noise
@@ -34,7 +34,7 @@ POSTERIOR = "posterior.npz"
 
 # The names of these classes and of their fields are part of the format.
 _CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Aquifer, Zone, Domain, Prior, Noise, Mesh, Map, Raster)}
-_CLASSES |= {"Block": BoxGrid, "Contacts": Contacts, "Modes": Modes, "TensorBasis": TensorBasis}
+_CLASSES |= {"Block": BoxGrid, "Contacts": Contacts, "Modes": Modes, "TensorBasis": TensorBasis, "Layer": Layer}
 _STORED_NAMES = {kind: name for name, kind in _CLASSES.items()}
 
 

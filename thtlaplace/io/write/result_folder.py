@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import json
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -28,7 +29,7 @@ from thtlaplace.io.write.summary import summarize
 from thtlaplace.io.write.vtu import write_vtu
 from thtlaplace.parallel.collective import collective_call, require_same
 from thtlaplace.parallel.communicator import Communicator
-from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.physics.catalogue import OF_LAYERS, PROPERTIES, in_files
 from thtlaplace.study.readings import STEADY
 from thtlaplace.version import RESULT_FORMAT
 from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Simulation, Tomogram, Validation
@@ -37,12 +38,18 @@ Writer = Callable[[Path], object]
 
 SUMMARY = "summary.json"
 _RASTERS = "{}.tif", "log_{}_std.tif"
+_OF_A_LAYER = re.compile(rf"\w+_({'|'.join(OF_LAYERS)})(_std)?\.tif")
 _FACIES_RASTER = "facies_{}_probability.tif"
 RESULT_FILES = (
     *(SUMMARY, "report.html", "drawdown.csv", "fit.csv", "oscillations.csv", "design.csv"),
     *("connections.csv", *map(_FACIES_RASTER.format, range(1, 5))),
     *(POSTERIOR, FIELDS, "fields.vtu", BEST_STUDY, *BEST_TABLES.values()),
-    *(pattern.format(name) for name, kind in PROPERTIES.items() if kind.mappable for pattern in _RASTERS),
+    *(
+        pattern.format(name)
+        for name, kind in PROPERTIES.items()
+        if kind.mappable and kind.dimensions
+        for pattern in _RASTERS
+    ),
 )
 
 
@@ -100,8 +107,8 @@ def store_results(comm: Communicator, result: Simulation, folder: Path, fingerpr
 def _rasters(result: Tomogram) -> Iterator[tuple[Any, ...]]:
     """The name of each GeoTIFF file, with its grid, its values, its title and its unit."""
     for name, field in result.maps.items():
-        yield _RASTERS[0].format(name), field, np.exp(field.log_value), name, PROPERTIES[name].unit
-        yield _RASTERS[1].format(name), field, field.log_std, f"deviation of ln {name}", ""
+        yield _RASTERS[0].format(in_files(name)), field, np.exp(field.log_value), name, PROPERTIES[name].unit
+        yield _RASTERS[1].format(in_files(name)), field, field.log_std, f"deviation of ln {name}", ""
         if result.facies and name == next(iter(result.facies.values)):
             for place, layer in enumerate(result.facies.probability, start=1):
                 yield _FACIES_RASTER.format(place), field, layer, f"probability of facies {place}", ""
@@ -155,7 +162,7 @@ def check_folder(
 def replace_results(comm: Communicator, folder: Path, writers: Mapping[str, Writer], summary: dict[str, Any]) -> None:
     """The summary lists the files and arrives last, so one that exists describes a whole result."""
     text = json.dumps(summary | {"files": list(writers)}, indent=2, allow_nan=False) + "\n"
-    stale = [SUMMARY, *(name for name in _listed_files(folder) if name in RESULT_FILES)]
+    stale = [SUMMARY, *(name for name in _listed_files(folder) if name in RESULT_FILES or _OF_A_LAYER.fullmatch(name))]
     write_files(comm, folder, {**writers, SUMMARY: lambda path: path.write_text(text)}, stale)
 
 

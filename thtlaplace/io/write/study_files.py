@@ -4,6 +4,7 @@ import json
 import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ BEST_STUDY = "best.toml"
 BEST_TABLES = {key: f"best-{key}.csv" for key in ("wells", "pumping", "observations", "oscillations")}
 
 _OF_WELLS = {"radius": "radius", "casing_radius": "casing_radius", "skin": "skin", "well_loss": "well_loss"}
+_OF_WELLS |= {"z_top (m)": "z_top", "z_bottom (m)": "z_bottom", "layer": "layer"}
+_WHOLE_DEPTH: list[Any] = [(None, None)]
 _OF_PUMPING = {"test": "test", "well": "well", "start_time_s": "start_time", "rate_m3_s": "rate"}
 _OF_PUMPING |= {"amplitude_m3_s": "amplitude", "period_s": "period", "slug_m": "slug"}
 _OF_SWINGS = {"test": "test", "well": "well", "period_s": "period", "amplitude_m": "amplitude", "lag_deg": "lag"}
@@ -29,7 +32,12 @@ def study_tables(study: Study) -> dict[str, Columns]:
     unbinned = replace(study, selection=study.selection.model_copy(update={"per_decade": None}))
     survey, unit = study.survey, study.units.get("length", "m")
     readings = chosen_survey(unbinned, maps=False).readings
-    wells = columns_of(survey.wells, {"well": "name", f"x ({unit})": "x", f"y ({unit})": "y"} | _OF_WELLS)
+    rows = [
+        well.model_copy(update={"z_top": top, "z_bottom": bottom, "layer": layer})
+        for well in survey.wells
+        for (top, bottom), layer in product(well.screens or _WHOLE_DEPTH, well.layers or [None])
+    ]
+    wells = columns_of(rows, {"well": "name", f"x ({unit})": "x", f"y ({unit})": "y"} | _OF_WELLS)
     wells |= {key: wells[key] / unit_factor(unit, "m") for key in list(wells)[1:3]}
     timed = readings[readings.period == 0]
     observations = {"test": timed.test, "well": timed.well, "time_s": timed.time, "drawdown_m": timed.drawdown}
@@ -53,11 +61,11 @@ def study_text(study: Study, tables: Mapping[str, Columns], comment: str) -> str
         "aquifer": dict(study.aquifer),
         "domain": study.domain.model_dump(exclude_unset=True),
         "noise": study.noise.model_dump(exclude_unset=True) if study.noise else {},
-        "fit": {"free": list(study.free)},
+        "fit": {"free": list(study.free), "hold": list(study.hold)},
         "report.units": {key: unit for key, unit in study.units.items() if key != "length"},
     }
     lines = [*(f"# {line}" for line in textwrap.wrap(comment, 118)), f"format = {STUDY_FORMAT}"]
-    for name, table in sections.items():
+    for name, table in (*sections.items(), *(("[layers]", dict(layer)) for layer in study.layers)):
         given = {key: value for key, value in table.items() if value not in (None, [], ())}
         # JSON writes these texts, numbers and lists just as TOML does.
         lines += (

@@ -92,6 +92,7 @@ def _settings(study: Study) -> dict[str, Any]:
     return {
         "data": study.selection.model_dump(),
         "aquifer": _described(study.aquifer),
+        **({"layers": {layer.name: _described(layer) for layer in study.layers}} if study.layers else {}),
         "zones": {name: _described(zone) for name, zone in study.zones.items()},
         "domain": _described(study.domain),
         "estimate": {name: prior.model_dump(exclude_none=True) for name, prior in study.estimate.items()},
@@ -118,6 +119,7 @@ def _model(model: Candidate) -> dict[str, Any]:
         "delay_shape": model.delay_shape,
         "rmse_m": model.rmse,
         "score": model.score,
+        "can_be_mapped": model.can_be_mapped,
         "plausible": model.is_plausible,
         "systematic_misfit": model.is_systematic,
         "converged": model.converged,

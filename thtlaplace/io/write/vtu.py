@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from thtlaplace.io.write.netcdf import layers_of
+from thtlaplace.physics.catalogue import in_files
 from thtlaplace.study.grids import grid_points
 from thtlaplace.version import RESULT_FORMAT
 from thtlaplace.workflows.results import Tomogram
@@ -28,7 +29,7 @@ def write_vtu(result: Tomogram, path: Path) -> None:
     if len(axes) == 3:
         cells = "hexahedron", np.concatenate([quads[:-1], quads[1:]], axis=-1).reshape(-1, 8)
     values = {
-        f"log_{name}{suffix}": np.broadcast_to(layer, number.shape).ravel()
+        f"log_{in_files(name)}{suffix}": np.broadcast_to(layer, number.shape).ravel()
         for name, field in result.maps.items()
         for suffix, (_, layer) in layers_of(field).items()
     }

@@ -4,7 +4,7 @@ from thtlaplace.fem import forms
 from thtlaplace.physics.property import Property
 from thtlaplace.physics.term import AquiferKind, LogParameters, MeshLength, Term, WeightedForm, power_law
 
-_RESISTANCE = Property(
+RESISTANCE = Property(
     "leakage_resistance",
     "s",
     "An aquitard's thickness over its conductivity. In 3D it lies on top, or at the base under a water table.",
@@ -23,4 +23,4 @@ def _weighted_forms(aquifer: AquiferKind, logs: LogParameters) -> list[WeightedF
     return [power_law(aquitard_face(aquifer), logs, leakage_resistance=-1)]
 
 
-TERM = Term((_RESISTANCE,), _weighted_forms, z_power=0, mesh_length=MeshLength.LEAKAGE)
+TERM = Term((RESISTANCE,), _weighted_forms, z_power=0, mesh_length=MeshLength.LEAKAGE)

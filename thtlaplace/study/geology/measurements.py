@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field, ValidationInfo, field_validator
 
 from thtlaplace.errors import InputError, suggest
-from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.settings import Length, Number, Settings, si_value
 
 MEASURABLE = [name for name, kind in PROPERTIES.items() if kind.mappable]
@@ -17,7 +17,7 @@ class Measurement(Settings):
     Parameters
     ----------
     property : str
-        The property's name, such as "conductivity". It must be one that the study estimates.
+        The property's name, such as "conductivity" or "upper.transmissivity". The study must estimate it.
     value : the property's SI unit
         The measured value.
     x, y, z : m
@@ -37,7 +37,7 @@ class Measurement(Settings):
     @field_validator("property")
     @classmethod
     def _is_measurable(cls, name: str) -> str:
-        if name not in MEASURABLE:
+        if name_of(name) not in MEASURABLE:
             raise InputError(f"'{name}' cannot be measured at a point. {suggest(name, MEASURABLE)}")
         return name
 

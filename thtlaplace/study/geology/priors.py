@@ -8,7 +8,7 @@ import numpy as np
 
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.geostat.covariance.kernels import Prior
-from thtlaplace.physics.catalogue import PROPERTIES
+from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.settings import si_value
 from thtlaplace.study.geology.logs import Log
 from thtlaplace.units import QUANTITY
@@ -36,12 +36,12 @@ def stated_facies(estimate: Mapping[str, Prior]) -> dict[str, StatedFacies]:
     found = {name: _facies_of(name, prior.facies) for name, prior in estimate.items() if prior.facies}
     if not found:
         return {}
-    if (leader := next((name for name in CONDUCTIONS if name in found), None)) is None:
+    if (leader := next((name for name in found if name_of(name) in CONDUCTIONS), None)) is None:
         raise InputError(f"estimate: {min(found)} can only follow the facies of the transmissivity or conductivity.")
     for name, facies in found.items():
         if len(facies.names) != len(found[leader].names):
             raise InputError(f"estimate: {name} follows the facies of the {leader}, so it needs as many.")
-        if not (PROPERTIES[name].volumetric or leader == "transmissivity"):
+        if not (PROPERTIES[name].volumetric or name_of(leader) == "transmissivity"):
             raise InputError(f"estimate: {name} does not vary with depth, so it cannot follow the facies.")
         if set(facies.names) == set(found[leader].names) and facies.log_values:  # by name, in any order
             by_name = dict(zip(facies.names, facies.log_values, strict=True))

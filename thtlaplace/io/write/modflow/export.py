@@ -72,6 +72,7 @@ def export(
         The mfsim.nam of your own simulation. Arrays on its grid are then written, and no simulations.
     layers : sequence of int
         The layers of that model, from 1, that the aquifer is. A plane aquifer needs them if there are several.
+        A stack needs one for each of its own layers, or for each of its aquifers.
     overwrite : bool
         Whether to replace an export that the folder holds.
     comm : mpi4py communicator, optional
@@ -134,7 +135,7 @@ def _posterior(estimate: Estimate, realization: int | None) -> Posterior:
             if 0 <= realization < count
         }
     else:
-        count, drawn = read_realization(Path(estimate), realization)
+        count, drawn = read_realization(Path(estimate), posterior.priors, realization)
     if not drawn:
         held = (
             f"those from 0 to {count - 1}"

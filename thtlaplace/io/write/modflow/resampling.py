@@ -13,6 +13,7 @@ import numpy as np
 from thtlaplace.aquifer.blocks.averaging import Averages
 from thtlaplace.aquifer.blocks.model import left_out
 from thtlaplace.aquifer.blocks.rim import Rim
+from thtlaplace.aquifer.blocks.stack import stack_cells
 from thtlaplace.aquifer.medium import Medium
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, Mask
@@ -56,13 +57,14 @@ class OwnModel:
         """By MODFLOW's names. A cell that the estimate does not cover keeps its values, and has a `mapped` of zero."""
         medium = self._setup.medium
         maps = [value for value in medium.given.values() if isinstance(value, Map)]
+        if medium.layers:
+            return self._of_a_stack(maps, layers)
         levels, chosen = (
             self._levels.clip(*medium.span) if medium.span else self._levels,
             self._chosen(medium, maps, layers),
         )
         averages, corners = Averages(medium, self._setup.given), self._corners[np.nonzero(chosen)[1]]
-        spacing = min((each.x[1] - each.x[0] for each in maps), default=np.inf)
-        divisions = int(np.clip(np.ceil(1.5 * np.ptp(corners, axis=1).max() / spacing), 4, _MOST_DIVISIONS))
+        divisions = _divisions(corners, maps)
         cells = averages.of_cells(corners, levels[chosen], divisions, _DEPTHS)
         # A plane aquifer's transmissivity and storativity are spread over the layers that stand for it.
         thickness = 1.0 if medium.span else np.sum(np.diff(levels)[..., 0] * chosen, axis=0)[np.nonzero(chosen)[1]]
@@ -79,6 +81,39 @@ class OwnModel:
             )
         if medium.kind.has_water_table:
             found["sy"] = averages.on_face(corners, forms.top, 1, divisions)
+        self._warn_of_the_rest(medium)
+        return self._with_own_values(found, chosen)
+
+    def _of_a_stack(self, maps: list[Map], layers: Sequence[int] | None) -> dict[str, Floats]:
+        """The `layers` are one for each of the stack's, or one for each of its aquifers. An aquifer keeps its K33, and
+        an aquitard its K.
+        """
+        medium, stack = self._setup.medium, self._setup.medium.layers
+        layers = list(layers or range(1, self.shape[0] + 1))
+        places = [place for place, layer in enumerate(stack) if layer.is_aquifer or len(layers) == len(stack)]
+        if len(layers) != len(places) or layers != sorted(set(layers)):
+            raise InputError(
+                f"layers: name {len(stack)} of the model's, one for each layer of the stack from the top down; or "
+                f"{len(medium.aquifers)}, one for each aquifer."
+            )
+        if len(places) < len(stack):
+            warn("The arrays do not hold the aquitards. Give your model their resistances yourself.")
+        chosen = self._chosen(medium, maps, layers)
+        (own, cells), columns = np.nonzero(chosen), np.flatnonzero(chosen.any(axis=0))
+        corners, place = self._corners[columns], np.array(places)[np.searchsorted(layers, own + 1)]
+        whole = stack_cells(medium, Averages(medium, self._setup.given), corners, _divisions(corners, maps))
+        along, vertical, storage = (
+            each[place, np.searchsorted(columns, cells)] for each in (whole.along, whole.vertical, whole.storage)
+        )
+        thickness, speed = np.diff(self._levels)[chosen][:, 0], _SECONDS[self.time_unit] / self._metres
+        conducts = np.array([layer.is_aquifer for layer in stack])[place]
+        old = [self._own("npf", name) for name in ("k", "k33")]
+        k, k33 = (np.reshape(old[0] if each is None else each, chosen.shape)[chosen] for each in old)
+        k33 = k33 * k if self._is_set("npf", "k33overk") and old[1] is not None else k33
+        k = np.where(conducts, speed * along / thickness, k)
+        found = {"k": k, "k22": k, "k33": np.where(conducts, k33, speed * vertical * thickness)}
+        if any(name in medium.given for name in medium.storages):
+            found["ss"] = storage * (1 if self._is_set("sto", "storagecoefficient") else self._metres / thickness)
         self._warn_of_the_rest(medium)
         return self._with_own_values(found, chosen)
 
@@ -157,6 +192,11 @@ class OwnModel:
             warn(message)
         for name in sorted({"leakage_resistance", "bed_conductance"} & set(medium.names)):
             warn(f"The arrays do not hold the {name}. Give your model a boundary for it.")
+
+
+def _divisions(corners: Floats, maps: list[Map]) -> int:
+    spacing = min((each.x[1] - each.x[0] for each in maps), default=np.inf)
+    return int(np.clip(np.ceil(1.5 * np.ptp(corners, axis=1).max() / spacing), 4, _MOST_DIVISIONS))
 
 
 @contextmanager

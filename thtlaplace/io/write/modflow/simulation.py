@@ -89,7 +89,7 @@ class Simulations:
             if self._model.active.all()
             else _as_modflow(np.broadcast_to(1 * self._model.active, grid.shape)),
         )
-        arrays = {"k": cells.along} | ({"k33": cells.vertical} if self._model.site.span else {})
+        arrays = {"k": cells.along} | ({"k33": cells.vertical} if layers > 1 else {})
         is_isotropic = np.allclose(cells.along, cells.across, atol=0)
         is_turned = not is_isotropic and bool(abs(cells.direction).max() > 1e-6)
         arrays |= {} if is_isotropic else {"k22": cells.across}
