@@ -1,7 +1,8 @@
 """A test in stacked aquifers, simulated and fitted by this package and by TTim, which is an optional peer.
 
 The pumped well has a casing and is open to the two lowest aquifers, and the aquitards store water. Both programs start
-from values that are three times too large or too small. TTim is timed after a first run has compiled it.
+from values that are three times too large or too small. TTim is timed after a first run has compiled it. Its own
+`fit` misses the answer from this start, so its residuals get the same least squares in logarithms as ours.
 """
 
 import logging
@@ -10,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import ttim
 from harness import timed
+from scipy import optimize
 
 import thtlaplace as tht
 
@@ -56,12 +58,15 @@ def calibrated(heads: np.ndarray, start: dict[str, np.ndarray]) -> np.ndarray:
     calibration, count = ttim.Calibrate(model), len(start["T"])
     for key, name in {"T": "kaq", "S": "Saq", "c": "c"}.items():
         for i, value in enumerate(start[key]):
-            calibration.set_parameter(name=name, layers=i, initial=value, pmin=value / 1e3, pmax=value * 1e3)
+            calibration.set_parameter(name=name, layers=i, initial=value)
     for number, own in enumerate(heads[:-1]):
         calibration.series(f"{number}", DISTANCES[number // count], 0, number % count, TIMES, own)
     calibration.seriesinwell("P", well, TIMES, heads[-1])
-    calibration.fit(report=False, printdot=False)
-    return calibration.parameters["optimal"].to_numpy(float)
+    logs = np.log(np.concatenate([start[key] for key in "TSc"]))
+    found = optimize.least_squares(
+        lambda change: calibration.residuals(np.exp(logs + change - 1)), np.ones(len(logs)), diff_step=1e-2, xtol=1e-4
+    )
+    return np.exp(logs + found.x - 1)
 
 
 def compare(count: int) -> None:

@@ -12,7 +12,7 @@ from mpi4py import MPI
 import thtlaplace as tht
 from thtlaplace.workflows.results import Tomogram
 
-WIDTH, WINDOW = 120.0, 80 + 42j
+WIDTH, WINDOW = 120.0, 96 + 24j
 TRUTH = {
     "upper.transmissivity": lambda x, y: 1e-3 * np.exp(np.exp(-((y - 0.4 * x - 60) ** 2) / 900 - (x - 60) ** 2 / 2e4)),
     "clay.resistance": lambda x, y: 4e7 * np.exp(-5 * np.exp(-((abs(x + 1j * y - WINDOW) / 18) ** 4))),
