@@ -56,6 +56,7 @@ def test_a_storage_that_does_not_vary_stays_flat_but_keeps_its_map(automatic):
     assert any("kept uniform" in line for line in verdict(result))
 
 
+@pytest.mark.long
 def test_a_storage_that_varies_gets_a_map():
     case = campaigns.make(replace(campaigns.SMALL, ground=campaigns.gaussian(0.3, 30), storage_variance=1), seed=2)
     result = campaigns.score(case).result

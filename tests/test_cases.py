@@ -120,7 +120,7 @@ def test_published_tests_with_more_physics(cases, case, expected):
 @pytest.mark.parametrize(
     ("study", "feature"),
     [
-        ("nevada/plain", "delayed"),
+        pytest.param("nevada/plain", "delayed", marks=pytest.mark.long),
         ("step-test/plain", "well-loss"),
         ("nefza/plain", "fixed-edge"),
         ("dalem/study", "leaky"),

@@ -64,6 +64,12 @@ def test_a_channel_is_diagnosed_and_its_study_has_both_edges():
     assert (sorted(result.best.domain.no_flow), result.rmse < 0.004) == (["north", "south"], True)
 
 
+@pytest.mark.long
+def test_a_narrow_channel_is_found_though_one_edge_fits_it_badly():
+    best = tht.diagnose(study_of({"A": in_a_strip(25, 45, 1, 1)})).models[0]
+    assert best.features == ["no-flow-edge", "parallel-edges"]
+
+
 def test_storage_in_an_aquitard_is_diagnosed():
     def sink(z):
         return z * S + (x := np.sqrt(z * 6e-3 * 2e6)) / np.tanh(x) / 2e6
@@ -86,7 +92,9 @@ def screened(specific_yield):
     return study_of(drawdowns, wells, aquifer=tht.Aquifer(thickness=20))
 
 
-@pytest.mark.parametrize(("specific_yield", "added"), [(0.0, []), (0.15, ["water-table"])])
+@pytest.mark.parametrize(
+    ("specific_yield", "added"), [pytest.param(0.0, [], marks=pytest.mark.long), (0.15, ["water-table"])]
+)
 def test_screens_and_a_water_table_are_diagnosed_and_fit_takes_the_best_study(specific_yield, added, tmp_path):
     result = tht.diagnose(screened(specific_yield))
     assert result.models[0].features == ["partial-penetration", *added]

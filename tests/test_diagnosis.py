@@ -144,6 +144,7 @@ def test_the_closed_form_with_every_feature_matches_the_finite_elements():
     assert max(map(error_of_peak, closed.reshape(3, -1), meshed.reshape(3, -1))) < 0.005
 
 
+@pytest.mark.long
 def test_plain_data_gain_no_feature():
     result = tht.diagnose(tht.Study(beside_an_edge(1e6, 0)))
     assert (result.models[0].features, result.untested) == ([], [*VERTICAL, "anisotropic", "skin", "well-loss"])

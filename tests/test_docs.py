@@ -80,7 +80,7 @@ def test_the_study_snippets_have_known_keys_and_sound_values(page):
         for name, section in tomllib.loads(text).items():
             for table in (
                 section
-                if name == "loggers"
+                if name in ("loggers", "layers")
                 else section.values()
                 if name in ("estimate", "zones", "tests")
                 else [section]

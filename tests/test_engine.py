@@ -118,6 +118,7 @@ def test_an_absurd_uniform_fit_is_not_the_start_nor_is_the_storage_of_a_poor_one
     assert [start[name] for name in fitted] == pytest.approx([2e-4, storage, 0.1])
 
 
+@pytest.mark.long
 def test_bedded_ground_is_mapped_and_the_stored_map_is_the_fitted_one(bedded, tmp_path, monkeypatch):
     monkeypatch.setattr(estimation_problem, "MOST_WHOLE_ROWS", 0)  # as for a campaign of full size
     result = tht.invert(bedded)
@@ -152,6 +153,7 @@ def test_a_map_on_modes_is_that_on_nodes(monkeypatch):
     assert on_modes.log_std == pytest.approx(on_nodes.log_std, rel=0.05)
 
 
+@pytest.mark.long
 def test_maps_that_fit_only_by_an_absurd_noise_do_not_converge():
     study = campaigns.make(replace(campaigns.SMALL, ground=campaigns.gaussian(0, 1)), seed=0).study
     study.survey.readings.drawdown[:] *= np.repeat(np.random.default_rng(0).lognormal(0, 1.3, 32), 5)

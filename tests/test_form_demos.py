@@ -54,6 +54,7 @@ def test_the_electromagnetic_jacobian():
     assert taylor(problem, electromagnetics.soundings()[:2], "conductivity", log_sigma) == pytest.approx(2, abs=0.05)
 
 
+@pytest.mark.long
 def test_electromagnetics_matches_its_closed_form_and_finds_the_ore():
     assert electromagnetics.forward_error(cells=8) < 0.05
     assert electromagnetics.inversion_error(cells=8) < 0.6

@@ -7,7 +7,7 @@ import pytest
 from references import error_of_peak, images, theis
 
 import thtlaplace as tht
-from thtlaplace.aquifer.wells.line_source import bessel_k
+from thtlaplace.aquifer.closed_form.spreading import scaled_k
 
 T, S = 2e-3, 3e-4
 UNIFORM = tht.Aquifer(transmissivity=T, storativity=S)
@@ -183,9 +183,9 @@ def test_readings_before_any_pumping_and_on_a_fixed_head_are_zero():
     assert not curves(one_test((15, 15), [(30, 11.1)], [50]), domain=domain).any()
 
 
-def test_the_bessel_function_fades_to_zero():
+def test_the_bessel_function_follows_its_asymptote():
     x = np.array([30, 650, 690, 700, 1e4, 1e10]) * (1 + 1j)
-    assert bessel_k(0, x) == pytest.approx(np.sqrt(np.pi / (2 * x)) * np.exp(-x), rel=0.01, abs=1e-300)
+    assert scaled_k(0, x) == pytest.approx(np.sqrt(np.pi / (2 * x)), rel=0.01)
 
 
 def test_a_time_that_is_zero_but_for_round_off_spoils_no_other_reading():

@@ -106,6 +106,7 @@ def test_facies_are_stored_reported_and_predicted_with(banded, tmp_path):
     assert 0.2 < np.sqrt(np.mean(((predicted.drawdown - truth.drawdown) / predicted.std) ** 2)) < 3
 
 
+@pytest.mark.long
 def test_a_design_starts_from_facies_and_a_refitted_realization_fits(banded):
     study, _ = banded
     rows = study.survey.readings[:48]

@@ -98,9 +98,9 @@ BROKEN_RANK = """
 import sys, thtlaplace as tht
 from mpi4py import MPI
 from thtlaplace.cli.main import main
-from thtlaplace.krylov.mumps import Factorization
+from thtlaplace.aquifer.model import AquiferModel
 if MPI.COMM_WORLD.rank == 1:
-    Factorization.solve = lambda *_: 1 / 0
+    AquiferModel.pencil = lambda *_: 1 / 0
 """
 
 

@@ -14,6 +14,7 @@ from thtlaplace.aquifer.cells import Cells
 from thtlaplace.aquifer.response import ParameterMap, Response
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.estimation.map_priors import usual_maps
+from thtlaplace.io.write.geotiff import write_geotiff
 from thtlaplace.parabolic.all_pairs import AllPairs
 from thtlaplace.parallel.communicator import alone
 
@@ -60,6 +61,15 @@ def test_a_stack_gives_the_drawdown_of_its_modes_on_a_mesh_and_in_closed_form(st
         Setup(stack, alone()).drawdown()[0],
     ):
         assert max(map(error_of_peak, by_well(found, 4).T, exact)) < 0.002
+
+
+def test_the_closed_form_has_the_flow_through_an_idle_well_that_joins_two_aquifers():
+    wells = [*WELLS, tht.Well("M", 6, 9, radius=0.1, skin=1, layer=("a", "c"))]
+    joined, apart = (tht.Study(survey_of(each, "ABC", TIMES[3:]), layers=LAYERS) for each in (wells, WELLS))
+    on_a_mesh = by_well(tht.simulate(replace(joined, solver=tht.Solver(tolerance=1e-4))).drawdown, 3).T
+    with_it, without = (by_well(Setup(each, alone()).drawdown()[0], 3).T for each in (joined, apart))
+    assert max(map(error_of_peak, with_it, on_a_mesh)) < 0.005
+    assert error_of_peak(without[0], on_a_mesh[0]) > 0.1
 
 
 @pytest.mark.parametrize("shares_a_basis", [False, True])
@@ -145,6 +155,7 @@ def test_the_default_maps_are_those_that_the_wells_inform():
     assert usual_maps(Setup(study, alone())) == waits | {"cover.resistance": True, "silt.resistance": True}
 
 
+@pytest.mark.long
 def test_a_window_in_a_clay_is_found_and_written(tmp_path):
     import stacked_aquifers
 
@@ -180,6 +191,14 @@ def test_a_window_in_a_clay_is_found_and_written(tmp_path):
 def test_mistakes_in_a_stack(changes, message):
     with pytest.raises(tht.InputError, match=message):
         tht.Study(survey_of(changes.pop("wells", WELLS), "A"), **{"layers": LAYERS} | changes)
+
+
+def test_a_layer_may_go_by_a_number_or_by_any_letters(tomogram, tmp_path):
+    assert tht.Layer(1, resistance=1e6, storativity=0) == tht.Layer("1", resistance=1e6, storativity=None)
+    result = tomogram("plane")
+    write_geotiff(result, grid := result.maps["transmissivity"], grid.log_value, "Größe", "", tmp_path / "map.tif")
+    with pytest.importorskip("rasterio").open(tmp_path / "map.tif") as raster:
+        assert raster.descriptions == ("Größe",)
 
 
 def in_both_models(study):

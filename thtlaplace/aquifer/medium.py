@@ -148,7 +148,7 @@ class Medium:
         low, high = property_of(label).usual
         numbers = value.values if isinstance(value, Raster) else value
         if not callable(numbers) and not low <= np.median(numbers) <= high:
-            warn(f"A {label} of {np.median(numbers):.3g} in SI is absurd for an aquifer. Check its unit.")
+            warn(f"A {label} of {np.median(numbers):.3g} in SI is absurd. Check its unit.")
         if isinstance(value, np.ndarray):
             box = bounds(self.domain)
             if box is None or value.ndim > self.dimensions:

@@ -124,6 +124,16 @@ class Layer(Settings):
     def is_aquifer(self) -> bool:
         return self.resistance is None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _plainly(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """A layer may go by a number, and an aquitard may state that it stores nothing."""
+        is_idle = (
+            given.get("resistance") is not None and np.isscalar(given.get("storativity")) and not given["storativity"]
+        )
+        name = {"name": str(given["name"])} if type(given.get("name")) is int else {}
+        return given | name | ({"storativity": None} if is_idle else {})
+
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
         if not re.fullmatch(r"\w[\w -]*", self.name):

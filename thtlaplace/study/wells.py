@@ -76,7 +76,7 @@ class Well(Settings):
         own, shared = dict(self), other.model_dump(exclude={"z_top", "z_bottom", "blanks", "layer"}, exclude_none=True)
         screens = sorted([*self.screens, *other.screens], reverse=True)
         if not ((self.screens and other.screens) or (self.layers and other.layers)):
-            raise InputError("is listed twice. Keep one row for it, or give each row a screen or a layer of its own.")
+            raise InputError("is listed twice. Keep one row for it, or give each its own screen, or a column 'layer'.")
         for key in (key for key, value in shared.items() if own[key] not in (None, value)):
             raise InputError(f"has rows that differ in {key}. Its screens share one place and one water level.")
         if other.layers:

@@ -13,6 +13,7 @@ from thtlaplace.errors import InputError
 from thtlaplace.estimation.geology.direct_data import check_logs
 from thtlaplace.estimation.geology.prior_draws import prior_draws
 from thtlaplace.estimation.problem import InverseProblem
+from thtlaplace.log import in_words
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.grids import Map
 from thtlaplace.study.screening import screen
@@ -34,7 +35,7 @@ def forecast(study: Study, comm: Communicator) -> Forecast:
     screen(study.survey)
     setup = Setup(study, comm)
     measured = not np.isnan(study.survey.readings.drawdown).all()
-    if measured and (study.estimate or setup.missing()):
+    if measured and (study.estimate or study.measurements or setup.missing()):
         problem = InverseProblem(study, comm, maps=True)
         check_logs(problem)
         sizing = problem.starts[0], ESTIMATE_HEADROOM, problem.patches, problem.domain
@@ -42,7 +43,9 @@ def forecast(study: Study, comm: Communicator) -> Forecast:
         return Forecast(
             "invert", len(problem.readings), job, shape, partial(problem.mesh, *sizing), partial(prior_draws, problem)
         )
-    if setup.missing():
-        raise InputError("Nothing can be run: simulating needs values under aquifer, and estimating needs drawdowns.")
+    if missing := setup.missing():
+        raise InputError(
+            f"Nothing can be run: simulating needs the {in_words(missing)}, and estimating needs drawdowns."
+        )
     job = setup.job(setup.model_size(setup.given))
     return Forecast("simulate", len(setup.site.readings), job, None, partial(setup.mesh, setup.given))

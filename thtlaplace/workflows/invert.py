@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from thtlaplace.batch.checkpoints import CheckpointStore
 from thtlaplace.errors import ConvergenceError
+from thtlaplace.estimation.geology.direct_data import check_logs
 from thtlaplace.estimation.inversion.checkpoint import Checkpoint, saved_grid, saved_uniform, to_arrays
 from thtlaplace.estimation.inversion.stages import posterior_aquifer
 from thtlaplace.estimation.least_squares.uniform import best_uniform
@@ -69,6 +70,7 @@ def invert_resumably(
         saved = (checkpoint.load() if checkpoint else None) or {}
         screen(study.survey)
         problem = InverseProblem(study, comm, True, saved_grid(saved))
+        check_logs(problem)
         uniform, uniform_fit = best_uniform(problem, saved_uniform(saved))
         if uniform.failure:
             warn(f"The uniform aquifer, which the maps are compared with, could not be fitted. {uniform.failure}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -16,7 +16,7 @@ from thtlaplace.aquifer.meshing.scales import scales_of
 from thtlaplace.aquifer.site import Site
 from thtlaplace.aquifer.wells.ports import slugs_at_once
 from thtlaplace.aquifer.wells.well_loss import squared_rates
-from thtlaplace.arrays import Complexes, Floats, Mask, Numbers, pieces
+from thtlaplace.arrays import Complexes, Floats, Indices, Mask, Numbers, pieces
 from thtlaplace.study.aquifer import Value, Values
 from thtlaplace.study.domain import bounds
 
@@ -41,7 +41,7 @@ def is_level(site: Site, medium: Medium, values: Values) -> bool:
 class ClosedForm:
     """Each well has one level, which sets its inflow from each layer. It feels its own casing and skin.
 
-    What a well does to the others, by its casing or by joining layers, is left out.
+    The flow through a well that joins layers or screens is felt by all. What its casing does to others is left out.
     """
 
     def __init__(
@@ -52,7 +52,8 @@ class ClosedForm:
             site, bool(medium.span or medium.layers or np.count_nonzero(site.longest_lags) > _MANY_PAIRS)
         )
         is_cut = [len(site.intervals(w)) > 1 or len(site.aquifers[w]) > 1 for w in range(len(site.wells))]
-        self.has_bridges = bool(np.any(is_cut * site.radii))
+        self._bridges = np.flatnonzero(is_cut * site.radii * bool(medium.span or medium.layers))
+        self.has_bridges = bool(len(self._bridges))
         is_source, is_read = (np.isin(range(len(is_cut)), each) for each in (self.pairs.sources, self.pairs.receivers))
         matters = is_source | (is_read & ((site.casings > 0) | is_cut))
         self._bores = np.flatnonzero(
@@ -62,6 +63,7 @@ class ClosedForm:
         if medium.span:
             levels = thin_layers(site, medium, scales_of(site, medium, sizing, 1.0), self._bores.tolist(), fineness)
         self.site, self.column = site, Column(site, medium, levels)
+        self._crossings = [(well, each) for well in self._bridges.tolist() for each in self._screens_of(well, levels)]
         self._labels = [label for name in medium.names for label in medium.labels(name)]
         self._modes = lru_cache(maxsize=12)(self._new_modes)  # a search moves the wells' values and the edges too
         self._slugs, self._squared_rates = slugs_at_once(site), squared_rates(site)
@@ -89,22 +91,65 @@ class ClosedForm:
             turned = places * np.exp(-1j * turn)
             return turned.real * np.exp(stretch / 4) + 1j * turned.imag * np.exp(-stretch / 4)
 
-        places, transfers = isotropic(self.places), np.empty((len(sources), len(z)), z.dtype)
+        places = isotropic(self.places)
         along = [isotropic(np.array([each.foot, 1j * each.normal])) for each in edges]
         edges = [Edge(foot, -1j * way / abs(way), each.sign) for (foot, way), each in zip(along, edges, strict=True)]
-        for some in pieces(slice(0, len(sources)), max(1, _ENTRIES_AT_ONCE // modes.decays.size)):
-            i, j = sources[some], receivers[some]
-            distances = np.max([abs(places[i] - places[j]), radii[i], self._least_distances[some]], axis=0)
+
+        def spreads(i: Indices, j: Indices, least: Floats | float = _THINNEST) -> Numbers:
+            """(pairs, shifts, modes), without what a well does to itself at its own face."""
+            distances = np.maximum(np.maximum(abs(places[i] - places[j]), radii[i]), least)
             spread = (
                 barker(modes.decays, distances) if barker else in_the_open(modes.decays, distances, rims[i] + rims[j])
             )
             spread[i == j] = 0
             if edges:
                 spread += reflected(modes.decays, edges, places[i], places[j], rims[i] + rims[j])
-            transfers[some] = np.einsum("pkm,pkm,pkm->pk", amplitudes[i], spread, amplitudes[j]) / (2 * np.pi)
+            return spread / (2 * np.pi)
+
+        transfers = np.empty((len(sources), len(z)), z.dtype)
+        for some in pieces(slice(0, len(sources)), max(1, _ENTRIES_AT_ONCE // modes.decays.size)):
+            i, j = sources[some], receivers[some]
+            spread = spreads(i, j, self._least_distances[some])
+            transfers[some] = np.einsum("pkm,pkm,pkm->pk", amplitudes[i], spread, amplitudes[j])
+        if self.has_bridges:
+            transfers -= self._relief(modes, amplitudes, spreads, radii, rims, skins - widening)
         is_own, lags = (sources == receivers)[:, None], 1 + np.pi * casings[:, None] ** 2 * z * resistances
         transfers = (transfers + is_own * resistances[sources]) / lags[sources] / np.where(is_own, 1, lags[receivers])
         return self.pairs.readings(transfers) + self._slugs + self._squared_rates @ losses
+
+    def _screens_of(self, well: int, levels: Floats | None) -> list[Floats]:
+        """Each screen but the first of a well that joins them, and that first: (2, layers), the openings of both."""
+        if levels is None:
+            first, *others = np.eye(self.column.openings.shape[1])[self.site.aquifers[well]]
+        else:
+            first, *others = (np.diff(levels.clip(*each)) / np.diff(levels) for each in self.site.intervals(well))
+        return [np.array([each, first]) for each in others]
+
+    def _relief(
+        self,
+        modes: Modes,
+        amplitudes: Numbers,
+        spreads: Callable[[Indices, Indices], Numbers],
+        radii: Floats,
+        rims: Floats,
+        skins: Floats,
+    ) -> Numbers:
+        """(pairs, shifts): what the flows in at one screen and out at another take off, as they even out the heads."""
+        wells, everyone = np.array([well for well, _ in self._crossings]), np.arange(len(radii))
+        inflows = np.array([each for _, each in self._crossings]) * modes.transmissivities
+        flows = [1, -1] @ (inflows / inflows.sum(axis=2, keepdims=True))
+        at_face, widths = self._at_the_rims(modes.decays, radii[wells], rims[wells] > 0, None)
+        shares = (flows @ modes.shapes).transpose(1, 0, 2)
+        sent, reach = shares / widths, np.array([spreads(np.full(len(radii), well), everyone) for well in wells])
+        own = np.einsum("ckm,ckm,dkm->kcd", shares, at_face, shares)
+        own += skins[wells, None] * flows / modes.transmissivities @ flows.T
+        among = np.einsum("ckm,cdkm,dkm->kcd", sent, reach[:, wells], sent) + own * (wells[:, None] == wells) / (
+            2 * np.pi
+        )
+        felt = np.einsum("ckm,cwkm,wkm->kcw", sent, reach, amplitudes)
+        return np.einsum(
+            "kcp,kcp->pk", felt[..., self.pairs.sources], np.linalg.solve(among, felt)[..., self.pairs.receivers]
+        )
 
     def _new_modes(self, values: tuple[tuple[str, Value], ...]) -> tuple[dict[str, Floats], Modes]:
         logs = self.column.log_parameters(dict(values))

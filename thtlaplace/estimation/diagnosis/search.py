@@ -31,6 +31,7 @@ _MOST_SERIES, _ROUGH_LAYERS = (
     {2: 16, 3: 8},
     0.4,
 )  # on which the many starts are tried, and their share of a 3D model's layers
+_IN_A_CHANNEL = 1.6  # a flow dimension below which two edges are tried, however badly one fits
 _GAPS, _DISTANCES = ("edge_gap", "far_edge_gap"), ("edge_distance", "far_edge_distance")
 
 
@@ -122,8 +123,11 @@ class ModelSearch:
         The best `count` parents gain any feature. The others are only refined, since one edge may fit a channel badly.
         """
         found, known = dict[frozenset[str], list[Model]](), {fit.model.features: score for score, fit in done}
-        for place, (score, fit) in enumerate(each for each in parents if each[0] < parents[0][0] + _FAR_BEHIND):
-            own = fit.model.features
+        is_channel = parents[0][1].model.values.get("flow_dimension", 2) < _IN_A_CHANNEL
+        for place, (score, fit) in enumerate(parents):
+            own, is_far_behind = fit.model.features, score >= parents[0][0] + _FAR_BEHIND
+            if is_far_behind and not (is_channel and "no-flow-edge" in own):
+                continue
             # A feature that was of no use beside all but one of these is not tried again.
             fewer = [own - {each} for each in own if own - {each} - self.features.known and own - {each} in known]
             futile = {
@@ -133,7 +137,13 @@ class ModelSearch:
                 if known.get(each | {name}, -np.inf) > known[each] + 2 * CLOSE_SCORES
             }
             is_of_use = score < max((known[each] for each in fewer), default=np.inf)
-            added = set(self.features.offered) - futile if place < count else REFINES if is_of_use else ()
+            added = (
+                set(self.features.offered) - futile
+                if place < count and not is_far_behind
+                else REFINES
+                if is_of_use
+                else ()
+            )
             for model in self.features.extensions(fit.model, added):
                 if 2 * len(model.values) < len(self._std) and model.features not in known:
                     found.setdefault(model.features, []).append(model)

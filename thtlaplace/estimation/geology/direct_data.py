@@ -63,7 +63,7 @@ def check_logs(problem: InverseProblem) -> None:
         raise InputError("logs: a stack has no depths to place them at. Give their values as measurements, by layer.")
     for each in (each for each in problem.study.measurements if each.property not in problem.medium.names):
         remedy = "Name its layer too." if problem.medium.layers and "." not in each.property else "Remove them."
-        raise InputError(f"measurements: those of {each.property} have no effect, as nothing has it. {remedy}")
+        raise InputError(f"measurements: this aquifer has no {each.property} to measure. {remedy}")
     if not problem.facies and any(log.facies is not None for log in logs):
         raise InputError(f"logs: they give facies, so the {problem.medium.conduction} needs facies under estimate.")
     for log in logs:

@@ -85,9 +85,10 @@ def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
             yield f"The data do not ask for a map of {title}, so it is kept uniform. Its band is that of its mean."
         elif informed.any():
             factor = np.exp(1.96 * np.median(field.log_std[informed]))
+            factor = 1 + float(f"{factor - 1:.1g}") if factor < 1.5 else float(f"{factor:.2g}")
             yield (
                 f"The data halve the variance of {title} over {100 * max(informed.mean(), 0.01):.0f} % of its map. "
-                f"There it is known to within a factor of {float(f'{factor:.2g}'):g}, with 95 % probability."
+                f"There it is known to within a factor of {factor:g}, with 95 % probability."
             )
         else:
             yield f"Nowhere do the data halve the variance of {title}: its map shows broad trends at best."

@@ -61,4 +61,4 @@ def _band_metadata(titles: list[str], unit: str) -> str:
         for band, title in enumerate(titles)
         for role, text in (("description", title), ("unittype", unit or "1"))
     )
-    return f"<GDALMetadata>{''.join(items)}</GDALMetadata>"
+    return f"<GDALMetadata>{''.join(items)}</GDALMetadata>".encode("ascii", "xmlcharrefreplace").decode()

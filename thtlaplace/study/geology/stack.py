@@ -1,7 +1,7 @@
 """Checks on a stack of layers, and on the zones and wells that refer to it."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.physics.catalogue import PROPERTIES, in_files
@@ -30,8 +30,9 @@ def check_stack(layers: Sequence[Layer], aquifer: Aquifer, zones: Mapping[str, Z
         raise InputError("layers: a thickness makes one 3D aquifer, and layers make a stack of plane ones. Keep one.")
     for key in (key for key, value in aquifer if value is not None and key not in _BESIDE_A_STACK):
         raise InputError(f"aquifer: {key} has no place beside layers, which have their own properties. Remove it.")
-    if len({in_files(layer.name).lower() for layer in layers}) < len(layers):
-        raise InputError("layers: two have the same name, or names that differ only in case or punctuation.")
+    for first, second in combinations((layer.name for layer in layers), 2):
+        if in_files(first).lower() == in_files(second).lower():
+            raise InputError(f"layers: '{first}' and '{second}' are the same name, but for case or punctuation.")
     for upper, lower in pairwise(layers):
         pair = f"layers: '{upper.name}' and '{lower.name}'"
         if upper.is_aquifer and lower.is_aquifer:
@@ -53,7 +54,9 @@ def _check_well(well: Well, layers: Mapping[str, Layer], aquifers: list[str]) ->
         raise InputError(f"The well '{well.name}' needs a layer in the wells table: one of {', '.join(aquifers)}.")
     for name in well.layers:
         if name not in layers:
-            raise InputError(f"The well '{well.name}' lies in the unknown layer '{name}'. {suggest(name, aquifers)}")
+            is_list = sum(each in name for each in aquifers) > 1
+            remedy = "Give it a row for each aquifer." if is_list else suggest(name, aquifers)
+            raise InputError(f"The well '{well.name}' lies in the unknown layer '{name}'. {remedy}")
         if name not in aquifers:
             raise InputError(
                 f"The well '{well.name}' lies in '{name}', which is an aquitard and has no head of its own. Put it in "
