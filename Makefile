@@ -33,7 +33,7 @@ paper: install
 	for script in contours fields tables inversion costs; do $(BIN)/python demos/paper/$$script.py || exit 1; done
 
 demos: install
-	for script in site_campaign fractured_aquifer buried_channel stacked_aquifers; do $(BIN)/python demos/$$script.py || exit 1; done
+	for script in site_campaign fractured_aquifer buried_channel stacked_aquifers leaking_wall; do $(BIN)/python demos/$$script.py || exit 1; done
 
 lint: install
 	$(BIN)/ruff check .
@@ -43,7 +43,7 @@ lint: install
 
 bench: install
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
-	for script in campaigns forward opengeosys ttim_peer pcga scaling rate_record large_record delayed_storage diagnosis facies memory scattered_prior calibration; do \
+	for script in campaigns forward opengeosys ttim_peer pcga scaling rate_record large_record delayed_storage diagnosis facies faults memory scattered_prior calibration; do \
 		$(BIN)/python benchmarks/$$script.py || exit 1; done
 
 bench-large: install

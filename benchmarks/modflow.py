@@ -1,7 +1,7 @@
 """The export, run by MODFLOW 6, against `predict`. The program `mf6` must be on the path.
 
-With no arguments it tries each kind of physics that is carried over. Otherwise they are a folder of results and a
-study. The figure is the largest difference in any series, over that series' peak.
+With no arguments it tries each kind of physics that is carried over. Otherwise they are words in the names of some of
+those, or a folder of results and a study. The figure is the largest difference in any series, over that series' peak.
 """
 
 import logging
@@ -18,6 +18,7 @@ import numpy as np
 import thtlaplace as tht
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.study.readings import series
+from thtlaplace.study.study import lines_of
 
 Heads = tuple[np.ndarray, dict[str, np.ndarray]]  # the times, and the heads by column
 
@@ -26,8 +27,12 @@ def run_modflow(folder: Path) -> Heads:
     run = subprocess.run(["mf6"], cwd=folder, capture_output=True, text=True, check=False)
     if run.returncode:
         raise RuntimeError(run.stdout[-2000:])
-    table = np.genfromtxt(folder / "heads.csv", delimiter=",", names=True, deletechars="", ndmin=1)
-    return table["time"], {name: table[name] for name in table.dtype.names[1:]}
+    columns = {}
+    for path in folder.glob("*.csv"):  # a yield flows out of the model, and a stream's loss into it
+        table = np.genfromtxt(path, delimiter=",", names=True, deletechars="", ndmin=1)
+        suffix, sign = " (flow)" * (path.stem != "heads"), -1 if path.stem == "losses" else 1
+        columns |= {name + suffix: sign * table[name] for name in table.dtype.names[1:]}
+    return table["time"], columns
 
 
 def differences(
@@ -38,7 +43,9 @@ def differences(
     heads = {test: solve(folder / name) for test, name in account["tests"].items()}
     for test, well, rows in series(readings, with_steady=True):
         times, columns = heads[test]
-        drawdown = -np.interp(readings.time[rows], times, columns[account["columns"][well]])
+        source, scale = well.removesuffix(" (flow)"), readings.flow_scale[rows[0]] or 1.0
+        column = (account["columns"] | account.get("stream_columns", {}))[source] + well.removeprefix(source)
+        drawdown = -scale * np.interp(readings.time[rows], times, columns[column])
         found[test, well] = abs(drawdown - expected.drawdown[rows]).max() / abs(expected.drawdown[rows]).max()
     return found
 
@@ -46,7 +53,9 @@ def differences(
 def as_estimate(study: tht.Study) -> Posterior:
     """A known aquifer, as if it had been estimated."""
     nothing = {}, {}, None, (), [], {}, np.empty((0, 0))
-    return Posterior(study.aquifer, study.zones, study.domain, *nothing, True, layers=study.layers)
+    return Posterior(
+        study.aquifer, study.zones, study.domain, *nothing, True, layers=study.layers, lines=lines_of(study)
+    )
 
 
 def studies() -> Iterator[tuple[str, tht.Study]]:
@@ -56,6 +65,7 @@ def studies() -> Iterator[tuple[str, tht.Study]]:
         steps: Sequence[tht.Pumping] = (),
         times: tuple = (30, 200, 1200, 1500),
         read: str = "AB",
+        flows: Sequence[str] = (),
     ) -> tht.Survey:
         wells = [
             tht.Well("P", 3, 1, **(pumped or {}), **screens[0]),
@@ -63,7 +73,8 @@ def studies() -> Iterator[tuple[str, tht.Study]]:
             tht.Well("B", -9, 17, **screens[2]),
         ]
         pumping = steps or [tht.Pumping("T", "P", 0, 3e-3), tht.Pumping("T", "P", 1200, 0)]
-        return tht.Survey(wells, pumping, [tht.Readings("T", well, times) for well in read])
+        rates = [tht.Flow("T", source, time) for source in flows for time in times]
+        return tht.Survey(wells, pumping, [tht.Readings("T", well, times) for well in read], flows=rates)
 
     def uneven(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return 1e-3 * np.exp(np.tanh((x - 8) / 8) + 0.5 * np.sin(y / 9) * np.exp(-(x**2 + y**2) / 3600))
@@ -96,6 +107,14 @@ def studies() -> Iterator[tuple[str, tht.Study]]:
     for direction in (0, 125):
         aquifer = tht.Aquifer(**plane, horizontal_ratio=0.3, horizontal_direction=direction)
         yield f"anisotropy at {direction}°", tht.Study(survey({"radius": 0.1}, read="PAB"), aquifer=aquifer)
+    lines = {
+        "barriers": {"wall": tht.Barrier([[9, -15], [8, 9], [-14, 12]], conductance=1e-5)},
+        "streams": {"brook": tht.Stream([[-60, -40], [-5, -8], [20, -25], [90, -30]], bed_conductance=5e-5)},
+    }
+    yield "wall and stream", tht.Study(survey(flows=["brook"]), aquifer=tht.Aquifer(**plane), **lines)
+    held = survey({"radius": 0.1}, steps=[tht.Pumping("T", "P", 0, held_drawdown=2)], flows=["P", "ditch"])
+    joint, ditch = tht.Fracture([[-20, 12], [25, 0]], conductance=0.03), tht.Stream([[-25, -90], [-25, 90]])
+    yield "held well and fracture", tht.Study(held, aquifer=leaky, fractures={"joint": joint}, streams={"ditch": ditch})
     stack = [
         tht.Layer("cover", resistance=2e6),
         tht.Layer("a", **plane),
@@ -114,6 +133,11 @@ def studies() -> Iterator[tuple[str, tht.Study]]:
     yield (
         "3D, water table",
         tht.Study(survey(well, screens, read="PAB"), aquifer=tht.Aquifer(**solid, specific_yield=0.1), zones=layer),
+    )
+    hanging = {"wall": tht.Barrier(lines["barriers"]["wall"].line, conductance=1e-6, z_bottom=43)}
+    yield (
+        "3D, hanging wall",
+        tht.Study(survey({}, screens), aquifer=tht.Aquifer(**solid), barriers=hanging, domain=tht.Domain(**box)),
     )
     parted = [{"z_top": 49, "z_bottom": 41, "blanks": [(47, 43)]}, *screens[1:]]
     yield (
@@ -148,10 +172,12 @@ def compare(name: str, estimate: object, study: tht.Study, expected: object) -> 
 
 def main(arguments: list[str]) -> None:
     logging.getLogger("thtlaplace").setLevel(logging.WARNING)
-    if arguments:
+    if is_stored := bool(arguments) and Path(arguments[0]).is_dir():
         posterior, study = tht.read_posterior(arguments[0]), tht.read_study(arguments[1])
         compare(arguments[0], posterior, study, tht.predict(posterior, study))
-    for name, study in () if arguments else studies():
+    for name, study in () if is_stored else studies():
+        if arguments and not any(word in name for word in arguments):
+            continue
         compare(name, as_estimate(study), replace(study, domain=tht.Domain()), tht.simulate(study))
 
 

@@ -18,12 +18,16 @@ def heads_of(folder, coarsening):
     assert not model.npf.angle1.has_data()
     assert not model.npf.icelltype.array.any()
     stiffness = sparse.diags_array(1.0 * ~active.ravel())
+    faces = model.hfb.stress_period_data.get_data(0) if model.get_package("hfb") else ()
+    resistances = {tuple(sorted((number[first], number[second]))): 1 / each for first, second, each in faces}
     for axis, array in enumerate((model.npf.k33, model.npf.k22, model.npf.k)):
         half = np.where(active, sizes[axis] ** 2 / 2 / volumes / (array.array if array.has_data() else k), np.inf)
         low, high = (np.delete(number, end, axis).ravel() for end in (-1, 0))
         cells = sparse.eye_array(number.size, format="csr")
         drops = cells[low] - cells[high]
-        stiffness += drops.T @ sparse.diags_array(1 / (half.ravel()[low] + half.ravel()[high])) @ drops
+        walls = [resistances.get(pair, 0.0) for pair in zip(low.tolist(), high.tolist(), strict=True)]
+        total = half.ravel()[low] + half.ravel()[high] + walls * (sizes[axis] / volumes).ravel()[low]
+        stiffness += drops.T @ sparse.diags_array(1 / total) @ drops
     for package in (each for each in model.packagelist if each.package_type == "ghb"):
         entries = package.stress_period_data.get_data(0)
         assert not entries["bhead"].any()
@@ -31,7 +35,7 @@ def heads_of(folder, coarsening):
             np.bincount([number[c] for c in entries["cellid"]], entries["cond"], number.size)
         )
     storage = sparse.diags_array((model.sto.ss.array * volumes).ravel())
-    (observed,) = (each for each in model.packagelist if each.package_type == "obs")
+    (observed,) = (each for each in model.packagelist if each.filename == "aquifer.obs")
     places = {name.upper(): number[cell] for name, _, cell, *_ in observed.continuous.get_data("heads.csv")}
     head, times, rows = model.ic.strt.array.ravel(), [0.0], [np.zeros(len(places))]
     for period, (length, steps, growth) in enumerate(simulation.tdis.perioddata.array):

@@ -82,7 +82,7 @@ def test_the_study_snippets_have_known_keys_and_sound_values(page):
                 section
                 if name in ("loggers", "layers")
                 else section.values()
-                if name in ("estimate", "zones", "tests")
+                if name in ("estimate", "zones", "tests", "barriers", "fractures", "streams")
                 else [section]
             ):
                 by_well = name == "zones" and isinstance(table.get("z_top"), dict)  # the reader places such picks

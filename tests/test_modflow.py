@@ -41,6 +41,14 @@ def test_a_stack_is_carried_over_with_its_storage_and_a_well_in_two_aquifers(tmp
     assert worst(as_estimate(study), study, tht.simulate(study), tmp_path) < 0.03
 
 
+def test_a_wall_and_a_stream_are_carried_over(tmp_path):
+    survey = STUDIES["wall and stream"].survey
+    study = replace(
+        STUDIES["wall and stream"], survey=survey.with_readings(survey.readings[survey.readings.flow_scale == 0])
+    )
+    assert worst(as_estimate(study), study, tht.simulate(study), tmp_path) < 0.03
+
+
 def test_a_stack_gives_arrays_for_a_model_with_a_layer_for_each_of_its_own(tmp_path):
     stack = [tht.Layer("a", transmissivity=2e-3, storativity=4e-4), tht.Layer("clay", resistance=5e6)]
     stack.append(tht.Layer("c", transmissivity=6e-3, storativity=3e-4))

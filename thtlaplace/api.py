@@ -18,6 +18,7 @@ from thtlaplace.laplace.signals import Exponentials, Impulse, Steps, Transform
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.study.aquifer import Aquifer, Layer, Zone
 from thtlaplace.study.domain import Domain
+from thtlaplace.study.geology.lines import Barrier, Fracture, Stream
 from thtlaplace.study.geology.logs import Log
 from thtlaplace.study.geology.measurements import Measurement
 from thtlaplace.study.grids import Raster
@@ -26,7 +27,7 @@ from thtlaplace.study.readings import Readings
 from thtlaplace.study.selection import Selection
 from thtlaplace.study.study import Design, Study
 from thtlaplace.study.survey import Survey
-from thtlaplace.study.wells import Oscillation, Pumping, Well
+from thtlaplace.study.wells import Flow, Oscillation, Pumping, Well
 from thtlaplace.workflows.design import design
 from thtlaplace.workflows.diagnose import diagnose
 from thtlaplace.workflows.fit import fit
@@ -38,11 +39,14 @@ from thtlaplace.workflows.validate import validate
 
 __all__ = [
     "Aquifer",
+    "Barrier",
     "ConvergenceError",
     "Design",
     "Domain",
     "Experiment",
     "Exponentials",
+    "Flow",
+    "Fracture",
     "Impulse",
     "InputError",
     "Inversion",
@@ -60,6 +64,7 @@ __all__ = [
     "Selection",
     "Solver",
     "Steps",
+    "Stream",
     "Study",
     "Survey",
     "Transform",

@@ -59,6 +59,11 @@ LEAST_SIGNAL = 0.01  # the variance, over the noise's, of a combination of data 
 LEAST_PIVOT = 5e-4  # the same for a step, where thousands of modes that are each left out add up
 SINGLE_PRECISION_RANGE = 1e8  # the largest signal's variance, over the noise's, that single precision can carry
 
+# Faults.
+FAULT_EVIDENCE = 10.0  # in log-likelihood, over the smooth map; the best of all lines gains less than that by chance
+BAND_DEPTH = 1.6  # of ln T under both its flanks, for a straight band in a smooth map to suggest a fault
+MOST_STRAIN = 0.5  # of the cells beside a fault that has moved, above which they are made anew
+
 # Facies.
 MEMBERS, ROUNDS = 12, 20  # the arrangements, and the Jacobians that they share
 FIRST_ROUNDS, LIFETIME = 2, 4  # the rounds that grow every member afresh, and the rounds that one then lives for

@@ -12,7 +12,8 @@ from thtlaplace.digest import digest
 from thtlaplace.errors import InputError
 from thtlaplace.parallel.collective import require_same
 from thtlaplace.study.aquifer import Values
-from thtlaplace.study.grids import BoxGrid, Raster, multilinear
+from thtlaplace.study.geology.lines import Barrier
+from thtlaplace.study.grids import BoxGrid, Map, Raster, multilinear
 
 _MOST_SAMPLES = 3_000_000
 
@@ -34,11 +35,15 @@ class Cells:
     def log_parameters(self, name: str, values: Values) -> Floats:
         """The mean log-parameter in each cell: for a conductivity, the logarithm of its geometric mean."""
         labels = self._medium.labels(name)
-        rough = len(labels) > 1 or isinstance(values.get(name), Raster | BoxGrid)
-        points, cells = self._samples(rough, smooth=callable(values.get(name)))
-        log_parameters = (
-            self._medium.log_parameters(name, values, points, cells).reshape(self._model.cell_count, -1).mean(axis=1)
-        )
+        value = values.get(name)
+        varies_along_a_line = name in self._medium.of_lines and callable(value) and not isinstance(value, Map)
+        rough = len(labels) > 1 or isinstance(value, Raster | BoxGrid) or varies_along_a_line
+        points, cells = self._samples(rough, smooth=callable(value))
+        samples = self._medium.log_parameters(name, values, points, cells).reshape(self._model.cell_count, -1)
+        log_parameters = samples.mean(axis=1)
+        if varies_along_a_line:  # a barrier's leaks add up, as do the resistances along a fracture
+            power = 1 if name.partition(".")[0] in self._medium.lines_of(Barrier) else -1
+            log_parameters = np.log(np.exp(power * samples).mean(axis=1)) / power
         if self._anywhere(np.isnan(log_parameters), name):
             raise InputError(f"aquifer: {name} is missing. It needs a value wherever no zone gives one.")
         return np.nan_to_num(log_parameters)
@@ -97,6 +102,6 @@ class Cells:
         return points.reshape(-1, points.shape[2]), cells
 
     def _own_cells(self, cells: Indices) -> Indices:
-        """Numbered as in the user's mesh, which may have been extruded."""
+        """Numbered as in the user's mesh, which may have been cut and extruded."""
         mesh = self._model.mesh
-        return cells if mesh.levels is None or mesh.slabs else cells // (3 * (len(mesh.levels) - 1))
+        return mesh.in_plan(cells) if mesh.cuts is None else mesh.cuts.parents[mesh.in_plan(cells)]

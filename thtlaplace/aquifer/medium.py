@@ -18,6 +18,7 @@ from thtlaplace.physics.stack import stack_terms
 from thtlaplace.physics.term import AquiferKind, LogParameters, Term, WeightedForm
 from thtlaplace.study.aquifer import Aquifer, Function, Layer, Value, Values, Zone, labelled, outlines, require_positive
 from thtlaplace.study.domain import Domain, bounds, has_river
+from thtlaplace.study.geology.lines import Line, Stream, line_values
 from thtlaplace.study.geology.surfaces import elevations, mesh_levels
 from thtlaplace.study.grids import Map, Raster, spanning
 
@@ -27,7 +28,7 @@ class Medium:
 
     A property has one label for the aquifer's own value, and one for each zone that names it, as in "clay.storativity".
     The properties in `zoned` have a label for every zone, which starts at the aquifer's value.
-    In a stack, a property's name begins with its layer's.
+    In a stack, a property's name begins with its layer's. So does that of a line's parameter with the line's.
     """
 
     def __init__(
@@ -37,8 +38,9 @@ class Medium:
         domain: Domain,
         zoned: Collection[str] = (),
         layers: Sequence[Layer] = (),
+        lines: Mapping[str, Line] = {},
     ) -> None:
-        self.zones, self.domain, self._zoned = zones, domain, zoned
+        self.zones, self.domain, self._zoned, self.lines = zones, domain, zoned, lines
         self.span = vertical_span(aquifer, domain)  # the base and the top, in 3D
         self.layers, self.aquifers = layers, [layer.name for layer in layers if layer.is_aquifer]
         plain = ("conductivity", "specific_storage") if self.span else ("transmissivity", "storativity")
@@ -63,13 +65,16 @@ class Medium:
             for each in (each for term in self.terms for each in term.properties)
             for name in ([entry for entry in entries if list_of(entry) == each.name] if each.optional else [each.name])
         ]
+        self.of_lines = line_values(lines)
+        self.names += self.of_lines
+        self.given |= {label: self._placed(label, each) for label, each in self.of_lines.items() if each is not None}
         thickness = self.span[1] - self.span[0] if self.span else None
         self.kind = AquiferKind(thickness, "specific_yield" in named, aquifer.delay_shape or "lumped")
 
     @property
     def has_inflow(self) -> bool:
-        """Whether water leaks in, through an aquitard or a river's bed."""
-        return self.is_leaky or "bed_conductance" in self.names
+        """Whether water leaks in, through an aquitard or from a river or a stream."""
+        return self.is_leaky or "bed_conductance" in self.names or bool(self.lines_of(Stream))
 
     @property
     def is_leaky(self) -> bool:
@@ -92,8 +97,11 @@ class Medium:
     def dimensions(self) -> int:
         return 3 if self.span else 2
 
+    def lines_of(self, kind: type[Line]) -> list[str]:
+        return [name for name, line in self.lines.items() if isinstance(line, kind)]
+
     def weighted_forms(self, logs: LogParameters) -> list[tuple[Term, WeightedForm]]:
-        """Every weighted form in K and M. The wells treat the form u v specially, so it is always `forms.capacity`."""
+        """Those of the ground, without its lines. The wells treat u v specially, so that is always `forms.capacity`."""
         found = []
         for term in self.terms:
             for part in term.weighted_forms(self.kind, logs):
@@ -108,7 +116,7 @@ class Medium:
     def form_of(self, name: str) -> Form:
         """A form that acts wherever the property does."""
         parts = self.weighted_forms(dict.fromkeys(self.names, np.zeros(1)))
-        return next(part.form for _, part in parts if part.depends_on(name))
+        return next(part.form for _, part in parts if name in self.of_lines or part.depends_on(name))
 
     def labels(self, name: str) -> list[str]:
         layer = name.rpartition(".")[0]

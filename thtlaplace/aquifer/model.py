@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -10,9 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from thtlaplace.aquifer.delays import with_single_delays
+from thtlaplace.aquifer.lines.terms import LineTerms
 from thtlaplace.aquifer.medium import Medium, sample
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
-from thtlaplace.aquifer.site import Site
+from thtlaplace.aquifer.site import NO_WELL, Site
 from thtlaplace.aquifer.wells.ports import Ports, instant_drawdown
 from thtlaplace.aquifer.wells.rings import AnySpace
 from thtlaplace.aquifer.wells.well_loss import squared_rates
@@ -33,6 +34,7 @@ from thtlaplace.parabolic.settings import Solver
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.term import LogParameters, WeightedForm
 from thtlaplace.study.aquifer import Function
+from thtlaplace.study.readings import sources_of
 
 
 class AquiferModel:
@@ -52,15 +54,20 @@ class AquiferModel:
         lowest_skins: Floats,
     ) -> None:
         self.comm, self.site, self.medium, self.mesh, self.lowest_skins = comm, site, medium, mesh, lowest_skins
-        group = comm.mesh_group(solver.group_size)
+        self.solver, group = solver, comm.mesh_group(solver.group_size)
         at_wells = mesh.near(site.positions, 3 * ring_radii(site, lowest_skins)) if group.size > 1 else None
         space = Space(mesh.mesh, mesh.degree, partial(mesh.classify, comm), group, at_wells)
         self.space: AnySpace = StackedSpace(space, mesh.aquifers) if mesh.aquifers else space
         if mesh.slabs and mesh.levels is not None:
             self.space = LayeredSpace(space, mesh.levels, mesh.slabs)
+        self.lines = LineTerms(site, medium, mesh, self.space)
+        flows = np.flatnonzero((site.readings.flow_scale > 0) & (site.schedule.receivers == NO_WELL))
+        sources = sources_of(site.readings[flows])
+        self._of_streams = {name: flows[sources == name] for name in np.unique(sources).tolist()}
+        streams = {name: self.lines.stream_port(name) for name in self._of_streams}
         with self.comm.failing_together():
             try:
-                self.ports = Ports(site, mesh, self.space)
+                self.ports = Ports(site, mesh, self.space, streams)
                 self.wellbores = (
                     Wellbores(site, mesh, self.space, medium.conductions, lowest_skins)
                     if site.wellbores and group.is_root
@@ -71,7 +78,7 @@ class AquiferModel:
                     f"The well '{site.wells[error.args[0]].name}' is not wholly inside the mesh."
                 ) from None
         if site.is_steady.any() and not (
-            medium.has_inflow or any(group.gather(len(self.space.free) < self.space.dof_count))
+            medium.has_inflow or site.held or any(group.gather(len(self.space.free) < self.space.dof_count))
         ):
             raise InputError(
                 "An aquifer that is closed on all sides has no steady state. Give it a fixed edge, or leakage."
@@ -86,15 +93,18 @@ class AquiferModel:
 
     def weighted_forms(self, log_parameters: LogParameters) -> list[tuple[ZFactor, WeightedForm]]:
         """Each form with its factor in z. No storage lies in the part of a cell that a borehole takes."""
-        found: list[tuple[ZFactor, WeightedForm]] = []
+        ground = []
         for term, part in self.medium.weighted_forms(log_parameters):
             if term.z_power and part.form.in_plan == forms.capacity:
                 part = part.scaled(self._share_outside_boreholes, part.form)
             if part.form == forms.vertical and isinstance(self.space, LayeredSpace):
                 mean = self.space.in_series(part.coefficient)
                 part = replace(part.scaled((mean / part.coefficient) ** 2, part.form), coefficient=mean)
+            ground.append((term.z_power, part))
+        found: list[tuple[ZFactor, WeightedForm]] = []
+        for z_power, part in self.lines.added_to(ground, log_parameters):
             if part.delay is None:
-                found.append((term.z_power, part))
+                found.append((z_power, part))
             else:
                 found += with_single_delays(part, self.space.support(part.form), self.space.group)
         return found
@@ -125,16 +135,37 @@ class AquiferModel:
 
     def drawdown(self, log_parameters: LogParameters, tolerance: float | None = None) -> Floats:
         """By the study's own method, which bounds its error."""
-        return self.problem.readings(self.pencil(log_parameters), tolerance) + self.added_drawdown(log_parameters)[0]
+        return self.completed(self.problem.readings(self.pencil(log_parameters), tolerance), log_parameters)[0]
 
-    def added_drawdown(self, log_parameters: LogParameters) -> tuple[Floats, dict[str, sparse.csr_array]]:
-        """What the readings show beside the finite-element solution, and on the group's root its derivatives."""
+    def drawdown_at(self, points: Floats) -> Callable[[LogParameters], Floats]:
+        """The function that gives (readings, points): the drawdown in each reading's test and at its time."""
+        at_points = self.space.evaluation(*self.space.locate(points))[:, self.space.free]
+        at_points.resize((len(points), self.local_size))
+        count, schedule = self.ports.vectors.shape[0], self.ports.schedule
+        drives = [replace(each, port=each.port + len(points) * (each.port >= count)) for each in schedule.drives]
+        ports, settings = sparse.vstack([self.ports.vectors, at_points], format="csr"), self.solver
+        problem = Problem(ports, replace(schedule, drives=drives), settings, self.comm, False, self._states)
+        return lambda logs: problem.readings(self.pencil(logs), at_every_port=True)[:, count:]
+
+    def gains(self, log_parameters: LogParameters) -> Floats:
+        """The factors that turn what the ports read into readings. They differ from one for flows only."""
+        gains = np.where((scales := self.site.readings.flow_scale) > 0, scales, 1.0)
+        for name, rows in self._of_streams.items():
+            gains[rows] *= self.lines.conductance(name, log_parameters)[0]
+        return gains
+
+    def completed(self, at_ports: Floats, log_parameters: LogParameters) -> tuple[Floats, dict[str, sparse.csr_array]]:
+        """The readings, from what the ports read. On the group's root, also the derivatives of all that is added."""
         correction = self.ports.pumped_well_correction
         extra, slopes = correction.correction(self.medium, log_parameters) if correction else (np.zeros(1), {})
         if "well_loss" in log_parameters:
             slopes["well_loss"] = self._squared_rates @ sparse.diags_array(np.exp(log_parameters["well_loss"]))
             extra = extra + slopes["well_loss"].sum(axis=1)
-        return self.space.group.broadcast(extra) + self._instant_drawdown, slopes
+        readings = self.gains(log_parameters) * at_ports + self.space.group.broadcast(extra) + self._instant_drawdown
+        for name, rows in self._of_streams.items():  # its conductance is that of any one cell
+            entries = readings[rows], (rows, 0 * rows)
+            slopes[f"{name}.bed_conductance"] = sparse.csr_array(entries, (len(readings), self.cell_count))
+        return readings, slopes
 
     @cached_property
     def _squared_rates(self) -> sparse.csr_array:

@@ -47,7 +47,7 @@ class ReducedModel:
             if state is not None:
                 self._states[source] = vectors @ (energy @ state)
         self._projections.clear()
-        return solution.readings + self._model.added_drawdown(log_parameters)[0]
+        return self._model.completed(solution.readings, log_parameters)[0]
 
     def readings(self, log_parameters: LogParameters) -> Floats:
         model, problem = self._model, self._problem
@@ -56,7 +56,7 @@ class ReducedModel:
             for factor, part in model.weighted_forms(log_parameters)
             if factor in (0, 1) or isinstance(factor, Relaxation)
         ]
-        readings = np.zeros(len(problem.schedule.times))
+        tally = problem.tally()
         with model.comm.failing_together():
             for source, vectors in self._vectors.items():
                 terms: dict[ZFactor, Floats] = dict(enumerate(self._wellbores(vectors, log_parameters)))
@@ -67,8 +67,8 @@ class ReducedModel:
                 ports = problem.ports[:, self._touched] @ vectors[:, self._touched].T
                 load = terms[1] @ self._states[source] if source in self._states else self._total(ports[source])
                 transfer = self._transfer(terms, load, ports) if len(terms) == 2 else self._solved(terms, load, ports)
-                problem.add_readings(readings, source, transfer, problem.layout.columns)
-        return model.comm.sum(readings) + model.added_drawdown(log_parameters)[0]
+                tally.add(source, transfer, problem.layout.columns)
+        return model.completed(tally.total(model.comm), log_parameters)[0]
 
     @cached_property
     def _touched(self) -> Indices:

@@ -45,16 +45,16 @@ class Response:
 
         Without, each well has its own, by the study's method and to its tolerance.
         """
-        self._model, self._log_parameters, pencil = model, log_parameters, model.pencil(log_parameters)
+        self.model, self._log_parameters, pencil = model, log_parameters, model.pencil(log_parameters)
+        self._gains = model.gains(log_parameters)
         self._solution: Solution | SharedSolution = (
-            pairs.solve(pencil, errors) if pairs else model.problem.solve(pencil)
+            pairs.solve(pencil, errors, self._gains) if pairs else model.problem.solve(pencil)
         )
-        extra, self._extra_slopes = model.added_drawdown(log_parameters)
-        self.readings: Floats = self._solution.readings + extra
+        self.readings, self._extra_slopes = model.completed(self._solution.readings, log_parameters)
 
     def jacobian(self, maps: Sequence[ParameterMap], dtype: type = float) -> tuple[sparse.csr_array, RowMatrix]:
         """J = E Z, with a row for each reading. E is sparse, and Z has fewer rows where the readings are compressed."""
-        parts, solution = self._model.weighted_forms(self._log_parameters), self._solution
+        parts, solution = self.model.weighted_forms(self._log_parameters), self._solution
         blocks = [Columns(self._derivatives(parts, each), each.slopes.shape[0], each.basis) for each in maps]
         if isinstance(solution, SharedSolution):
             expansion, rows = solution.pairs.expansion, solution.jacobian(blocks, dtype)
@@ -65,6 +65,8 @@ class Response:
                 columns = zip(maps, end_to_end(sizes), strict=True)
                 rows = rows.with_local(np.hstack([each.in_columns(rows.local[:, part]) for each, part in columns]))
             expansion = sparse.eye_array(rows.row_count, format="csr")
+        if (self._gains != 1).any():
+            expansion = sparse.csr_array(sparse.diags_array(self._gains) @ expansion)
         return self._with_added(expansion, rows, maps, [block.width for block in blocks])
 
     def whole_jacobian(self, maps: Sequence[ParameterMap]) -> Floats:
@@ -76,8 +78,8 @@ class Response:
     ) -> tuple[sparse.csr_array, RowMatrix]:
         """What is added to a pumped well's own readings has further rows. They are few: those of the cells round it."""
         weights, more = [expansion], []
-        for name, slopes in self._extra_slopes.items() if self._model.space.group.is_root else ():
-            cells, receivers = np.unique(slopes.indices), self._model.site.schedule.receivers
+        for name, slopes in self._extra_slopes.items() if self.model.space.group.is_root else ():
+            cells, receivers = np.unique(slopes.indices), self.model.site.schedule.receivers
             for well in np.unique(receivers[np.diff(slopes.indptr) > 0]) if name in (m.name for m in maps) else ():
                 own = sparse.diags_array(1.0 * (receivers == well)) @ slopes[:, cells]
                 if not (shape := own[[int(np.argmax(abs(own).sum(axis=1)))]].toarray()).any():
@@ -87,13 +89,13 @@ class Response:
                 more.append(
                     np.hstack([np.zeros((1, n)) if p is None else p for p, n in zip(parts, widths, strict=True)])
                 )
-        weights[1:], more = self._model.comm.broadcast((weights[1:], more))
+        weights[1:], more = self.model.comm.broadcast((weights[1:], more))
         if not more:
             return expansion, rows
         return sparse.hstack(weights, format="csr"), rows.with_more(np.vstack(more))
 
     def _derivatives(self, parts: list[tuple[ZFactor, WeightedForm]], each: ParameterMap) -> list[Derivative]:
-        model, logs = self._model, self._log_parameters
+        model, logs = self.model, self._log_parameters
         moved: dict[ZFactor, list[tuple[Form, Floats]]] = {}
         for factor, part in parts:
             if each.name in part.slopes:
@@ -104,7 +106,7 @@ class Response:
         return found
 
     def _of_cells(self, z_factor: ZFactor, slopes: dict[Form, Floats], by_parameter: sparse.csr_array) -> Derivative:
-        model, space = self._model, self._model.space
+        model, space = self.model, self.model.space
         if by_parameter.shape[0] == 1:
             terms = {form: slope * by_parameter.toarray()[0] for form, slope in slopes.items()}
             return SlicedDerivative.of_one(z_factor, model.matrix_of(terms))

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from thtlaplace.aquifer.lines.lost import refuse_lost_features
+from thtlaplace.aquifer.lines.traces import check_lines
 from thtlaplace.aquifer.map_grid import patch_of
 from thtlaplace.aquifer.medium import Medium, log_parameter_at, skins_of
 from thtlaplace.aquifer.meshing.cell_size import Patch
@@ -26,7 +28,7 @@ from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import Function, Values
 from thtlaplace.study.domain import Domain, bounds
 from thtlaplace.study.grids import Map, Raster, raster_bounds
-from thtlaplace.study.study import Study
+from thtlaplace.study.study import Study, lines_of
 
 if TYPE_CHECKING:
     from thtlaplace.aquifer.model import AquiferModel
@@ -44,7 +46,8 @@ class Setup:
         zoned = [name for name, prior in study.estimate.items() if prior.drift == "zones" or prior.zones]
         if zoned and not study.zones:
             raise InputError(f'estimate: the drift of {zoned[0]} is "zones", but the study has none.')
-        self.study, self.medium = study, Medium(study.aquifer, study.zones, study.domain, zoned, study.layers)
+        self.study = study
+        self.medium = Medium(study.aquifer, study.zones, study.domain, zoned, study.layers, lines_of(study))
         if comm.size % (size := study.solver.group_size):
             raise InputError(f"solver: group_size is {size}, so the ranks must be a multiple of that, not {comm.size}.")
         if size > 1 and study.survey.initial:
@@ -52,8 +55,11 @@ class Setup:
         self.comm = comm
         self.site = Site(study.survey, self.medium.span, self.medium.aquifers)
         check_placement(self.site, study.domain)
+        check_lines(self.site, self.medium)
         self._check_physics()
         self.given: Values = {**self._stand_ins(), **self.medium.given, **self._of_wells()}
+        for _, well in (each for each in sorted(self.site.held) if f"{each[1]}.well_loss" in self.given):
+            raise InputError(f"The well '{well}' is held at a drawdown, so it can have no well_loss. Give it a skin.")
 
     @property
     def idle(self) -> list[str]:
@@ -63,14 +69,15 @@ class Setup:
     def known(self) -> Values:
         """The values, for a workflow that estimates none."""
         for name in self.missing():
-            raise InputError(
-                f"{'layers' if self.study.layers else 'aquifer'}: {name} is missing. Simulating needs a value for it."
-            )
+            line = self.medium.lines.get(name.partition(".")[0]) if "." in name else None
+            section = line.section if line else "layers" if self.study.layers else "aquifer"
+            raise InputError(f"{section}: {name} is missing. Simulating needs a value for it.")
         return self.given
 
     def missing(self) -> list[str]:
         """The properties that the aquifer needs, and that the study gives no value."""
-        named = {name_of(label, self.medium.names) for label in self.given}
+        named = {name_of(label, self.medium.names) for label in self.given if label not in self.medium.of_lines}
+        named |= self.given.keys()
         return [name for name in self.medium.names if name not in named and PROPERTIES[name].default is None]
 
     def model_size(
@@ -102,9 +109,17 @@ class Setup:
             raise InputError(f"domain: {nodes:,} nodes are over the limit of {_MOST_NODES:,}. Use fewer.")
         if len(self.study.domain.nodes or ()) == self.medium.dimensions:
             self.job(self.model_size(values)).require_room(self.comm)
-        varying = [value for value in (*values.values(), *self.site.initial.values()) if callable(value)]
-        patches = [*patches, *(self._patch(value) for value in varying)]
-        return mesh_site(self.site, self.medium, domain, scales_of(self.site, self.medium, values, headroom), patches)
+        in_the_ground = [
+            each for label, each in values.items() if label not in self.medium.of_lines or isinstance(each, Map)
+        ]
+        varying = [value for value in (*in_the_ground, *self.site.initial.values()) if callable(value)]
+        patches, scales = [*patches, *map(self._patch, varying)], scales_of(self.site, self.medium, values, headroom)
+        mesh = mesh_site(self.site, self.medium, domain, values, scales, patches)
+        if domain is self.study.domain:  # a coarser one is corrected by this
+            refuse_lost_features(
+                self.site, self.medium, {k: v for k, v in values.items() if v is self.given.get(k)}, mesh
+            )
+        return mesh
 
     def model(
         self,
@@ -140,7 +155,7 @@ class Setup:
             pumped = np.array(
                 [key in site.programmes for key in zip(site.readings.test, site.readings.well, strict=True)]
             )
-            share = abs(drawdown) / (site.span[1] - site.span[0])
+            share = abs(drawdown) * (site.readings.flow_scale == 0) / (site.span[1] - site.span[0])
             if (excess := share > np.where(pumped, 0.5, 0.15)).any():  # a pumped well's own cone is narrow
                 warn(f"The drawdown reaches {100 * share[excess].max():.0f} % of the thickness, too much to linearize.")
 
@@ -160,12 +175,14 @@ class Setup:
         site, method = self.site, self.study.solver.method
         if self.medium.is_delayed and method not in ("galerkin", "direct"):
             raise InputError(f'solver: {method} cannot serve a storage that answers late. Use "galerkin" or "direct".')
+        if site.held and method not in ("galerkin", "direct"):
+            raise InputError(f'solver: {method} cannot hold a well at a drawdown. Use "galerkin" or "direct".')
         if self.medium.is_delayed and site.initial:
             raise InputError("An initial drawdown cannot be combined with a storage that answers late.")
         if bounds(self.study.domain) is None and not self.medium.has_inflow:
             for test in np.unique(site.readings.test[site.is_steady]).tolist():
                 rates = [rows[-1].rate for (name, _), rows in site.programmes.items() if name == test]
-                if abs(sum(rates)) > 1e-6 * sum(map(abs, rates)):
+                if abs(sum(rates)) > 1e-6 * sum(map(abs, rates)) or test in dict(site.held):
                     raise InputError(
                         f"The test '{test}' has steady readings, but an unbounded aquifer with no leakage "
                         "never comes to "

@@ -7,11 +7,13 @@ import numpy as np
 
 from thtlaplace.aquifer.wells.signals import signals, steady_oscillation
 from thtlaplace.arrays import Floats, Mask, numbered
-from thtlaplace.laplace.signals import Periodic, Steady
-from thtlaplace.parabolic.schedule import Drive, Samples, Schedule
-from thtlaplace.study.programmes import programmes
+from thtlaplace.laplace.signals import Periodic, Steady, Steps
+from thtlaplace.parabolic.schedule import Drive, Hold, Samples, Schedule
+from thtlaplace.study.programmes import held_wells, programmes
+from thtlaplace.study.readings import sources_of
 from thtlaplace.study.survey import Survey
 
+NO_WELL = -1  # the receiver of a stream's flow
 _ROUND_OFF = 1e-12  # seconds; an earlier time is zero, and would only spoil the solver's accuracy for the others
 
 
@@ -26,7 +28,8 @@ class Site:
         self.span, tests = span, set(numbered(readings.test)[0].tolist())
         self.programmes = {key: rows for key, rows in programmes(survey.pumping).items() if key[0] in tests}
         self.initial = {test: function for test, function in survey.initial.items() if test in tests}
-        read, by_well = numbered(readings.well)
+        read, by_well = numbered(sources_of(readings) if readings.flow_scale.any() else readings.well)
+        self.held = held_wells(survey.pumping) & self.programmes.keys()
         used = {well for _, well in self.programmes} | set(read.tolist())
         self.wells = [
             well
@@ -45,13 +48,18 @@ class Site:
         self.screens: Floats = np.array(
             ends, dtype=float
         )  # the bottom of each well's lowest, and the top of its highest
-        receivers = np.array([self.numbers[name] for name in read.tolist()])[by_well]
+        receivers = np.array([self.numbers.get(name, NO_WELL) for name in read.tolist()])[by_well]
+        for row in np.flatnonzero(readings.flow_scale):  # a stream may have the name of a well
+            receivers[row] = receivers[row] if (readings.test[row], read[by_well[row]]) in self.held else NO_WELL
         samples = Samples(readings.sample_times, readings.sample_shares) if readings.sample_shares.size else None
         self.is_steady: Mask = readings.time == np.inf
         times = np.where((abs(readings.time) < _ROUND_OFF) | self.is_steady, 0.0, readings.time)
-        self.schedule = Schedule(receivers, times, self._drives(), samples)
+        self.schedule = Schedule(receivers, times, self._drives(), samples, self._holds())
         self.sources = sorted({drive.port for drive in self.schedule.drives})
-        self.read_while_pumping = sorted({d.port for d in self.schedule.drives if d.port in receivers[d.readings]})
+        self._held_wells = {self.numbers[well] for _, well in self.held}
+        self.read_while_pumping = sorted(
+            {d.port for d in self.schedule.drives if d.port in receivers[d.readings]} | self._held_wells
+        )
 
     @property
     def extent(self) -> float:
@@ -75,13 +83,13 @@ class Site:
 
     @cached_property
     def wellbores(self) -> list[int]:
-        """The wells whose water level is an unknown of its own: those with a casing or a screen of some length.
+        """The wells whose water level is an unknown of its own: those with a casing or a screen, or that are held.
 
         In a stack so are those in several aquifers, and those that are read while they pump.
         """
         stacked = [well for well, own in enumerate(self.aquifers) if own[1:] or well in self.read_while_pumping]
         found = np.flatnonzero((self.casings > 0) | (self.screens[:, 1] > self.screens[:, 0])).tolist()
-        return sorted({*found, *stacked}) if self.is_stacked else found
+        return sorted({*found, *self._held_wells, *stacked * self.is_stacked})
 
     def intervals(self, *wells: int) -> Floats:
         """(screens, bottom and top): each screen of these wells."""
@@ -93,12 +101,12 @@ class Site:
     @cached_property
     def longest_lags(self) -> Floats:
         """(sources, receivers): the longest that a signal has had to travel, by some reading."""
-        longest, schedule = np.zeros((len(self.wells),) * 2), self.schedule
+        longest, schedule = np.zeros((len(self.wells), len(self.wells) + 1)), self.schedule
         for drive in schedule.drives:
             signal, times = drive.signal, schedule.times[drive.readings]
             lags = np.inf if isinstance(signal, Periodic) else times - signal.onsets[np.argmax(signal.heights != 0)]
             np.maximum.at(longest[drive.port], schedule.receivers[drive.readings], lags)
-        return longest
+        return longest[:, :NO_WELL]
 
     def distances(self, well: int, vertical_ratio: float = 1.0) -> Floats:
         """From a screen to the middle of every other, with depth stretched to isotropy; to itself, its radius."""
@@ -107,12 +115,23 @@ class Site:
         level = np.linalg.norm(self.positions - self.positions[well], axis=1)
         return np.maximum(np.hypot(level, gaps.clip(0) / np.sqrt(vertical_ratio)), self.radii[well])
 
+    def _holds(self) -> list[Hold]:
+        """One for all the tests that hold the same wells."""
+        tests: dict[tuple[int, ...], list[str]] = {}
+        for test in sorted({test for test, _ in self.held}):
+            tests.setdefault(tuple(sorted(self.numbers[w] for own, w in self.held if own == test)), []).append(test)
+        return [Hold(np.array(wells), np.flatnonzero(np.isin(self.readings.test, own))) for wells, own in tests.items()]
+
     def _drives(self) -> list[Drive]:
         drives, readings = [], self.readings
         for (test, name), rows in self.programmes.items():
             well, in_test = self.numbers[name], readings.test == test
+            for held in (other for own, other in self.held if own == test):  # its level is known, and is no reading
+                in_test &= readings.well != held
+            if rows[0].is_held and not in_test.any():
+                drives.append(Drive(well, Steps(0.0, 0.0), np.flatnonzero(in_test)))
             if (steady := np.flatnonzero(in_test & self.is_steady)).size:
-                drives.append(Drive(well, Steady(rows[-1].rate), steady))
+                drives.append(Drive(well, Steady(rows[-1].strength), steady))
                 in_test &= ~self.is_steady
             for period in np.unique(readings.period[in_test]).tolist():
                 felt = np.flatnonzero(in_test & (readings.period == period))

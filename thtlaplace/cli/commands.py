@@ -33,7 +33,7 @@ def load(command: str) -> Callable[[Namespace, Communicator], None]:
 def _check(options: Namespace, comm: Communicator) -> None:
     with comm.failing_together():
         file = StudyFile(options.study)
-    study, show = file.study, Display(file.report_units)
+    study, show = file.study, Display(file.report_units, file.study.fractures)
     say(comm, describe_study(study, show))  # first, since it may explain why no forecast can be made
     with naming(options.study):
         expected = forecast(study, comm)

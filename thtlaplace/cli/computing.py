@@ -46,9 +46,10 @@ def _workflow(options: Namespace, comm: Communicator) -> Workflow:
             if (options.results / SUMMARY).exists():
                 read_summary(options.results)  # refuses a newer format
             posterior = read_posterior(options.results)
-        return lambda study, _: predict(posterior, study, comm=comm.mpi)
+        return lambda study, _: predict(posterior, study, map_at=options.map_at, comm=comm.mpi)
+    if options.command == "simulate":
+        return lambda study, _: simulate(study, map_at=options.map_at, comm=comm.mpi)
     plain: dict[str, Callable[..., Simulation]] = {
-        "simulate": simulate,
         "diagnose": diagnose,
         "fit": fit,
         "design": design,
@@ -68,10 +69,8 @@ def _work(workflow: Workflow, options: Namespace, comm: Communicator) -> None:
     other_inputs = [options.results / POSTERIOR] if options.command == "predict" else []
     with collecting_warnings() as from_reading, comm.failing_together():
         file, folder = StudyFile(options.study, *other_inputs), options.output
-        study, fingerprint = (
-            file.study,
-            file.fingerprint(options.command + " by well" * (getattr(options, "by", "") == "well")),
-        )
+        command = options.command + " by well" * (getattr(options, "by", "") == "well")
+        study, fingerprint = file.study, file.fingerprint(" at ".join([command, *getattr(options, "map_at", ())]))
     if getattr(options, "check_mesh", False):
         study = replace(study, domain=study.domain.model_copy(update={"check": True}))
     store = CheckpointStore(folder, fingerprint)
@@ -120,7 +119,7 @@ def _prepare(folder: Path, options: Namespace, store: CheckpointStore, inputs: l
 
 
 def _describe_result(result: Simulation) -> Iterator[str]:
-    show = Display(result.study.units)
+    show = Display.of(result.study)
     if isinstance(result, Fit | Diagnosis):
         for name, p in (result if isinstance(result, Fit) else result.models[0]).parameters.items():
             value, low, high = show.interval(name, p.value, p.low, p.high)

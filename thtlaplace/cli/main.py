@@ -119,6 +119,14 @@ def _add_arguments(name: str, command: argparse.ArgumentParser) -> None:
             default="test",
             help="leave out one test at a time (the default), or all that pump one well",
         )
+    if name in ("simulate", "predict"):
+        add(
+            "--map-at",
+            nargs="+",
+            default=[],
+            metavar="TIME",
+            help="map the drawdown at these times: 3600, 2h or steady",
+        )
     if name in ("simulate", "fit", "invert"):
         add("--check-mesh", action="store_true", help="solve again on a finer mesh, and compare")
 

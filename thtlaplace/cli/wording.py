@@ -7,18 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
+from thtlaplace.aquifer.lines.traces import loose_ends
 from thtlaplace.arrays import Floats, Mask, numbered
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.map_priors import by_label
+from thtlaplace.fem.cuts.segments import lengths_of
 from thtlaplace.io.report.display import Display, describe_value
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import labelled
 from thtlaplace.study.coordinates import coordinate_system
 from thtlaplace.study.domain import Domain, bounds, conditions
+from thtlaplace.study.geology.lines import Line, is_sought
 from thtlaplace.study.programmes import programmes
-from thtlaplace.study.readings import Readings
-from thtlaplace.study.study import Study
+from thtlaplace.study.readings import Readings, sources_of
+from thtlaplace.study.study import Study, lines_of
 from thtlaplace.study.survey import Survey
 from thtlaplace.study.wells import Pumping
 from thtlaplace.workflows.check import Forecast
@@ -36,6 +39,8 @@ def describe_study(study: Study, show: Display) -> Iterator[str]:
         if name_of(label) not in ("outline", "more_outlines"):
             is_quantity = isinstance(value, float) and name_of(label) in PROPERTIES
             yield f"Given {label}: {show.plain(label, value) if is_quantity else describe_value(value)}"
+    for name, line in lines_of(study).items():
+        yield f"{type(line).__name__} {name}: {_describe_line(name, line, show)}"
     for name, prior in study.estimate.items():
         for label, own in by_label({name: prior}).items():
             shown = own.model_dump(exclude_none=True, exclude_unset=bool(own.facies), exclude={"zones"})
@@ -70,8 +75,11 @@ def _describe_survey(survey: Survey, show: Display) -> Iterator[str]:
         for well, own in ((well, own) for (name, well), own in acting.items() if name == test):
             steps = [_describe_row(row, show) for row in own]
             shown = steps if len(steps) <= 4 else [*steps[:2], f"{len(steps) - 3} more steps", steps[-1]]
-            yield f"  {well} pumps {', '.join(shown)}"
-        yield f"  {_describe_readings(survey.readings, survey.readings.test == test, show)}"
+            yield f"  {well} {'is held at' if own[0].is_held else 'pumps'} {', '.join(shown)}"
+        in_test, is_flow = survey.readings.test == test, survey.readings.flow_scale > 0
+        yield f"  {_describe_readings(survey.readings, in_test & ~is_flow, show)}"
+        if len(sources := sources_of(survey.readings[in_test & is_flow])):
+            yield f"  {len(sources)} flows of {', '.join(dict.fromkeys(sources.tolist()))}"
         for each in (each for each in survey.logged if each.test == test):
             yield f"  {each.well} from {each.file} ({each.format})"
             yield from (f"    {key}: {each.account[key]}" for key in ("column", "sign", "unit", "clock", "drawdown"))
@@ -95,9 +103,24 @@ def _describe_readings(readings: Readings, rows: Mask, show: Display) -> str:
 
 
 def _describe_row(row: Pumping, show: Display) -> str:
+    if row.is_held:
+        return f"{show.plain('drawdown', row.strength)} from {show.plain('time', row.start_time, 6)}"
     swing = f" ± {row.amplitude:.6g} every {show.plain('time', row.period or 0, 6)}" if row.amplitude else ""
     slug = f" after a slug of {show.plain('drawdown', row.slug)}" if row.slug else ""
     return f"{row.rate:.6g} m^3/s{swing} from {show.plain('time', row.start_time, 6)}{slug}"
+
+
+def _describe_line(name: str, line: Line, show: Display) -> str:
+    if is_sought(line):
+        return "to be sought by invert"
+    segments, value = line.segments(), getattr(line, line.key)
+    (west, south), (east, north) = segments.min(axis=(0, 1)), segments.max(axis=(0, 1))
+    parts = [f"{lengths_of(segments).sum():.6g} m long", "open" if loose_ends(segments).any() else "closed"]
+    parts.append(_box(west, east, south, north))
+    if value is None:
+        return ", ".join([*parts, f"{line.key} to be estimated" if line.has_parameter else "keeping its head"])
+    shown = describe_value(value) if callable(value) else show.plain(f"{name}.{line.key}", value)
+    return ", ".join([*parts, f"{line.key} {shown}"])
 
 
 def _describe_domain(domain: Domain) -> str:

@@ -46,6 +46,7 @@ class Findings:
     estimated: list[str] = field(default_factory=list)  # the keys of the settings that they decided
     misfit: float | None = None  # over the noise
     evidence: float | None = None  # the log-likelihood that heterogeneity gains over none
+    log_likelihood: float = 0.0  # of the data, to within a constant that all models of them share
     outliers: list[int] = field(default_factory=list)  # rows of the readings
     wrong_logs: list[str] = field(default_factory=list)  # in words, those that the rest of the data contradict
     suspects: list[Suspect] = field(default_factory=list)

@@ -41,15 +41,17 @@ def usual_maps(setup: Setup) -> dict[str, bool]:
     In a stack the readings inform the aquifers that have wells, and best of all an aquitard between two of those.
     """
     medium, site = setup.medium, setup.site
+    drawn = [f"{name}.conductance" for name, line in medium.lines.items() if line.line]
+    of_lines = {label: True for label in drawn if label in medium.of_lines}
     if not medium.layers:
-        return {medium.conduction: False, medium.storage: True}
+        return {medium.conduction: False, medium.storage: True} | of_lines
     used = {medium.aquifers[i] for well in {*site.sources, *site.schedule.receivers} for i in site.aquifers[well]}
     found = {f"{name}.transmissivity": False for name in medium.aquifers if name in used}
     for place, layer in enumerate(medium.layers):
         beside = sum(each.name in used for each in medium.layers[max(place - 1, 0) : place + 2])
         if beside and not layer.is_aquifer:
             found[f"{layer.name}.resistance"] = beside < 2
-    return found
+    return found | of_lines
 
 
 def _smooth(name: str, prior: Prior) -> Prior:

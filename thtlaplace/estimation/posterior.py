@@ -16,9 +16,10 @@ from thtlaplace.log import warn
 from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.aquifer import Aquifer, Layer, Zone
 from thtlaplace.study.domain import Domain, bounds
+from thtlaplace.study.geology.lines import Line, by_section, is_sought
 from thtlaplace.study.grids import Map
 from thtlaplace.study.noise import Noise
-from thtlaplace.study.study import Study, with_values
+from thtlaplace.study.study import Study, lines_of, with_values
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,6 +46,7 @@ class Posterior:
     modes: Modes | None = None  # if there are any, `reduced_jacobian` acts on their amplitudes
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # that bound the numbers, by label
     layers: Sequence[Layer] = ()
+    lines: Mapping[str, Line] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -65,6 +67,7 @@ class Posterior:
             aquifer=fitted.aquifer,
             zones=fitted.zones,
             layers=fitted.layers,
+            lines=lines_of(fitted),
             domain=fitted.domain.model_copy(update={"check": False}),
             skins={key.rpartition(".")[0]: float(part[0]) for key, part in parts.items() if key.endswith(".skin")},
             priors=priors,
@@ -99,8 +102,12 @@ class Posterior:
             )
         if study.domain != Domain() and not np.array_equal(bounds(study.domain), bounds(self.domain)):  # type: ignore[arg-type]
             warn("The study's domain is ignored: the estimate has its own.")
+        for name in sorted(lines_of(study).keys() - self.lines.keys()):
+            if not is_sought(lines_of(study)[name]):
+                warn(f"The study's line '{name}' is ignored: the estimate has no such line.")
         study = replace(
             study,
+            **by_section(self.lines),
             aquifer=self.aquifer,
             layers=self.layers,
             zones=self.zones,
@@ -132,6 +139,7 @@ class Posterior:
             self,
             aquifer=moved(self.aquifer, None),
             layers=[moved(each, each.name) for each in self.layers],
+            lines={name: moved(line, name) for name, line in self.lines.items()},
             zones={name: moved(zone, zone.layer) for name, zone in self.zones.items()},
         )
 

@@ -1,5 +1,6 @@
 """What `fit` and `invert` both start from: the chosen readings, what is to be estimated, and first guesses."""
 
+import copy
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -10,17 +11,20 @@ import numpy as np
 from thtlaplace.aquifer.map_grid import ESTIMATE_GRID, Axes, Fineness, choose_grid, patch_of
 from thtlaplace.aquifer.meshing.site_mesh import is_layered
 from thtlaplace.aquifer.setup import Setup, mean_log_parameter
+from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
 from thtlaplace.batch.memory_forecast import Job, MapSize, ModelSize
 from thtlaplace.errors import InputError
 from thtlaplace.estimation.accuracy import LOOSEST_TOLERANCE, working_domain, works_exactly
 from thtlaplace.estimation.chosen_readings import chosen_survey
+from thtlaplace.estimation.equivalent_pumping import as_pumped
 from thtlaplace.estimation.map_priors import priors_to_map, usual_maps
 from thtlaplace.estimation.ranges import physical_range, prior_std, within_range
 from thtlaplace.estimation.theis import theis_guess
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, list_of, name_of, property_of
 from thtlaplace.study.aquifer import Value, Values
+from thtlaplace.study.geology.lines import TRACE, Fault, Fracture
 from thtlaplace.study.geology.priors import stated_facies
 from thtlaplace.study.noise import stated_std
 from thtlaplace.study.readings import series
@@ -49,6 +53,8 @@ class InverseProblem(Setup):
         self.priors = priors_to_map(self) if maps else {}
         self.facies = stated_facies(study.estimate)
         others = [*study.estimate, *self.missing()] if study.estimate else [*self._named(), *asked]
+        self.trace = [f"{name}.{key}" for name in self.medium.lines_of(Fault) for key in TRACE]
+        others = [*(name for name in others if name not in self.trace), *self.trace * maps]
         self.free = self.labels(dict.fromkeys([*self.priors, *others]))
         if maps and not (self.priors and all(self.labels([name]) for name in self.priors)):
             raise InputError("hold: what is to be mapped is held. Remove it from hold, or use fit.")
@@ -70,6 +76,12 @@ class InverseProblem(Setup):
         self.nodes = {name: math.prod(map(len, self.axes[: 2 + PROPERTIES[name].volumetric])) for name in self.priors}
         numbers = [label for label in self.free if name_of(label, self.priors) not in self.priors] if maps else []
         self.ranges = {label: ends for label in numbers if (ends := physical_range(label))}
+
+    def with_the_trace_held(self) -> "InverseProblem":
+        """For the uniform fit, which would move a fault to imitate the maps."""
+        other = copy.copy(self)
+        other.free = [label for label in self.free if label not in self.trace]
+        return other
 
     def mode_counts(self, rows: int) -> dict[str, int]:
         """For each map, in a Jacobian of so many rows. There are none if it is formed node by node."""
@@ -142,7 +154,8 @@ class InverseProblem(Setup):
 
     def _named(self) -> list[str]:
         """Conduction, storage, and every other property that the study names."""
-        given = {name_of(label, self.medium.names) for label in self.medium.given} | set(self.missing())
+        given = {name_of(label, self.medium.names) for label in self.medium.given}
+        given |= {*self.missing(), *self.medium.of_lines}
         of_wells = [name for name in ("skin", "well_loss") if getattr(self.study.aquifer, name) is not None]
         return [name for name in self.medium.names if name in given] + of_wells
 
@@ -155,7 +168,7 @@ class InverseProblem(Setup):
             elif entries := [each for each in self.medium.names if name in (each, list_of(each))]:
                 labels += [label for each in entries if each not in self.idle for label in self.medium.labels(each)]
             else:
-                home = "its layer" if "." in name else "aquifer"
+                home = f"'{name.partition('.')[0]}'" if "." in name else "aquifer"
                 raise InputError(f"estimate: this aquifer has no {name}. Give it a starting value under {home}.")
         return [label for label in dict.fromkeys(labels) if label not in hold and list_of(label) not in hold]
 
@@ -175,8 +188,8 @@ class InverseProblem(Setup):
         users: dict[str, Value] = {**typical, **self.given}
         if not self.site.sources and not self.missing():
             return [users]
-        # The Theis solution says little of 3D or of a stack, so given values come first there, and may stand alone.
-        trusted = bool(medium.span or medium.layers) and not self.missing()
+        # The Theis solution says little of 3D, a stack or a line, so given values then come first, or stand alone.
+        trusted = bool(medium.span or medium.layers or medium.lines or self.site.held) and not self.missing()
         try:
             guess = self._guess()
         except InputError:
@@ -190,9 +203,15 @@ class InverseProblem(Setup):
     def _guess(self) -> dict[str, float]:
         medium, weights = self.medium, np.ones(len(self.readings)) if self.std is None else 1 / self.std
         thickness = medium.span[1] - medium.span[0] if medium.span else len(medium.conductions)
-        transmissivity, storativity = theis_guess(self.site, self.readings.drawdown, weights)
+        site, survey = self.site, as_pumped(self.study.survey)
+        if survey is not self.study.survey:
+            site, weights = Site(survey, medium.span, medium.aquifers), np.ones(len(survey.readings))
+        transmissivity, storativity = theis_guess(site, site.readings.drawdown, weights)
         guess = dict.fromkeys(medium.conductions, transmissivity / thickness)
         if "specific_yield" not in medium.names and not self.idle:
             stores = [f"{name}.storativity" for name in medium.aquifers] or [medium.storage]
             guess |= dict.fromkeys(stores, storativity / thickness)
+        for name, line in medium.lines.items():  # each starts so that it matters, but does not rule the flow
+            if (label := f"{name}.{line.key}") in medium.of_lines:
+                guess[label] = transmissivity * self.site.extent ** (1 if isinstance(line, Fracture) else -1)
         return {name: float(np.clip(value, *PROPERTIES[name].limits)) for name, value in guess.items()}

@@ -56,4 +56,5 @@ top = Form(ufl.inner, "top")
 base = Form(ufl.inner, "base")
 river = Form(ufl.inner, "river")
 
+SIDEWAYS = horizontal, stretch, shear
 BUILT_IN = frozenset([horizontal, vertical, stretch, shear, capacity, top, base, river])

@@ -6,15 +6,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from thtlaplace.arrays import Floats, Mask
-from thtlaplace.fem.mesh import Mesh
+from thtlaplace.fem.mesh import Mesh, longest_edges
 
 
 def graded(mesh: Mesh, size: Callable[[Floats], Floats]) -> Mesh:
     """Bisect until no cell's longest edge exceeds `size` at its centre."""
     while True:
         corners = mesh.nodes[mesh.cells]
-        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-        too_large = longest > size(corners.mean(axis=1))
+        too_large = longest_edges(corners) > size(corners.mean(axis=1))
         if not too_large.any():
             return Mesh(mesh.nodes, mesh.cells[KDTree(corners.mean(axis=1)).indices])  # neighbours together
         mesh = _bisect(mesh, too_large)

@@ -20,6 +20,17 @@ class Mesh:
         return int(self.nodes.shape[1])
 
 
+def outer_edges(mesh: Mesh) -> Indices:
+    """(edges, their two nodes): the boundary of a mesh of triangles."""
+    ends = np.sort(mesh.cells[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)).astype(np.int64)
+    keys, counts = np.unique(ends @ [len(mesh.nodes), 1], return_counts=True)
+    return np.column_stack(np.divmod(keys[counts == 1], len(mesh.nodes)))
+
+
+def longest_edges(corners: Floats) -> Floats:
+    return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+
+
 def tensor_mesh(x: Floats, y: Floats) -> Mesh:
     """Two right triangles in each rectangle between the lines x and y."""
     nodes = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)

@@ -5,6 +5,7 @@ from scipy.spatial import Delaunay, KDTree
 
 from thtlaplace.arrays import Floats, Indices, Mask
 from thtlaplace.errors import InputError
+from thtlaplace.fem.cuts.segments import around, encloses, nearest
 from thtlaplace.fem.grading import graded
 from thtlaplace.fem.mesh import Mesh, tensor_mesh
 
@@ -12,27 +13,12 @@ _MOST_ROUNDS, _MOST_POINTS = 40, 200_000
 
 
 def contains(outline: Floats, points: Floats) -> Mask:
-    return crosses(np.stack([outline, np.roll(outline, -1, axis=0)], axis=1), points)
-
-
-def crosses(edges: Floats, points: Floats) -> Mask:
-    """Whether a ray to the east crosses an odd number of these edges (n, 2, 2), and so starts inside them."""
-    x, y, inside = points[:, 0], points[:, 1], np.zeros(len(points), dtype=bool)
-    for (x0, y0), (x1, y1) in edges:
-        if y0 != y1:
-            inside ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
-    return inside
+    return encloses(around(outline), points)
 
 
 def nearest_edge(outline: Floats, points: Floats) -> tuple[Indices, Floats]:
     """The edge nearest to each point, and the distance. Edge i runs from corner i to the next."""
-    edges, distances = np.zeros(len(points), dtype=int), np.full(len(points), np.inf)
-    for i, (start, side) in enumerate(zip(outline, np.roll(outline, -1, axis=0) - outline, strict=True)):
-        offsets = points[:, :2] - start
-        gaps = np.hypot(*(offsets - np.outer((offsets @ side / (side @ side)).clip(0, 1), side)).T)
-        edges[gaps < distances] = i
-        distances = np.minimum(distances, gaps)
-    return edges, distances
+    return nearest(around(outline), points)[:2]
 
 
 def is_simple(outline: Floats) -> bool:

@@ -177,19 +177,13 @@ class Space:
 
     def locate(self, points: Floats) -> tuple[Indices, Floats]:
         """The cell that holds each point, and its place in the reference cell. Just outside counts as on the edge."""
-        nearby = self._cells_near(points)
-        counts = np.diff(nearby.offsets)
-        if not counts.all():
-            raise OutsideError(int(np.argmin(counts)))
-        owner, corners = np.repeat(np.arange(len(points)), counts), self.corners[nearby.array]
-        edges = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
-        local = np.linalg.solve(edges, (points[owner] - corners[:, 0])[..., None])[..., 0]
-        depth = np.minimum(local.min(axis=1), 1 - local.sum(axis=1))
-        # On an edge the cells' own numbers decide, so that the choice does not depend on how ranks share the mesh.
-        deepest = np.lexsort((self.cell_numbers[nearby.array], -depth.round(9), owner))[nearby.offsets[:-1]]
-        if depth[deepest].min() < -1e-5:
-            raise OutsideError(int(np.argmin(depth[deepest])))
-        return nearby.array[deepest], local[deepest]
+        cells, local, is_held = self._best_cells(points)
+        if not is_held.all():
+            raise OutsideError(int(np.argmin(is_held)))
+        return cells, local
+
+    def holds(self, points: Floats) -> Mask:
+        return self._best_cells(points)[2]
 
     def evaluation(self, cells: Indices, local: Floats) -> sparse.csr_array:
         """(points, degrees of freedom): the value of each basis function at each located point."""
@@ -207,6 +201,19 @@ class Space:
         (pattern, places), entries = self._pattern_and_places, (np.ones(len(cells)), (cells, np.arange(len(cells))))
         shares = sparse.csr_array(entries, shape=(self.cell_count, len(cells)))
         return Stencil(shares, as_rows(places[cells], matrices, len(pattern.rows)))
+
+    def _best_cells(self, points: Floats) -> tuple[Indices, Floats, Mask]:
+        """For each point that is near any: its cell and its place there. Then whether each point lies in the mesh."""
+        nearby = self._cells_near(points)
+        counts = np.diff(nearby.offsets)
+        owner, corners = np.repeat(np.arange(len(points)), counts), self.corners[nearby.array]
+        edges = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
+        local = np.linalg.solve(edges, (points[owner] - corners[:, 0])[..., None])[..., 0]
+        depth, is_held = np.minimum(local.min(axis=1), 1 - local.sum(axis=1)), counts > 0
+        # On an edge the cells' own numbers decide, so that the choice does not depend on how ranks share the mesh.
+        deepest = np.lexsort((self.cell_numbers[nearby.array], -depth.round(9), owner))[nearby.offsets[:-1][is_held]]
+        is_held[is_held] = depth[deepest] >= -1e-5
+        return nearby.array[deepest], local[deepest], is_held
 
     def _cells_near(self, points: Floats) -> Any:
         """It searches only the cells that share each coordinate with some point: few, if the points are."""

@@ -23,6 +23,7 @@ from thtlaplace.laplace.few_shifts import FewShifts
 from thtlaplace.parabolic.derivatives import Derivative, SlicedDerivative
 from thtlaplace.parabolic.laplace_scheme import LaplaceScheme
 from thtlaplace.parabolic.problem import Problem
+from thtlaplace.parabolic.tally import mixtures
 from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.parallel.threads import in_threads
 from thtlaplace.tensor_basis import TensorBasis
@@ -49,7 +50,7 @@ class AllPairs:
     """What stays the same from one pencil to the next.
 
     The readings are nearly `expansion @ mixing @ h`. There h holds each pair's transfer function at the few
-    shifts. The Jacobian has a row for each row of `mixing`.
+    shifts, and then the same under each hold. The Jacobian has a row for each row of `mixing`.
     """
 
     def __init__(self, problem: Problem, jacobian_error: float, compress: bool | None = None) -> None:
@@ -57,8 +58,9 @@ class AllPairs:
         scheme = problem.scheme
         assert isinstance(scheme, LaplaceScheme)
         self.problem, self.scheme, receivers = problem, scheme, problem.schedule.receivers
+        held = [hold.ports for hold in problem.schedule.holds]
         self.solver = SharedBasisSolver(problem.team, scheme.effort)
-        self.sources, self.receivers = np.array(problem.sources, int), np.unique(receivers)
+        self.sources, self.receivers = np.array(problem.sources, int), np.unique(np.hstack([receivers, *held]))
         self.ports = np.append(self.receivers, np.setdiff1d(self.sources, self.receivers))
         self.source_places = np.argmax(self.sources[:, None] == self.ports, axis=1)
         self.few = FewShifts.of(
@@ -77,8 +79,8 @@ class AllPairs:
         owners = row_receivers * problem.comm.size // len(self.receivers)
         self.rows_of_ranks = [np.flatnonzero(owners == rank) for rank in range(problem.comm.size)]
 
-    def solve(self, pencil: Pencil, errors: Floats | float) -> SharedSolution:
-        """The basis grows until the readings are within their `errors`, as a root mean square.
+    def solve(self, pencil: Pencil, errors: Floats | float, gains: Floats | float = 1.0) -> SharedSolution:
+        """The basis grows until the readings, times their `gains`, are within their `errors` as a root mean square.
 
         One number is a share of the largest reading.
         """
@@ -87,7 +89,7 @@ class AllPairs:
         loads, readings = problem.loads(pencil)[self.ports], np.zeros(len(problem.schedule.times))
         for reduced in self.solver.rounds(pencil, loads, poles):
             before, readings = readings, self._readings(reduced)
-            allowed = errors * abs(readings).max() + 1e-300 if isinstance(errors, float) else errors
+            allowed = (errors * abs(gains * readings).max() + 1e-300 if isinstance(errors, float) else errors) / gains
             change = math.sqrt(np.mean(((readings - before) / allowed) ** 2)) if len(reduced.blocks) > 1 else math.inf
             if (
                 problem.comm.broadcast(_GAIN_A_ROUND * change < 1 or not len(times))
@@ -96,31 +98,48 @@ class AllPairs:
                 break
         return SharedSolution(self, reduced, problem.comm.broadcast(readings))
 
+    def mixing_for(self, reduced: ReducedPencil) -> sparse.csr_array:
+        """On the changes of the transfer functions with no port held. Held ports mix those at both of their ends."""
+        if not (holds := self.problem.schedule.holds):
+            return self.mixing
+        blocks = [sparse.eye_array(self.mixing.shape[1] // (1 + len(holds)))]
+        for hold in holds:
+            at_sources, at_receivers = (np.searchsorted(each, hold.ports) for each in (self.sources, self.receivers))
+            responses = reduced.transfer(self.few.shifts, at_receivers)
+            sources = mixtures(responses[:, self.source_places], at_sources)
+            receivers = mixtures(responses[:, : len(self.receivers)], at_receivers)
+            receivers[:, at_receivers] *= -1  # a higher response takes a lower rate
+            by_shift = (sparse.kron(*map(sparse.csr_array, each)) for each in zip(sources, receivers, strict=True))
+            block = sparse.block_diag(list(by_shift), format="csr")
+            if self.parts == 2:
+                block = sparse.kron(block.real, np.eye(2)) + sparse.kron(block.imag, [[0, -1], [1, 0]])
+            blocks.append(block)
+        return self.mixing @ sparse.vstack(blocks, format="csr")
+
     def _readings(self, reduced: ReducedPencil) -> Floats:
         problem, shifts = self.problem, self.scheme.shifts
-        own, readings = problem.team.part(len(shifts)), np.zeros(len(problem.schedule.times))
+        own, tally, count = problem.team.part(len(shifts)), problem.tally(), problem.ports.shape[0]
         if own.stop > own.start:
-            transfer = np.zeros(
-                (len(self.sources), problem.ports.shape[0] + len(problem.states), len(shifts[own])), complex
-            )
+            transfer = np.zeros((len(self.sources), count + len(problem.states), len(shifts[own])), complex)
             transfer[:, self.ports] = reduced.transfer(shifts[own], self.source_places).T
             for source, values in zip(self.sources.tolist(), transfer, strict=True):
-                problem.add_readings(readings, source, values, own)
-        return problem.team.sum(readings)
+                tally.add(source, values[:count], own)
+        return tally.total(problem.team)
 
     def _weights(self) -> sparse.csr_array:
-        """(readings, h), where h is laid out as [shift, source, receiver, real or imaginary]."""
-        receivers = np.searchsorted(self.receivers, self.problem.schedule.receivers)
-        shape, lanes = (
-            (len(self.few.shifts), len(self.sources), len(self.receivers), self.parts),
-            np.arange(self.few.fit.shape[1]),
-        )
+        """(readings, h), where h is laid out as [hold, shift, source, receiver, real or imaginary]."""
+        schedule, lanes = self.problem.schedule, np.arange(self.few.fit.shape[1])
+        receivers, holds = np.searchsorted(self.receivers, schedule.receivers), np.zeros(len(schedule.times), int)
+        for number, hold in enumerate(schedule.holds, start=1):
+            holds[hold.readings] = number
+        shape = 1 + len(schedule.holds), len(self.few.shifts), len(self.sources), len(self.receivers), self.parts
         rows, places, values = [], [], []
         for number, source in enumerate(self.sources.tolist()):
             felt = np.unique((weights := self.problem.weights[source]).row)
             shifts, parts = np.divmod(lanes, self.parts)
             rows.append(np.repeat(felt, len(lanes)))
-            places.append(np.ravel_multi_index((shifts, number, receivers[felt, None], parts), shape).ravel())
+            where = holds[felt, None], shifts, number, receivers[felt, None], parts
+            places.append(np.ravel_multi_index(where, shape).ravel())
             values.append((weights.tocsr()[felt] @ self.few.fit).real.ravel())
         entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(places))
         whole = sparse.csr_array(entries, (len(receivers), math.prod(shape)))
@@ -153,7 +172,8 @@ class SharedSolution:
     def _own_parts(self, tasks: list[tuple[Columns, slice]], dtype: type) -> list[dict[int, Numbers]]:
         """For each rank, its rows of those tasks that this one takes, by their numbers."""
         pairs, team = self.pairs, self.pairs.problem.team
-        products = _PairProducts(pairs, self.reduced.fields(pairs.few.shifts, np.arange(len(pairs.ports)), team, dtype))
+        fields = self.reduced.fields(pairs.few.shifts, np.arange(len(pairs.ports)), team, dtype)
+        products = _PairProducts(pairs, fields, pairs.mixing_for(self.reduced))
         mine = range(len(tasks))[team.rank :: team.size]
         done = list(in_threads(lambda i: products.of_part(*tasks[i]), mine))
         return [{i: each[rank] for i, each in zip(mine, done, strict=True)} for rank in range(len(pairs.rows_of_ranks))]
@@ -181,11 +201,12 @@ def _join(parts: list[Numbers], basis: TensorBasis | None, out: Numbers) -> None
 
 
 class _PairProducts:
-    def __init__(self, pairs: AllPairs, fields: Complexes) -> None:
+    def __init__(self, pairs: AllPairs, fields: Complexes, mixing: sparse.csr_array) -> None:
         """`fields` are (size, shifts, ports)."""
         self._pairs, self._fields, self._real = pairs, fields, fields.real.dtype
         self._sources = np.ascontiguousarray(fields[:, :, pairs.source_places])
-        self._mixings = [-pairs.mixing[rows].astype(self._real) for rows in pairs.rows_of_ranks]
+        self._width = mixing.shape[1]
+        self._mixings = [-mixing[rows].astype(self._real) for rows in pairs.rows_of_ranks]
 
     def of_part(self, block: Columns, part: slice) -> list[Numbers]:
         """For each rank, its rows: (rows, parameters), or with a basis (sheets, rows, modes of a sheet)."""
@@ -193,7 +214,7 @@ class _PairProducts:
         images, count = [self._images(each) for each in slices], part.stop - part.start
         line = basis.shape[-1] if basis else 1
         found = []
-        for some in pieces(slice(0, count), line * max(1, _PRODUCTS_AT_ONCE // (line * self._pairs.mixing.shape[1]))):
+        for some in pieces(slice(0, count), line * max(1, _PRODUCTS_AT_ONCE // (line * self._width))):
             changes = self._changes(slices, images, some)
             if basis:
                 changes = basis.modes[-1].T.astype(self._real) @ changes.reshape(-1, line, changes.shape[1])
@@ -203,7 +224,7 @@ class _PairProducts:
             return [mixing @ np.ascontiguousarray(changes.T) for mixing in self._mixings]
         if len(basis.shape) == 3:
             changes = basis.modes[1].T.astype(self._real) @ changes.reshape(-1, basis.shape[1], changes[0].size)
-        sheets = changes.reshape(-1, math.prod(basis.counts[1:]), self._pairs.mixing.shape[1])[:, basis.in_sheets[0]]
+        sheets = changes.reshape(-1, math.prod(basis.counts[1:]), self._width)[:, basis.in_sheets[0]]
         by_sheet = [np.ascontiguousarray(sheet.T) for sheet in sheets]
         return [np.stack([mixing @ sheet for sheet in by_sheet]) for mixing in self._mixings]
 

@@ -10,10 +10,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from thtlaplace.arrays import Floats, Numbers, end_to_end, pieces
+from thtlaplace.arrays import Floats, end_to_end, pieces
+from thtlaplace.errors import InputError
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.solver import Basis, ZFactor
+from thtlaplace.laplace.signals import Steps
 from thtlaplace.parabolic.crank_nicolson import CrankNicolson
 from thtlaplace.parabolic.derivatives import Derivative, SlicedDerivative
 from thtlaplace.parabolic.laplace_scheme import LaplaceScheme
@@ -21,6 +23,7 @@ from thtlaplace.parabolic.layout import Layout
 from thtlaplace.parabolic.schedule import Coupling, QuadratureTerms, Schedule, by_receiver
 from thtlaplace.parabolic.scheme import Scheme
 from thtlaplace.parabolic.settings import Solver, sources_at_once
+from thtlaplace.parabolic.tally import Tally
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.parallel.rows import RowMatrix
 
@@ -63,6 +66,8 @@ class Problem:
             else LaplaceScheme(schedule, settings, max(1, len(wanted)))
         )
         weights = schedule.weights(self.scheme.weights)
+        for port in {port for hold in schedule.holds for port in hold.ports.tolist()} - weights.keys():
+            weights[port] = 0 * self.scheme.weights(Steps(), np.zeros(len(schedule.times)))  # one that is held at rest
         self.weights = {source: own.tocsc().tocoo() for source, own in weights.items()}  # in order of their columns
         self.sources = sorted(weights)
         felt = np.unique(
@@ -86,43 +91,43 @@ class Problem:
 
     def solve(self, pencil: Pencil, tolerance: float | None = None) -> Solution:
         """The default method works to this `tolerance`, if one is given, in place of its own."""
-        return Solution(self, pencil, tolerance)
+        solution = Solution(self, pencil, tolerance, tally := self.tally())
+        solution.readings = tally.total(self.comm)
+        return solution
 
-    def readings(self, pencil: Pencil, tolerance: float | None = None) -> Floats:
+    def readings(self, pencil: Pencil, tolerance: float | None = None, at_every_port: bool = False) -> Floats:
         """Those alone. Where factors are kept, a large model's sources go a few at a time, to hold fewer bases."""
-        share = len(self.sources) / self.team.size
+        share, tally = len(self.sources) / self.team.size, self.tally(at_every_port)
         at_once = sources_at_once(max(pencil.group.gather(pencil.size)))
         parts = math.ceil(share / at_once) if self.scheme.keeps_factors and share else 1
-        return sum(
-            (Solution(self, pencil, tolerance, slice(i, None, parts)).readings for i in range(parts)), np.zeros(1)
-        )
+        for i in range(parts):
+            Solution(self, pencil, tolerance, tally, slice(i, None, parts))
+        return tally.total(self.comm)
 
-    def add_readings(self, readings: Floats, source: int, transfer: Numbers, columns: slice) -> None:
-        """Add what a source contributes, given its field at each port: (ports, these columns)."""
-        weights = self.weights[source]
-        here = slice(*np.searchsorted(weights.col, [columns.start, columns.stop]))
-        rows = weights.row[here]
-        terms = weights.data[here] * transfer[self.schedule.receivers[rows], weights.col[here] - columns.start]
-        readings += np.bincount(rows, terms.real, len(readings))
+    def tally(self, at_every_port: bool = False) -> Tally:
+        return Tally(self.schedule, self.weights, self.ports.shape[0], at_every_port)
 
 
 class Solution:
     """Where that costs no more, the wells that are only read are solved for once a Jacobian needs them."""
 
-    def __init__(self, problem: Problem, pencil: Pencil, tolerance: float | None, some: slice = slice(None)) -> None:
-        """With only `some` of each rank's sources, it has their part of the readings, and no Jacobian."""
+    readings: Floats
+
+    def __init__(
+        self, problem: Problem, pencil: Pencil, tolerance: float | None, tally: Tally, some: slice = slice(None)
+    ) -> None:
+        """With only `some` of each rank's sources, it adds their part to the tally, and has no Jacobian."""
         self._problem, self._pencil, self._tolerance = problem, pencil, tolerance
         self._kept: list[_Solved] = []
         self._has_receivers = problem.scheme.compact and not problem.scheme.keeps_factors
-        readings, sources = np.zeros(len(problem.schedule.times)), self._own_ports(pumping=True)[some]
+        sources = self._own_ports(pumping=True)[some]
         with problem.comm.failing_together():
             ports = problem.layout.own_ports if self._has_receivers else sources
             for solved in self._solve(ports):
                 for source in sources:
-                    problem.add_readings(readings, source, solved.bases[source].read(problem.ports), solved.columns)
+                    tally.add(source, solved.bases[source].read(problem.ports), solved.columns)
                 if problem.scheme.compact:
                     self._kept.append(solved)
-        self.readings: Floats = problem.comm.sum(readings)
 
     @property
     def source_bases(self) -> dict[int, Basis]:
@@ -149,6 +154,8 @@ class Solution:
         problem, receivers = self._problem, self._problem.schedule.receivers
         if not problem.adjoint:
             raise ValueError("A Jacobian needs a problem that was made with adjoint=True.")
+        if problem.schedule.holds:
+            raise InputError('solver: only the method "galerkin" gives the sensitivities of wells that are held.')
         unsolved = ~np.isin(receivers, list(problem.layout.owners))  # their rows are zero, but need a home
         rows = np.flatnonzero(np.isin(receivers, problem.layout.own_ports) | (unsolved & problem.comm.is_root))
         local = np.zeros((len(rows), sum(sizes)))

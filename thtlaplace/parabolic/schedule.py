@@ -23,6 +23,14 @@ class Drive:
 
 
 @dataclass(frozen=True)
+class Hold:
+    """For some readings, these ports swap roles: a drive gives the level there, and a reading is of the rate."""
+
+    ports: Indices
+    readings: Indices
+
+
+@dataclass(frozen=True)
 class QuadratureTerms:
     """The part of a coupling that falls in one batch, without the readings and columns that are idle."""
 
@@ -80,6 +88,7 @@ class Schedule:
     times: Floats
     drives: Sequence[Drive]
     samples: Samples | None = None
+    holds: Sequence[Hold] = ()
 
     @cached_property
     def signal_lags(self) -> list[tuple[Signal, Floats]]:

@@ -43,6 +43,23 @@ _RESISTANCE = replace(
     _leakage.RESISTANCE, name="resistance", meaning="An aquitard's thickness over its conductivity.", dimensions=()
 )
 OF_LAYERS = "transmissivity", "resistance", "storativity"
+# These belong to a line. A fracture's conductance is in m³/s, which only the study can tell from its label.
+_CONDUCTANCE = Property(
+    "conductance",
+    "m/s",
+    "The flow across a metre of a barrier, for each metre of difference in head.",
+    limits=(1e-18, 1e6),
+    usual=(1e-14, 1e3),
+    dimensions=(),
+    start=1e-6,
+    mappable=True,
+)
+# Those of a `Fault`. Their priors have a deviation of ten scales, and a step is trusted with about three.
+_OF_A_FAULT = [
+    Property(name, "", "", limits=(-1e3, 1e3), usual=(-1e3, 1e3), dimensions=(), scale=scale)
+    for name, scale in {"turn": 0.1, "shift": 0.1, "ahead": 0.06, "behind": 0.06}.items()
+]
+OF_LINES = "conductance", "bed_conductance"
 
 
 class _Catalogue(dict[str, Property]):
@@ -67,14 +84,19 @@ TERMS: list[Term] = sorted(
     key=_place,
 )
 PROPERTIES = _Catalogue({each.name: each for term in TERMS for each in term.properties})
-PROPERTIES.update({each.name: each for each in (_SKIN, _WELL_LOSS, _RESISTANCE)})
+PROPERTIES.update({each.name: each for each in (_SKIN, _WELL_LOSS, _RESISTANCE, _CONDUCTANCE, *_OF_A_FAULT)})
 
 
 # What `fit` and `diagnose` can estimate of the geometry. These are no keys of an aquifer.
-LENGTHS = "west", "east", "south", "north", "thickness", "casing_radius", "edge_distance", "far_edge_distance"
+LENGTHS = "west", "east", "south", "north", "thickness", "casing_radius", "edge_distance", "far_edge_distance", "offset"
 GEOMETRY = {
     name: Property(name, unit, "", limits=(-np.inf, np.inf), usual=(-np.inf, np.inf), scale=1.0)
-    for name, unit in {**dict.fromkeys(LENGTHS, "m"), "edge_direction": "degree", "flow_dimension": ""}.items()
+    for name, unit in {
+        **dict.fromkeys(LENGTHS, "m"),
+        "edge_direction": "degree",
+        "direction": "degree",
+        "flow_dimension": "",
+    }.items()
 }
 
 

@@ -7,11 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thtlaplace.arrays import Floats, Indices, Mask, Names, Numbers, numbered
+from thtlaplace.arrays import Floats, Indices, Mask, Names, Numbers, numbered, root_mean_square
 from thtlaplace.errors import InputError
-from thtlaplace.study.wells import Oscillation
+from thtlaplace.study.wells import STEADY, Flow, Oscillation
 
-STEADY = "steady"  # how an infinite time is written
+_OF_A_FLOW = " (flow)"  # follows the source's name, so that a well's yield and its drawdown are two series
+_FLOW_ERROR = 0.02, 0.002  # by default: of the rate, and of its series' size
+_USUAL_FLOW = 0.01  # m³/s
 
 
 class Readings:
@@ -33,6 +35,8 @@ class Readings:
 
     # An Oscillation is two rows a quarter of its period apart. Any other row has the period zero.
     period: Floats
+    # A Flow is a row whose drawdown is its rate times this scale in s/m². Any other row has the scale zero.
+    flow_scale: Floats
     count: Floats  # how many logged readings a row is the mean of, where they were thinned automatically
     # These have a row for each reading and any number of columns, by default none.
     shared_errors: Numbers  # metres: each column is one deviation of an error that its series shares, as from a trend
@@ -59,6 +63,7 @@ class Readings:
         self.drawdown: Floats = columns[3]
         self.error: Floats = columns[4]
         self.period, self.count = np.zeros(len(self.time)), np.ones(len(self.time))
+        self.flow_scale = np.zeros(len(self.time))
         self.shared_errors = np.empty((len(self.time), 0), dtype=np.float32)
         self.sample_times = self.sample_shares = np.empty((len(self.time), 0))
 
@@ -120,9 +125,44 @@ def as_oscillations(readings: Readings, drawdown: Floats) -> list[Oscillation]:
     ]
 
 
+def flow_rows(flows: Sequence[Flow], others: Readings) -> Readings:
+    """Each series is scaled to the size of the `others`' drawdown, so that one model of the noise serves both."""
+    columns = [(each.test, each.source + _OF_A_FLOW, each.time, each.rate, each.error) for each in flows]
+    rows = Readings(*zip(*columns, strict=True)) if columns else Readings([], [], [])
+    for _, _, own in series(rows, with_steady=True):
+        size = root_mean_square(rows.drawdown[own]) or _USUAL_FLOW
+        rows.flow_scale[own] = (root_mean_square(others.drawdown) or 1.0) / size
+        usual = np.hypot(_FLOW_ERROR[0] * rows.drawdown[own], _FLOW_ERROR[1] * size)
+        rows.error[own] = np.where(np.isnan(rows.error[own]), usual, rows.error[own])
+    rows.drawdown, rows.error = rows.drawdown * rows.flow_scale, rows.error * rows.flow_scale
+    return rows
+
+
+def sources_of(readings: Readings) -> Names:
+    """The well of each row, or the source of its flow."""
+    names, is_flow = readings.well.copy(), readings.flow_scale > 0
+    names[is_flow] = [name.removesuffix(_OF_A_FLOW) for name in names[is_flow].tolist()]
+    return names
+
+
+def as_flows(readings: Readings, drawdown: Floats, std: Floats | None = None) -> list[Flow]:
+    rows = np.flatnonzero(readings.flow_scale)
+    own, errors = readings[rows], np.full(len(rows), np.nan) if std is None else std[rows]
+    values = np.column_stack([drawdown[rows], errors]) / own.flow_scale[:, None]
+    return [
+        Flow(test=test, source=source, time=time, rate=rate, error=None if np.isnan(error) else error)
+        for test, source, time, (rate, error) in zip(own.test, sources_of(own), own.time, values, strict=True)
+    ]
+
+
 def in_time(readings: Readings) -> Mask:
     """The rows that are neither steady nor of a settled swing."""
     return (readings.period == 0) & (readings.time != np.inf)
+
+
+def drawdown_series(readings: Readings) -> Iterator[tuple[str, str, Indices]]:
+    """Those of `series` that are no flow."""
+    return (each for each in series(readings) if not readings.flow_scale[each[2][0]])
 
 
 def series(readings: Readings, with_steady: bool = False) -> Iterator[tuple[str, str, Indices]]:

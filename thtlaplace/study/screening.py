@@ -4,8 +4,8 @@ import numpy as np
 
 from thtlaplace.arrays import Floats
 from thtlaplace.log import listed, warn
-from thtlaplace.study.programmes import programmes
-from thtlaplace.study.readings import series
+from thtlaplace.study.programmes import held_wells, programmes
+from thtlaplace.study.readings import series, sources_of
 from thtlaplace.study.survey import Survey
 
 _FEWEST_FOR_NOISE = 8
@@ -23,6 +23,9 @@ def screen(survey: Survey) -> bool:
     Returns whether any series may have responded.
     """
     readings, signs = survey.readings, _signs(survey)
+    held, sources = held_wells(survey.pumping), sources_of(readings)
+    tests = [test for test, _ in programmes(survey.pumping)] if held else []
+    in_company = {key for key in held if tests.count(key[0]) > 1}  # such a well may have to take water in
     found: dict[str, list[str]] = {problem: [] for problem in _WARNINGS}
     for test, well, rows in series(readings, with_steady=True):
         rows = rows[~np.isnan(readings.drawdown[rows])]
@@ -35,7 +38,9 @@ def screen(survey: Survey) -> bool:
         is_stuck = not np.ptp(during) and (not peak or len(during) > 2)
         if is_stuck or (size < 2 * noise and abs(mean) < 3 * noise / np.sqrt(len(during))):
             found["flat"].append(name)
-        elif sign * mean < -max(0.6 * size, 4 * noise / np.sqrt(len(during))):
+        elif (test, sources[rows[0]]) not in in_company and sign * mean < -max(
+            0.6 * size, 4 * noise / np.sqrt(len(during))
+        ):
             found["reversed"].append(name)
         elif len(before) and abs(before.mean()) > max(0.02 * peak, 4 * noise / np.sqrt(len(before))):
             found["restless"].append(name)
@@ -55,6 +60,6 @@ def _signs(survey: Survey) -> dict[str, float]:
     """Of the drawdown, in each test that only extracts water or only injects it."""
     signs: dict[str, set[float]] = {test: {-1, 1} for test in survey.initial}
     for (test, _), rows in programmes(survey.pumping).items():
-        acts = [act for row in rows for act in (row.rate, row.slug, row.amplitude, -(row.amplitude or 0)) if act]
+        acts = [act for row in rows for act in (row.strength, row.slug, row.amplitude, -(row.amplitude or 0)) if act]
         signs.setdefault(test, set()).update(np.sign(acts).tolist())
     return {test: own.pop() for test, own in signs.items() if len(own) == 1}

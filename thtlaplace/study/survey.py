@@ -11,8 +11,9 @@ import numpy as np
 from thtlaplace.arrays import Floats, numbered
 from thtlaplace.errors import InputError, RowError, suggest
 from thtlaplace.study.logged import LoggedSeries
-from thtlaplace.study.readings import Readings, in_time, joined, series
-from thtlaplace.study.wells import Oscillation, Pumping, Well
+from thtlaplace.study.programmes import check_holding
+from thtlaplace.study.readings import Readings, flow_rows, in_time, joined, series
+from thtlaplace.study.wells import Flow, Oscillation, Pumping, Well
 
 _LATEST_TIME = 1e18  # seconds; beyond it one mesh cannot serve the other readings too
 
@@ -30,6 +31,8 @@ class Survey:
         What is read when.
     oscillations : iterable of Oscillation
         Settled swings, beside the readings or in their place.
+    flows : iterable of Flow
+        What held wells yield and streams lose, likewise.
     initial : mapping
         For a test that does not start from rest, its drawdown in metres at time zero, as a function f(x, y)
         or f(x, y, z) of arrays.
@@ -42,6 +45,7 @@ class Survey:
         readings: Readings | Sequence[Readings] = (),
         *,
         oscillations: Iterable[Oscillation] = (),
+        flows: Iterable[Flow] = (),
         initial: Mapping[str, Callable[..., Floats]] | None = None,
     ) -> None:
         self._names = _by_name(wells)
@@ -50,6 +54,8 @@ class Survey:
         self._check_pumping()
         parts = [readings] if isinstance(readings, Readings) else readings
         self.readings = joined([*parts, *(self._two_rows(*numbered) for numbered in enumerate(oscillations))])
+        if len(of_flows := flow_rows(list(flows), self.readings)):
+            self.readings = joined([self.readings, of_flows])
         if not (self.wells and (self.pumping or self.initial) and len(self.readings)):
             raise InputError("A survey needs at least one well, one pumping rate and one reading.")
         self._check_readings()
@@ -87,6 +93,9 @@ class Survey:
             seen.add((step.test, step.well, step.start_time))
             if step.slug and not self._names[step.well].casing_radius:
                 raise RowError("pumping", row, f"a slug needs a casing_radius for '{step.well}' in the wells table.")
+            if step.is_held and not self._names[step.well].radius:
+                raise RowError("pumping", row, f"a held drawdown needs a radius for '{step.well}' in the wells table.")
+        check_holding(self.pumping)
 
     def _check_readings(self) -> None:
         readings, tests = self.readings, {step.test: None for step in self.pumping if step.acts} | self.initial
@@ -95,11 +104,12 @@ class Survey:
         ):
             raise InputError(f"initial: there is no test '{test}'. {suggest(test, readings.test)}")
         for test, well, rows in series(readings, with_steady=True):
-            self._check_known("readings", int(rows.min()), well)
+            if not readings.flow_scale[rows[0]]:
+                self._check_known("readings", int(rows.min()), well)
             if test not in tests:
                 remedy = suggest(test, tests) if tests else ""
                 problem = f"no well pumps in test '{test}'. Give it a rate in the pumping table. {remedy}"
-                raise RowError("readings", int(rows.min()), problem.strip())
+                raise self._reading_error(int(rows.min()), problem.strip())
         for wrong, problem in (
             (~(readings.time > -np.inf), "the time must be a number."),
             (
@@ -110,11 +120,22 @@ class Survey:
             (np.isinf(readings.error) | (readings.error < 0), "the error must be finite, and zero or more."),
         ):
             if wrong.any():
-                raise RowError("readings", int(np.argmax(wrong)), problem)
+                raise self._reading_error(int(np.argmax(wrong)), problem)
+
+    def _reading_error(self, row: int, problem: str) -> RowError:
+        if not self.readings.flow_scale[row]:
+            return RowError("readings", row, problem)
+        return RowError("flows", int(np.count_nonzero(self.readings.flow_scale[:row])), problem)
 
     def _check_known(self, table: str, row: int, well: str) -> None:
         if well not in self._names:
             raise RowError(table, row, f"'{well}' is not in the wells table. {suggest(well, self._names)}")
+
+
+def used_places(survey: Survey) -> Floats:
+    """(wells, x and y) of those that pump or are read."""
+    used = {row.well for row in survey.pumping if row.acts} | set(numbered(survey.readings.well)[0].tolist())
+    return np.array([(well.x, well.y) for well in survey.wells if well.name in used])
 
 
 def _by_name(rows: Iterable[Well]) -> dict[str, Well]:

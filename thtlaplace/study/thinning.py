@@ -65,7 +65,7 @@ def _largest_changes(survey: Survey) -> dict[str, Floats]:
     """The times of each test's largest changes of rate, whether or not they begin a stretch."""
     found: dict[str, list[tuple[float, float]]] = {}
     for (test, _), rows in programmes(survey.pumping).items():
-        sizes = abs(np.diff([row.rate for row in rows], prepend=0.0))
+        sizes = abs(np.diff([row.strength for row in rows], prepend=0.0))
         found.setdefault(test, []).extend((size, row.start_time) for size, row in zip(sizes, rows, strict=True) if size)
     return {test: np.unique([time for _, time in sorted(own)[-_MOST_MINOR_CHANGES:]]) for test, own in found.items()}
 
@@ -95,7 +95,7 @@ def _binned(one_series: Readings, starts: Floats, minor_changes: Floats, per_dec
     counts = np.bincount(bins)
     error = np.sqrt(mean(bins, one_series.error**2) / counts)
     binned = Readings(one_series.test[0], one_series.well[0], times_of(bins), mean(bins, one_series.drawdown), error)
-    binned.count[:] = counts
+    binned.count[:], binned.flow_scale[:] = counts, one_series.flow_scale[0]
     binned.shared_errors = np.reshape([mean(bins, each) for each in one_series.shared_errors.T], (-1, len(counts))).T
     if samples[-1] > bins[-1]:
         owners = bins[np.flatnonzero(np.diff(samples, prepend=-1))]

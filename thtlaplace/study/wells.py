@@ -1,20 +1,26 @@
-"""A well, a step of its pumping, and an oscillation measured in it."""
+"""A well, a step of its pumping, an oscillation measured in it, and the flow that it yields."""
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from thtlaplace.errors import InputError
-from thtlaplace.settings import Duration, Length, Number, Settings, quantity
+from thtlaplace.settings import Duration, Length, Number, Settings, quantity, si_value
 
 Name = Annotated[str, Field(min_length=1)]
 Radius = Annotated[Length, Field(gt=0)]
 Rate = Annotated[float, quantity("m^3/s")]
 WellLoss = Annotated[float, quantity("s^2/m^5"), Field(ge=0)]
 Period = Annotated[Duration, Field(gt=0)]
+STEADY = "steady"  # how an infinite time is written
+
+
+def _time(value: Any) -> float:
+    return math.inf if value == STEADY else si_value(value, "s")
 
 
 class Well(Settings):
@@ -122,6 +128,8 @@ class Pumping(Settings):
         The period of that oscillation.
     slug : m
         The level in the casing drops by this much at the start. A negative slug raises it.
+    held_drawdown : m
+        In place of a rate, the well is held at this drawdown, and yields what that takes.
     """
 
     positional: ClassVar[int] = 4
@@ -132,16 +140,53 @@ class Pumping(Settings):
     amplitude: Rate | None = None
     period: Period | None = None
     slug: Length | None = None
+    held_drawdown: Length | None = None
+
+    @property
+    def is_held(self) -> bool:
+        return self.held_drawdown is not None
 
     @property
     def acts(self) -> bool:
-        return bool(self.rate or self.amplitude or self.slug)
+        return bool(self.rate or self.amplitude or self.slug or self.is_held)
+
+    @property
+    def strength(self) -> float:
+        """The rate, or the drawdown that is held."""
+        return self.held_drawdown or self.rate
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         if bool(self.amplitude) != bool(self.period):
             raise InputError("an oscillation needs both an amplitude and a period.")
+        if self.is_held and (self.rate or self.amplitude or self.slug):
+            raise InputError(
+                "a well that is held at a drawdown has no rate or slug of its own. A measured yield goes under flows."
+            )
         return self
+
+
+class Flow(Settings):
+    """What a held well yields, or a stream loses to the aquifer, at one time.
+
+    Parameters
+    ----------
+    test, source : str
+        The names of the test, and of the well or the stream.
+    time : s
+        The time since the start of the test, or "steady".
+    rate : m³/s
+        Leave it out for a flow that is to be simulated.
+    error : m³/s
+        The standard deviation of the rate's own error; by default 2 % of it.
+    """
+
+    positional: ClassVar[int] = 4
+    test: Name
+    source: Name
+    time: Annotated[float, PlainValidator(_time)]
+    rate: Rate | None = None
+    error: Annotated[Rate, Field(ge=0)] | None = None
 
 
 class Oscillation(Settings):

@@ -15,9 +15,10 @@ from thtlaplace.estimation.geology.prior_draws import prior_draws
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.log import in_words
 from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.study.geology.lines import is_sought
 from thtlaplace.study.grids import Map
 from thtlaplace.study.screening import screen
-from thtlaplace.study.study import Study
+from thtlaplace.study.study import Study, without_line
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Forecast:
 def forecast(study: Study, comm: Communicator) -> Forecast:
     """For `invert` if the readings have drawdowns and something is unknown, and otherwise for `simulate`."""
     screen(study.survey)
+    for name in [name for name, barrier in study.barriers.items() if is_sought(barrier)]:
+        study = without_line(study, name)  # a fault adds little to the size of the job
     setup = Setup(study, comm)
     measured = not np.isnan(study.survey.readings.drawdown).all()
     if measured and (study.estimate or study.measurements or setup.missing()):

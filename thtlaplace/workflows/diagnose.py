@@ -13,6 +13,7 @@ from thtlaplace.errors import ConvergenceError, InputError
 from thtlaplace.estimation.diagnosis.best_study import best_study
 from thtlaplace.estimation.diagnosis.features import FEATURES
 from thtlaplace.estimation.diagnosis.search import ModelSearch
+from thtlaplace.estimation.equivalent_pumping import as_pumped
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.log import log, quietly, warn
@@ -21,7 +22,7 @@ from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import Aquifer, labelled
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.screening import screen
-from thtlaplace.study.study import Study
+from thtlaplace.study.study import Study, lines_of
 from thtlaplace.workflows.fit import warn_if_undetermined
 from thtlaplace.workflows.results import Diagnosis, Simulation
 from thtlaplace.workflows.running import workflow_call
@@ -104,16 +105,22 @@ def diagnose(study: Study, *, comm: MPI.Intracomm | None = None) -> Diagnosis:
 def _plain(study: Study) -> Study:
     if study.survey.initial:
         raise InputError("diagnose needs tests that start from rest.")
-    aquifer, survey = Aquifer(thickness=study.aquifer.thickness, top=study.aquifer.top), copy.copy(study.survey)
+    aquifer, survey = (
+        Aquifer(thickness=study.aquifer.thickness, top=study.aquifer.top),
+        copy.copy(as_pumped(study.survey)),
+    )
+    if any(row.is_held for row in study.survey.pumping):
+        warn("diagnose takes a held well to pump its measured yield, in steps. A test that lacks one is left out.")
     if (
         labelled(study.aquifer, study.zones) != labelled(aquifer, {})
         or study.domain != Domain()
         or study.measurements
         or study.logs
+        or lines_of(study)
     ):
         warn(
             "diagnose works from the tables, the thickness and any layers, so the aquifer's other values, and the "
-            "study's zones, domain, measurements and logs, are set aside."
+            "study's zones, lines, domain, measurements and logs, are set aside."
         )
     if not aquifer.thickness and any(well.screens for well in survey.wells):
         warn("The screens are set aside, so vertical flow may pass for a feature. Give the aquifer's thickness.")

@@ -7,15 +7,18 @@ from dataclasses import replace
 from mpi4py import MPI
 
 from thtlaplace.batch.checkpoints import CheckpointStore
-from thtlaplace.errors import ConvergenceError
+from thtlaplace.errors import ConvergenceError, InputError
 from thtlaplace.estimation.geology.direct_data import check_logs
+from thtlaplace.estimation.geology.faults import FaultFinding, lowest_band, with_its_trace
 from thtlaplace.estimation.inversion.checkpoint import Checkpoint, saved_grid, saved_uniform, to_arrays
 from thtlaplace.estimation.inversion.stages import posterior_aquifer
 from thtlaplace.estimation.least_squares.uniform import best_uniform
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.log import in_words, log, warn
+from thtlaplace.study.geology.lines import Fault, is_sought
 from thtlaplace.study.screening import screen
-from thtlaplace.study.study import Study
+from thtlaplace.study.study import Study, without_line
+from thtlaplace.study.survey import used_places
 from thtlaplace.workflows.fit import as_fit, checked_fit
 from thtlaplace.workflows.results import Tomogram
 from thtlaplace.workflows.running import workflow_call
@@ -37,7 +40,8 @@ def invert(study: Study, *, comm: MPI.Intracomm | None = None) -> Tomogram:
     Tomogram
         `maps[name]` has the natural logarithm of the SI value as `log_value[y, x]`, and its deviation as `log_std`.
         Calling a map with coordinates in metres gives the property there. With facies, `facies` has their
-        probabilities, their values and the wells that they join.
+        probabilities, their values and the wells that they join. `profiles` has the conductance along each line. If
+        a barrier has no line, `fault` has the likeliest trace and says whether the data support it.
 
     Raises
     ------
@@ -63,6 +67,44 @@ def invert_resumably(
     study: Study, mpi: MPI.Intracomm | None, store: CheckpointStore | None, name: str = "inversion"
 ) -> Tomogram:
     """As `invert`. It saves each step in the store's checkpoint `name`, and resumes from that if it exists."""
+    with workflow_call(mpi, study):
+        sought = next((key for key, barrier in study.barriers.items() if is_sought(barrier)), None)
+        return _mapped(study, mpi, store, name) if sought is None else _with_a_fault(study, sought, mpi, store, name)
+
+
+def _with_a_fault(
+    study: Study, key: str, mpi: MPI.Intracomm | None, store: CheckpointStore | None, name: str
+) -> Tomogram:
+    """The smooth map shows where to seek the fault, and is the answer unless the data are much likelier with one."""
+
+    def attempt(own: Study, checkpoint: str) -> tuple[Tomogram, str | None]:
+        try:
+            return _mapped(own, mpi, store, checkpoint), None
+        except ConvergenceError as error:
+            if error.result is None:
+                raise
+            return error.result, str(error)
+
+    log.info("Mapping with no fault")
+    smooth, failure = attempt(without_line(study, key), name)
+    if (band := lowest_band(smooth.maps, wells := used_places(study.survey))) is None:
+        raise InputError(f"barriers: seeking '{key}' needs a map of conduction, and wells in more than one place.")
+    log.info("Mapping with a fault, from the lowest band of that map")
+    start = replace(study, barriers={**study.barriers, key: band.as_fault(study.barriers[key], wells)})
+    faulted, its_failure = attempt(start, f"{name}-fault")
+    fault = faulted.fitted.barriers[key]
+    assert isinstance(fault, Fault)
+    finding = FaultFinding(key, fault.ends(), faulted.findings.log_likelihood - smooth.findings.log_likelihood)
+    result = replace(smooth, fault=finding)
+    if finding.is_supported:
+        parameters = with_its_trace(faulted.parameters, key, fault)
+        result, failure = replace(faulted, fault=finding, parameters=parameters, uniform=smooth.uniform), its_failure
+    if failure:
+        raise ConvergenceError(failure, result)
+    return result
+
+
+def _mapped(study: Study, mpi: MPI.Intracomm | None, store: CheckpointStore | None, name: str) -> Tomogram:
     with workflow_call(mpi, study) as (comm, warnings):
         if study.free:
             warn(f"Only fit estimates {' and '.join(study.free)}. The maps keep the geometry that the study gives.")
@@ -71,7 +113,7 @@ def invert_resumably(
         screen(study.survey)
         problem = InverseProblem(study, comm, True, saved_grid(saved))
         check_logs(problem)
-        uniform, uniform_fit = best_uniform(problem, saved_uniform(saved))
+        uniform, uniform_fit = best_uniform(problem.with_the_trace_held(), saved_uniform(saved))
         if uniform.failure:
             warn(f"The uniform aquifer, which the maps are compared with, could not be fitted. {uniform.failure}")
 

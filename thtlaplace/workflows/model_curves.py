@@ -17,7 +17,7 @@ from thtlaplace.errors import Error
 from thtlaplace.estimation.accuracy import rough_domain, rough_solver
 from thtlaplace.log import muted
 from thtlaplace.parallel.communicator import Communicator
-from thtlaplace.study.readings import Readings, series
+from thtlaplace.study.readings import Readings, drawdown_series
 from thtlaplace.study.study import Study
 from thtlaplace.study.thinning import rate_changes, spread_in_log_time, stretches
 from thtlaplace.workflows.results import Diagnosis, Fit, Prediction, Simulation, Tomogram
@@ -51,7 +51,7 @@ def model_curves(
     starts, swings = rate_changes(survey), {row.test: row.period for row in survey.pumping if row.period}
     found = [
         (test, well, rows[readings.time[rows] > 0])
-        for test, well, rows in series(readings)
+        for test, well, rows in drawdown_series(readings)
         if only is None or (test, well) in only
     ]
     rows_of: dict[tuple[str, str], Indices] = {(test, well): rows for test, well, rows in found if len(rows)}

@@ -23,7 +23,7 @@ class HasSeries:
     plot: Any = plot_series
 
     def to_pandas(self: Any, table: str = "readings") -> Any:
-        """A DataFrame in SI. Other tables are "parameters", "models", "oscillations", "design" and "connections"."""
+        """A DataFrame in SI. Other tables are "parameters", "models", and each CSV file's name, such as "flows"."""
         from thtlaplace.io.notebook.conversions import to_pandas
 
         return to_pandas(self, table)

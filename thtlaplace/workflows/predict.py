@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from thtlaplace.errors import InputError
+from thtlaplace.estimation.drawdown_maps import DrawdownMapper, Times, map_times
 from thtlaplace.estimation.linearized_tests import LinearizedTests
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.log import warn
@@ -18,7 +19,9 @@ from thtlaplace.workflows.results import Fit, Prediction
 from thtlaplace.workflows.running import workflow_call
 
 
-def predict(estimate: Fit | Posterior, study: Study, *, comm: MPI.Intracomm | None = None) -> Prediction:
+def predict(
+    estimate: Fit | Posterior, study: Study, *, map_at: Times = (), comm: MPI.Intracomm | None = None
+) -> Prediction:
     """Compute the drawdown of other tests in an estimated aquifer, with bands.
 
     Parameters
@@ -27,6 +30,8 @@ def predict(estimate: Fit | Posterior, study: Study, *, comm: MPI.Intracomm | No
         From `fit`, `invert` or `read_posterior`. It supplies the aquifer, the zones and the domain.
     study : Study
         Its survey says what is pumped, and what is read when.
+    map_at : sequence of s
+        Times, or "steady", at which to give each test's drawdown over the whole site, as `drawdown_maps`.
     comm : mpi4py communicator, optional
         The ranks that share the work; the world by default. Each must make the same call, and gets the whole result.
 
@@ -48,15 +53,17 @@ def predict(estimate: Fit | Posterior, study: Study, *, comm: MPI.Intracomm | No
     array([1.8])
     """
     posterior = estimate.posterior if isinstance(estimate, Fit) else estimate
-    with workflow_call(comm, study, getattr(posterior, "parameters", None)) as (ranks, warnings):
+    with workflow_call(comm, study, getattr(posterior, "parameters", None), map_at) as (ranks, warnings):
         if not isinstance(posterior, Posterior):
             raise InputError("estimate: must come from fit, invert or read_posterior.")
         if not posterior.converged:
             warn("The estimate did not converge, so neither these drawdowns nor their bands can be relied on.")
-        linearized = LinearizedTests(posterior, study, ranks)
+        times, linearized = map_times(map_at), LinearizedTests(posterior, study, ranks)
         drawdown, variances = linearized.drawdown, linearized.kriging.variances_of(linearized.jacobian)
         linearized.setup.warn_if_too_deep(drawdown)
-        effort = linearized.model.problem.effort()
+        effort, maps = linearized.model.problem.effort(), None
+        if len(times):
+            maps = DrawdownMapper(linearized.setup.study, times, ranks).with_std(posterior, linearized.kriging)
     sizes = {name: (size or 0.0) ** 2 for name, size in stated_sizes(posterior.noise).items()}
     squares = magnitudes(study.survey.readings, drawdown) ** 2
     # Errors that follow the signal along a series stand for what the model lacks, so they widen the band.
@@ -71,5 +78,6 @@ def predict(estimate: Fit | Posterior, study: Study, *, comm: MPI.Intracomm | No
         unknowns=linearized.model.size,
         warnings=warnings,
         std=np.sqrt(variances),
-        noise=np.sqrt(noise),
+        noise=np.sqrt(noise + np.nan_to_num(study.survey.readings.error * (study.survey.readings.flow_scale > 0)) ** 2),
+        drawdown_maps=maps,
     )

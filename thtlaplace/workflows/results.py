@@ -7,17 +7,19 @@ import numpy as np
 from thtlaplace.arrays import Floats, root_mean_square
 from thtlaplace.estimation.diagnosis.search import Candidate
 from thtlaplace.estimation.diagnostics import Findings
+from thtlaplace.estimation.drawdown_maps import DrawdownMaps
 from thtlaplace.estimation.geology.facies import Facies
+from thtlaplace.estimation.geology.faults import FaultFinding
+from thtlaplace.estimation.geology.profiles import Profile, profiles_of
 from thtlaplace.estimation.parameters import Parameter
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.geostat.gauss_newton import Iteration
 from thtlaplace.krylov.effort import Effort
-from thtlaplace.physics.catalogue import property_of
 from thtlaplace.study.aquifer import Aquifer
 from thtlaplace.study.grids import Map
-from thtlaplace.study.readings import Readings, as_oscillations
-from thtlaplace.study.study import Study
-from thtlaplace.study.wells import Oscillation
+from thtlaplace.study.readings import Readings, as_flows, as_oscillations
+from thtlaplace.study.study import Study, lines_of, unit_of
+from thtlaplace.study.wells import Flow, Oscillation
 from thtlaplace.workflows.notebook_methods import HasMaps, HasSeries
 
 
@@ -29,6 +31,7 @@ class MeshCheck:
     largest: float
     unknowns: int
     noise: float | None
+    unseen: str | None = None  # in words, what both meshes may miss alike
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -36,7 +39,8 @@ class Simulation(HasSeries):
     """The drawdown at a survey's readings. Every other result is one of these, with more.
 
     `drawdown` has a value in metres for each row of `readings`. Each oscillation adds two rows at the end, which
-    hold the drawdown a quarter of a period apart. `oscillations` gives those as amplitudes and lags.
+    hold the drawdown a quarter of a period apart. `oscillations` gives those as amplitudes and lags. Each
+    flow adds a row too, which holds its rate times `readings.flow_scale`. `flows` gives those as rates.
     """
 
     study: Study  # with the settings that were chosen automatically filled in
@@ -48,11 +52,22 @@ class Simulation(HasSeries):
     converged: bool = True
     mesh_check: MeshCheck | None = None
     warnings: list[str] = field(default_factory=list)
+    drawdown_maps: DrawdownMaps | None = None
 
     @property
     def rmse(self) -> float | None:
         """The root-mean-square misfit in metres, over the readings that have a drawdown."""
-        return root_mean_square(self.readings.drawdown - self.drawdown)
+        return self._misfit(self.drawdown)
+
+    @property
+    def flows(self) -> list[Flow]:
+        return as_flows(self.readings, self.drawdown)
+
+    def _misfit(self, drawdown: Floats) -> float | None:
+        """Flows count only where nothing else was read."""
+        misfits = self.readings.drawdown - drawdown
+        of_levels = root_mean_square(misfits[self.readings.flow_scale == 0])
+        return root_mean_square(misfits) if of_levels is None else of_levels
 
     @property
     def oscillations(self) -> list[Oscillation]:
@@ -87,7 +102,7 @@ class Fit(Simulation):
 
     def _facts(self) -> list[str]:
         return [
-            f"{label} {each.value:.4g} {property_of(label).unit}".strip()
+            f"{label} {each.value:.4g} {unit_of(label, self.study)}".strip()
             for label, each in list(self.parameters.items())[:4]
         ]
 
@@ -104,6 +119,12 @@ class Tomogram(HasMaps, Fit):
     history: list[Iteration]  # the start, then one for each step
     uniform: Fit  # the best uniform aquifer, on the same readings
     facies: Facies | None = None
+    fault: FaultFinding | None = None  # if the study sought one
+
+    @property
+    def profiles(self) -> dict[str, Profile]:
+        """The maps of the lines' conductances, along those lines. Off them, such a map means nothing."""
+        return profiles_of(self.maps, lines_of(self.study))
 
     @property
     def iterations(self) -> int:
@@ -122,6 +143,11 @@ class Prediction(Simulation):
 
     std: Floats
     noise: Floats
+
+    @property
+    def flows(self) -> list[Flow]:
+        """The `error` of each is its standard deviation."""
+        return as_flows(self.readings, self.drawdown, self.std)
 
     @property
     def low(self) -> Floats:
@@ -143,7 +169,7 @@ class Validation(Simulation):
 
     @property
     def uniform_rmse(self) -> float | None:
-        return root_mean_square(self.readings.drawdown - self.uniform_drawdown)
+        return self._misfit(self.uniform_drawdown)
 
     @property
     def coverage(self) -> float:

@@ -12,6 +12,7 @@ from thtlaplace.aquifer.map_grid import choose_grid, patch_of
 from thtlaplace.aquifer.response import ParameterMap, Response
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, end_to_end
+from thtlaplace.estimation.linearization import all_pairs
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.study.study import Study
 from thtlaplace.workflows.running import workflow_call
@@ -82,7 +83,8 @@ def sensitivity(study: Study, *, comm: MPI.Intracomm | None = None) -> Sensitivi
         cells, mappable = Cells(model), [name for name in setup.medium.names if PROPERTIES[name].mappable]
         grids = {name: axes if PROPERTIES[name].volumetric else axes[:2] for name in mappable}
         from_grids = [ParameterMap(name, cells.interpolation(grid).T.tocsr()) for name, grid in grids.items()]
-        response = Response(model, cells.all_log_parameters(values))
+        pairs = all_pairs(model, 1e-4) if setup.site.held else None
+        response = Response(model, cells.all_log_parameters(values), pairs)
         whole, columns = response.whole_jacobian(from_grids), end_to_end(each.slopes.shape[0] for each in from_grids)
     jacobian = {
         name: whole[:, part].reshape(-1, *map(len, grids[name][::-1]))

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from thtlaplace.aquifer.cells import Cells
 from thtlaplace.aquifer.setup import Setup
+from thtlaplace.estimation.drawdown_maps import DrawdownMapper, Times, map_times
 from thtlaplace.study.noise import typical_noise
 from thtlaplace.study.study import Study
 from thtlaplace.workflows.mesh_check import check_mesh
@@ -15,20 +16,22 @@ from thtlaplace.workflows.results import Simulation
 from thtlaplace.workflows.running import workflow_call
 
 
-def simulate(study: Study, *, comm: MPI.Intracomm | None = None) -> Simulation:
+def simulate(study: Study, *, map_at: Times = (), comm: MPI.Intracomm | None = None) -> Simulation:
     """Compute the drawdown at every reading of the survey.
 
     Parameters
     ----------
     study : Study
         Its aquifer must give every property. Its selection plays no part.
+    map_at : sequence of s
+        Times, or "steady", at which to give each test's drawdown over the whole site, as `drawdown_maps`.
     comm : mpi4py communicator, optional
         The ranks that share the work; the world by default. Each must make the same call, and gets the whole result.
 
     Returns
     -------
     Simulation
-        `drawdown` holds metres, in the order of `readings`.
+        `drawdown` holds metres, in the order of `readings`. `flows` has the rate of each flow that the survey lists.
 
     Examples
     --------
@@ -40,8 +43,8 @@ def simulate(study: Study, *, comm: MPI.Intracomm | None = None) -> Simulation:
     >>> tht.simulate(study).drawdown.round(1)
     array([0.5, 1.1])
     """
-    with workflow_call(comm, study) as (ranks, warnings):
-        setup = Setup(replace(study, estimate={}), ranks)
+    with workflow_call(comm, study, map_at) as (ranks, warnings):
+        setup, times = Setup(replace(study, estimate={}), ranks), map_times(map_at)
         values = setup.known()
         model = setup.model(setup.mesh(values), values, adjoint=False)
         drawdown = model.drawdown(Cells(model).all_log_parameters(values))
@@ -55,4 +58,5 @@ def simulate(study: Study, *, comm: MPI.Intracomm | None = None) -> Simulation:
             ranks=ranks.size,
             mesh_check=check_mesh(study, ranks, drawdown, typical_noise(study.noise, study.survey.readings, drawdown)),
             warnings=warnings,
+            drawdown_maps=DrawdownMapper(setup.study, times, ranks).maps() if len(times) else None,
         )

@@ -11,6 +11,7 @@ from thtlaplace.aquifer.blocks.boreholes import drill
 from thtlaplace.aquifer.blocks.grid import BlockGrid
 from thtlaplace.aquifer.blocks.rim import turned
 from thtlaplace.aquifer.blocks.stack import owners, stack_cells
+from thtlaplace.aquifer.blocks.thin import ThinFeatures
 from thtlaplace.aquifer.medium import Medium, sample, skins_of
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, Mask
@@ -22,7 +23,7 @@ _MOST_CELLS = 5_000_000
 
 
 class BlockModel:
-    """Each of its `boundaries` is a conductance from each cell to a head of zero."""
+    """Each of its `boundaries` and `streams` is a conductance from each cell to a head of zero."""
 
     def __init__(self, setup: Setup, refinement: float = 1.0) -> None:
         if setup.study.domain.mesh and setup.study.domain.mesh.dimensions == 3:
@@ -55,6 +56,9 @@ class BlockModel:
             leakage[layer] += grid.areas * leakance / (1 + leakance * thickness / 2 / self.cells.vertical[layer])
             if stack and not stack[-1 - layer].is_aquifer:
                 leakage[layer] += grid.areas * self.cells.vertical[layer] / (thickness / 2)
+        thin = ThinFeatures(setup, grid, self.active)
+        thin.add_fractures(self.cells)
+        self.barriers, self.streams = list(thin.barriers()), thin.streams()
         found = {"leakage": leakage * self.active, **self._edges()}
         self.boundaries: dict[str, Floats] = {name: each for name, each in found.items() if each.any()}
         drill(self.cells, grid, self.site, skins_of(self.site, setup.given))

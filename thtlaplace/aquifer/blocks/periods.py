@@ -27,7 +27,7 @@ class Period:
     length: float
     steps: int
     growth: float
-    rates: dict[str, float]  # of extraction, by well
+    rates: dict[str, float]  # of extraction, by well; or the drawdown of one that is held
     is_steady: bool = False
 
 
@@ -41,7 +41,9 @@ def periods_of(site: Site, test: str) -> list[Period]:
     times = np.unique([*times, *settled]) if settled or np.isinf(readings.time).any() or len(times) else np.ones(1)
     found = _transient(site, programmes, times) if len(times) else []
     if np.isinf(readings.time).any():
-        found.append(Period(1.0, 1, 1.0, {well: rows[-1].rate for well, rows in programmes.items()}, is_steady=True))
+        found.append(
+            Period(1.0, 1, 1.0, {well: rows[-1].strength for well, rows in programmes.items()}, is_steady=True)
+        )
     return found
 
 
@@ -88,4 +90,4 @@ def _mean_rate(rows: list[Pumping], middle: float, pulses: dict[float, float], c
     lag = middle - row.start_time
     swing = row.amplitude * math.sin(2 * math.pi * lag / row.period) if row.amplitude and row.period else 0.0
     slug = casing * row.slug / pulses[row.start_time] if row.slug and lag < pulses[row.start_time] else 0.0
-    return row.rate + swing + slug
+    return row.strength + swing + slug

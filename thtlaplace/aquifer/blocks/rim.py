@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from thtlaplace.arrays import Floats, Mask, Names
-from thtlaplace.fem.mesh import Mesh
-from thtlaplace.fem.polygon import crosses
+from thtlaplace.fem.cuts.segments import around, encloses
+from thtlaplace.fem.mesh import Mesh, outer_edges
 from thtlaplace.study.domain import Domain, conditions, outline
 
 
@@ -32,18 +32,17 @@ class Rim:
             corners = np.column_stack([far_field[[0, 1, 1, 0], 0], far_field[[0, 0, 1, 1], 1]])
         else:
             corners = turned(corners, angle)
-        return cls(np.stack([corners, np.roll(corners, -1, axis=0)], axis=1), np.array(conditions(domain)))
+        return cls(around(corners), np.array(conditions(domain)))
 
     @classmethod
     def _of_mesh(cls, domain: Domain, mesh: Mesh, angle: float) -> Rim:
-        sides, counts = np.unique(np.sort(mesh.cells[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0, return_counts=True)
         named = {
             tuple(sorted(side)): kind
             for kind, names in (("no_flow", domain.no_flow), ("river", domain.river))
             for name in names
             for side in mesh.boundaries[name].tolist()
         }
-        outer = sides[counts == 1]
+        outer = outer_edges(mesh)
         return cls(
             turned(mesh.nodes[outer], angle), np.array([named.get(tuple(side), "fixed") for side in outer.tolist()])
         )
@@ -57,7 +56,7 @@ class Rim:
         return len(self.pieces) == 4 and bool((np.diff(self.pieces, axis=1) == 0).any(axis=2).all())
 
     def contains(self, points: Floats) -> Mask:
-        return crosses(self.pieces, points)
+        return encloses(self.pieces, points)
 
     def met(self, points: Floats, axis: int, sign: int) -> tuple[Floats, Floats, Names]:
         """Going from points inside along an axis: how far off the rim is, the cosine of the way to its normal, and

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
+from scipy.spatial import KDTree
 
 from thtlaplace.aquifer.blocks.lines import Size, centred, filled, growing_from
 from thtlaplace.aquifer.blocks.rim import Rim, turned
+from thtlaplace.aquifer.lines.lost import AS_A_LINE, contrasting_zones
+from thtlaplace.aquifer.lines.traces import loose_ends, traces_of
 from thtlaplace.aquifer.medium import skins_of
-from thtlaplace.aquifer.meshing.scales import Scales
+from thtlaplace.aquifer.meshing.scales import Scales, line_ends
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
+from thtlaplace.errors import InputError
+from thtlaplace.fem.cuts.segments import divided, lengths_of, within
+from thtlaplace.fem.polygon import contains
 from thtlaplace.log import warn
 from thtlaplace.study.aquifer import outlines
 from thtlaplace.study.geology.surfaces import mesh_levels
@@ -25,6 +33,7 @@ _THIN_CELL = 0.25  # of the usual width, for a screen with no radius, whose cell
 _SLACK = 0.006  # of a well's distance from the pumped ones, by which it may lie off the middle of its cell
 _LEAST_COSINE = 0.15  # a larger shift would change a distance by its square
 _CELLS_IN_A_ZONE = 6  # across its breadth
+_ACROSS_A_LINE, _AT_A_TIP = 0.025, 0.015  # of the distance from the wells
 _RIM_CELLS = {2: 150, 3: 50}  # across a domain whose sides do not follow the grid
 _LAYERS_A_NODE, _LAYER_GROWTH = 3.5, 0.3  # between two levels of a map; and away from a pumped screen's ends
 _LAYERS, _WATER_TABLE = (10, 90), 2e-3  # the fewest and most away from screens; the share that a top layer takes
@@ -74,6 +83,7 @@ class Spacing:
             growing_from(places[site.sources], self._at_sources, self._growth),
             growing_from(places[resolved], self._borehole_cells[resolved], _BOREHOLE_GROWTH / self._refinement),
             *self._of_the_ground(axis, rim),
+            *self._of_lines(axis, rim),
         ]
         size = _least(sizes)
         widths, slack = size(places), self._slack[:, axis].copy()
@@ -103,7 +113,11 @@ class Spacing:
             lambda z: np.full(len(z), usual / self._refinement),
             growing_from(ends[is_inner], widths[is_inner], _LAYER_GROWTH),
         ]
-        breaks = [base, top, *site.intervals(*site.wellbores).ravel()]
+        toes = np.array(line_ends(medium))
+        sizes.append(
+            growing_from(toes, _AT_A_TIP * np.minimum(toes - base, top - toes) / self._refinement, 2 * _LAYER_GROWTH)
+        )
+        breaks = [base, top, *site.intervals(*site.wellbores).ravel(), *toes]
         for zone in medium.zones.values():
             breaks += [
                 z for surface in (zone.z_top, zone.z_bottom) if surface is not None for z in mesh_levels(surface)
@@ -131,15 +145,34 @@ class Spacing:
         even = np.clip(finest, site.extent / most, site.extent / fewest)
         spans = [(span(site.positions) + np.array([-0.1, 0.1]) * site.extent, even)]
         spans += [(ends, max(spacing, 2 * even, np.ptp(ends) / most)) for ends, spacing in grids]
+        contrasting = contrasting_zones(site, self._setup.medium, self._setup.given)
         for name, zone in self._setup.medium.zones.items():
-            for corners in outlines(zone)[:1]:
-                ends, wanted = span(corners), _breadth(corners) / _CELLS_IN_A_ZONE
+            if rings := outlines(zone):
+                ends, wanted = span(rings[0]), (breadth := _breadth(rings)) / _CELLS_IN_A_ZONE
                 spans.append((ends, width := max(wanted, np.ptp(ends) / (2 * most))))
+                if width > breadth * self._refinement and name in contrasting:
+                    raise InputError(f"The zone '{name}' is narrower than the grid's cells. {AS_A_LINE}.")
                 if width > 2 * wanted * self._refinement:
                     warn(f"The zone '{name}' is under three cells wide, which is inaccurate. Raise the refinement.")
         if not rim.is_box:
             spans.append((rim.box[:, axis], np.ptp(rim.box[:, axis]) / _RIM_CELLS[self._dimensions]))
         return [self._even_within(ends, width / self._refinement) for ends, width in spans]
+
+    def _of_lines(self, axis: int, rim: Rim) -> Iterator[Size]:
+        """A line is moved to the nearest faces or middles, so the cells across it are small beside its distance."""
+        setup, wells = self._setup, KDTree(self._places)
+
+        def scale(points: Floats) -> Floats:
+            return np.maximum(wells.query(points)[0], 0.2 * self._site.extent) / self._refinement
+
+        coarseness = 1 if self._dimensions == 2 else 2
+        for segments in traces_of(self._site, setup.medium, setup.given).values():
+            parts = divided(own := within(turned(segments, -self._angle), rim.pieces), lambda at: 0.1 * scale(at))
+            slants, places = abs(parts[:, 1] - parts[:, 0])[:, 1 - axis] / lengths_of(parts), parts.mean(axis=1)
+            widths = coarseness * _ACROSS_A_LINE * scale(places) / np.maximum(slants, 0.2) ** 2
+            yield growing_from(places[:, axis], widths, 2 * self._growth)
+            tips = own[loose_ends(own)]
+            yield growing_from(tips[:, axis], coarseness * _AT_A_TIP * scale(tips), 2 * self._growth)
 
     def _even_within(self, ends: Floats, width: float) -> Size:
         low, high = ends.tolist()
@@ -149,11 +182,15 @@ class Spacing:
         return [each for each in self._setup.given.values() if isinstance(each, Map)]
 
 
-def _breadth(outline: Floats) -> float:
-    """Twice the area over the perimeter, which is the width of a long strip."""
-    corners = (outline - outline[0]) @ [1, 1j]
-    sides = np.roll(corners, -1) - corners
-    return float(abs((corners.conj() @ sides).imag) / abs(sides).sum())
+def _breadth(rings: list[Floats]) -> float:
+    """Twice the area over the perimeter, of a zone's first outline and its holes. That is the width of a long strip."""
+    area, perimeter = 0.0, 0.0
+    for ring in (ring for ring in rings if ring is rings[0] or contains(rings[0], ring[:1])[0]):
+        corners = (ring - ring[0]) @ [1, 1j]
+        sides = np.roll(corners, -1) - corners
+        area += abs((corners.conj() @ sides).imag) * (1 if ring is rings[0] else -1)
+        perimeter += abs(sides).sum()
+    return float(area / perimeter)
 
 
 def _into(face: float, side: int, first: float) -> Size:

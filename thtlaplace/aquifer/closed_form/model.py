@@ -27,7 +27,9 @@ _MANY_PAIRS, _ENTRIES_AT_ONCE = 100, 2**20
 
 def is_level(site: Site, medium: Medium, values: Values) -> bool:
     """Whether nothing varies sideways, and the closed form has all of the physics."""
-    if site.initial or bounds(medium.domain) is not None or any(map(callable, values.values())):
+    if site.initial or site.held or medium.lines or bounds(medium.domain) is not None:
+        return False
+    if any(map(callable, values.values())):
         return False
     for name, zone in medium.zones.items():
         is_flat = all(isinstance(each, float | None) for each in (zone.z_top, zone.z_bottom))

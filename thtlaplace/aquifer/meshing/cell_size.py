@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from thtlaplace.aquifer.medium import Medium
-from thtlaplace.aquifer.meshing.scales import Scales, contacts
+from thtlaplace.aquifer.meshing.scales import Scales, contacts, line_ends
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
 from thtlaplace.fem.polygon import nearest_edge
@@ -22,6 +22,7 @@ _LAYER_GROWTH, _TIGHT_GROWTH = 1.0, 0.4  # the second is into a tight layer, whe
 # its distance from the nearest that is read. That cell is small, since the ground round a short screen steers its flow.
 _ON_LAYERS = {1: (0.5, 0.3, 0.12), 2: (0.7, 0.6, 0.05)}
 _LAYERS_TO_A_NEIGHBOUR = 5
+_AT_A_TOE = 0.03  # of the opening under it
 _FAR_GROWTH = {1: 0.4, 2: 0.1}  # that is added beyond half the well field's width
 
 
@@ -173,6 +174,8 @@ def _foci(site: Site, medium: Medium, scales: Scales) -> dict[float, float]:
         for end in screen.tolist():
             if base < end < top or (end == top and "specific_yield" in medium.names):
                 foci[end] = min(max(size, length / 20, thickness / 500), foci.get(end, np.inf))
+    for end in line_ends(medium):  # the flow under a wall is singular at its toe
+        foci[end] = min(_AT_A_TOE * min(end - base, top - end), foci.get(end, np.inf))
     if "specific_yield" in medium.names:
         foci[top] = min(thickness / 12, foci.get(top, np.inf))
     return foci

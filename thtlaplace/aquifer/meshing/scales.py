@@ -10,17 +10,20 @@ import numpy as np
 from thtlaplace.aquifer.medium import Medium
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
+from thtlaplace.fem.cuts.segments import nearest
 from thtlaplace.laplace.relaxation import Relaxation
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.physics.term import MeshLength, WeightedForm
 from thtlaplace.study.aquifer import Values
 from thtlaplace.study.domain import bounds
+from thtlaplace.study.geology.lines import Fracture, Line, Stream
 from thtlaplace.study.geology.surfaces import mesh_levels
 
 _REACH = 8  # in units of √(Dt), where the well function is 7e-9
 _DECAY_LENGTHS = 16
 _DIPOLE_REACH = 100  # in widths of the well field, for a steady state whose rates add up to nothing
 _TIGHT, _IDLE_SHARE = 10.0, 0.02  # the ratio of two layers' diffusivities, and a share of the other's storage
+_HAIR = 5e-4  # of its distance from the pumped wells
 _NEGLIGIBLE = 1e-87  # stands for a storage or a leakance of zero, which has no logarithm
 
 
@@ -28,6 +31,7 @@ _NEGLIGIBLE = 1e-87  # stands for a storage or a leakance of zero, which has no 
 class Scales:
     """Round the wells, and in the direction in which the aquifer conducts least."""
 
+    transmissivity: float
     diffusivity: float  # T/S, counting the yield of a water table
     elastic_diffusivity: float  # not counting it
     decay_length: float  # that leakage or the fastest oscillation imposes
@@ -75,17 +79,42 @@ def scales_of(site: Site, medium: Medium, values: Values, headroom: float) -> Sc
     isotropy = turn * np.exp(np.array([1, -1]) * near["horizontal_ratio"] / 4)
     ratio = math.exp(near["vertical_ratio"])
     shortest, faces = math.exp(near.get("leakage_factor", np.inf)), list(_tight_faces(site, medium, values))
-    return Scales(
-        diffusivity, elastic, math.sqrt(min(decays)), ratio, isotropy, reach * math.sqrt(stretch), shortest, faces
-    )
+    reach = reach * math.sqrt(stretch) + _reach_of_lines(site, medium)
+    return Scales(slowest, diffusivity, elastic, math.sqrt(min(decays)), ratio, isotropy, reach, shortest, faces)
+
+
+def held_conductance(site: Site, stream: Line, scales: Scales) -> float:
+    """That of the bed of a stream that keeps its head: so large that it acts as if it lay only a hair further off."""
+    distance = nearest(stream.segments(), site.positions[site.sources or slice(None)])[1].min()
+    return float(2 * scales.transmissivity / (_HAIR * max(distance, 1e-3 * site.extent)))
+
+
+def _reach_of_lines(site: Site, medium: Medium) -> float:
+    """A fracture may carry the signal to its far end, and a steady state draws on the whole of a stream."""
+    centre, reach = site.positions.mean(axis=0), 0.0
+    for line in medium.lines.values():
+        if isinstance(line, Fracture):
+            reach = max(reach, abs(line.segments() - centre).max())
+        elif isinstance(line, Stream) and site.is_steady.any():
+            reach = max(reach, 3 * _DIPOLE_REACH * nearest(line.segments(), centre[None])[1][0])
+    return reach
 
 
 def contacts(medium: Medium) -> list[float]:
-    """The base, the top, and the zones' surfaces between them."""
+    """The base, the top, and between them the zones' surfaces and the lines' ends."""
     assert medium.span is not None
     base, top = medium.span
     surfaces = [each for zone in medium.zones.values() for each in (zone.z_top, zone.z_bottom) if each is not None]
+    surfaces += line_ends(medium)
     return [base, top, *(z for surface in surfaces for z in mesh_levels(surface) if base < z < top)]
+
+
+def line_ends(medium: Medium) -> list[float]:
+    """The elevations within a 3D aquifer at which a line ends."""
+    base, top = medium.span or (0.0, 0.0)
+    return [
+        z for line in medium.lines.values() for z in (line.z_top, line.z_bottom) if z is not None and base < z < top
+    ]
 
 
 def _tight_faces(site: Site, medium: Medium, values: Values) -> Iterator[tuple[float, int, float]]:

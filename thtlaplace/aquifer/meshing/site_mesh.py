@@ -2,23 +2,28 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
 
+from thtlaplace.aquifer.lines.traces import Traces, traces_of
 from thtlaplace.aquifer.medium import Medium
 from thtlaplace.aquifer.meshing.cell_size import LayeredPlanSize, Patch, PlanSize, layer_levels, levels
-from thtlaplace.aquifer.meshing.scales import Scales
+from thtlaplace.aquifer.meshing.following import following
+from thtlaplace.aquifer.meshing.scales import Scales, line_ends
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats, Indices, Mask
 from thtlaplace.errors import InputError
+from thtlaplace.fem.cuts.ribbons import CutMesh
 from thtlaplace.fem.forms import BUILT_IN
 from thtlaplace.fem.grading import graded
 from thtlaplace.fem.mesh import Mesh, extruded, tensor_mesh
 from thtlaplace.fem.polygon import filled, nearest_edge
 from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.study.aquifer import Values
 from thtlaplace.study.domain import Domain, bounds, conditions, node_lines, outline
+from thtlaplace.study.grids import Map
 
 _MOST_LINES = 200
 _SLABS = 4  # they give the mean of a map that changes thirtyfold within a layer to 3 %
@@ -36,6 +41,9 @@ class SiteMesh:
     scales: Scales
     slabs: int = 0  # in each layer, if the `mesh` is only the plan of a `LayeredSpace`
     aquifers: int = 0  # if it is the plan of so many stacked ones
+    cuts: CutMesh | None = None  # if the plan was cut along lines or thin zones
+    traces: Traces = field(default_factory=dict)
+    sized_for: Values = field(default_factory=dict)
 
     @property
     def is_graded(self) -> bool:
@@ -51,6 +59,10 @@ class SiteMesh:
     def cell_count(self) -> int:
         layers = 0 if self.levels is None else len(self.levels) - 1
         return len(self.mesh.cells) * (self.slabs * layers or 1)
+
+    def in_plan(self, cells: Indices) -> Indices:
+        """The triangles that these cells of the `mesh` are, or stand on."""
+        return cells if self.levels is None or self.slabs else cells // (3 * (len(self.levels) - 1))
 
     def serves_for(self, other: "SiteMesh") -> bool:
         """Whether this mesh is as wide as another of the same site, and nearly as fine."""
@@ -89,8 +101,7 @@ class SiteMesh:
         return {kind: kinds == kind for kind in ("fixed", "top", "base", "river")}
 
     def _on_named(self, comm: Communicator, facets: Indices, name: str) -> Mask:
-        assert self.domain.mesh is not None
-        named = {frozenset(facet) for facet in self.domain.mesh.boundaries[name].tolist()}
+        named = {frozenset(facet) for facet in (self.plan or self.mesh).boundaries[name].tolist()}
         layers = 1 if self.levels is None or self.slabs else len(self.levels)
         found = np.array([frozenset(facet) in named for facet in (facets // layers).tolist()], dtype=bool)
         if not any(comm.gather(found.any())):
@@ -98,25 +109,41 @@ class SiteMesh:
         return found
 
 
-def mesh_site(site: Site, medium: Medium, domain: Domain, scales: Scales, patches: Sequence[Patch] = ()) -> SiteMesh:
+def mesh_site(
+    site: Site, medium: Medium, domain: Domain, values: Values, scales: Scales, patches: Sequence[Patch] = ()
+) -> SiteMesh:
     """A graded mesh has quadratic elements: for equal accuracy near a well they need far fewer unknowns."""
-    if is_layered(medium, domain, patches):
+    size: PlanSize
+    if on_layers := is_layered(medium, domain, patches):
         degree = _degree_on_layers(domain)
         size, fineness = LayeredPlanSize(site, medium, scales, patches, degree), domain.refinement * 2 / degree
-        origin, plan = _plan(site, domain, scales, patches, lambda points: size(points) / fineness)
-        elevations = layer_levels(site, medium, scales, patches, degree, fineness)
-        return SiteMesh(plan, plan, elevations, np.append(origin, 0.0), domain, scales, _SLABS)
-    plain, fineness = PlanSize(site, medium, scales, patches), domain.refinement * (2.5 if domain.degree == 1 else 1)
-    origin, plan = _plan(site, domain, scales, patches, lambda points: plain(points) / fineness)
-    if not medium.span:
-        return SiteMesh(plan, plan, None, origin, domain, scales, aquifers=len(medium.aquifers))
+    else:
+        size, fineness = PlanSize(site, medium, scales, patches), domain.refinement * (2.5 if domain.degree == 1 else 1)
+    origin, plan = _plan(site, domain, scales, patches, lambda points: size(points) / fineness)
     if plan.dimensions == 3:
         return SiteMesh(plan, None, None, origin, domain, scales)
-    regular = len(domain.nodes or ()) == 3 and domain.nodes
-    elevations = (
-        np.linspace(*medium.span, regular[2]) if regular else levels(site, medium, scales, patches, domain.refinement)
-    )
-    return SiteMesh(extruded(plan, elevations), plan, elevations, np.append(origin, 0.0), domain, scales)
+    traces, is_graded = traces_of(site, medium, values), not (domain.nodes or domain.mesh)
+    varying = [name for name in traces if _varies(values.get(f"{name}.conductance"))]
+    cuts = following(plan, origin, site, medium, traces, varying, fineness * is_graded)
+    plan = cuts.mesh if cuts else plan
+    found = SiteMesh(plan, plan, None, origin, domain, scales, 0, len(medium.aquifers), cuts, traces, values)
+    if not medium.span:
+        return found
+    if on_layers:
+        elevations = layer_levels(site, medium, scales, patches, degree, fineness)
+        return replace(found, levels=elevations, origin=np.append(origin, 0.0), slabs=_SLABS)
+    if domain.nodes and domain.nodes[2:]:
+        elevations = np.linspace(*medium.span, domain.nodes[2])
+        ends = [z for z in line_ends(medium) if not np.isclose(z, elevations).any()]
+        elevations = np.union1d(elevations, ends)
+    else:
+        elevations = levels(site, medium, scales, patches, domain.refinement)
+    return replace(found, mesh=extruded(plan, elevations), levels=elevations, origin=np.append(origin, 0.0))
+
+
+def _varies(value: object) -> bool:
+    """A map is smooth, and has a patch of its own."""
+    return callable(value) and not isinstance(value, Map)
 
 
 def is_layered(medium: Medium, domain: Domain, patches: Sequence[Patch]) -> bool:

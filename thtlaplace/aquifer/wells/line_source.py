@@ -43,7 +43,7 @@ class PumpedWellCorrection:
         ]
         self._shifts, self._couplings = _superposition(replace(site.schedule, drives=own))
         self._radii = {well: np.array([[site.radii[well]], [radius]]) for well, radius in equivalent_radii.items()}
-        self._rim_cells, self._receivers = rim_cells, receivers
+        self._rim_cells, self._receivers = rim_cells, receivers.clip(0)
 
     def correction(self, medium: Medium, logs: LogParameters) -> tuple[Floats, dict[str, sparse.csr_array]]:
         """What to add to each reading, and its derivatives: (readings, cells), or (readings, wells) for the skin."""

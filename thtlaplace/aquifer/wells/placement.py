@@ -29,7 +29,7 @@ def check_placement(site: Site, domain: Domain) -> None:
 
 def _warn_if_absurd(site: Site) -> None:
     rates = [abs(row.rate) + abs(row.amplitude or 0) for rows in site.programmes.values() for row in rows]
-    drawdowns = abs(np.nan_to_num(site.readings.drawdown))
+    drawdowns = abs(np.nan_to_num(site.readings.drawdown)) * (site.readings.flow_scale == 0)
     for name, values, limit in (
         ("rate in m³/s", rates, 2),
         ("drawdown in m", drawdowns, 500),

@@ -10,9 +10,9 @@ from thtlaplace.study.wells import Pumping, Well
 
 
 def signals(rows: list[Pumping], well: Well) -> Iterator[Signal]:
-    """Their sum is the well's rate of extraction."""
-    if any(row.rate for row in rows):
-        yield Steps([row.start_time for row in rows], [row.rate for row in rows])
+    """Their sum is the well's rate of extraction, or the drawdown at which it is held."""
+    if any(row.rate or row.is_held for row in rows):
+        yield Steps([row.start_time for row in rows], [row.strength for row in rows])
     for row, following in zip(rows, [*rows[1:], None], strict=True):
         if row.slug and well.casing_radius:
             yield Impulse(np.pi * well.casing_radius**2 * row.slug, row.start_time)

@@ -20,7 +20,7 @@ def squared_rates(site: Site) -> sparse.csr_array:
         np.add.at(squares, rows, shares * rates * abs(rates))
         for row in own[readings.period[own] > 0].tolist():
             squares[row] = _settled_swing(steps, readings.period[row], readings.time[row])
-    return sparse.csr_array((squares, (np.arange(len(squares)), receivers)), (len(squares), len(site.wells)))
+    return sparse.csr_array((squares, (np.arange(len(squares)), receivers.clip(0))), (len(squares), len(site.wells)))
 
 
 def _rates(steps: list[Pumping], times: Floats) -> Floats:

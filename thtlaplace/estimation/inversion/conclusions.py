@@ -131,6 +131,7 @@ def _findings(stage: LastStage, here: Linearized) -> Findings:
         estimated=space.estimated,
         misfit=misfit,
         evidence=search.evidence(chosen) if search else None,
+        log_likelihood=model.comm.broadcast(search.likelihood(chosen).value) if search else 0.0,
         wrong_logs=[
             datum.origin
             for datum, added in zip(model.data.direct, chosen.outlying[count:], strict=False)

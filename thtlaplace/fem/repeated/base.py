@@ -8,7 +8,7 @@ from mpi4py import MPI  # noqa: F401  (must be loaded before PETSc)
 from petsc4py import PETSc
 from scipy import sparse
 
-from thtlaplace.arrays import Floats, Indices
+from thtlaplace.arrays import Floats, Indices, Mask
 from thtlaplace.fem.forms import Form
 from thtlaplace.fem.space import Space
 from thtlaplace.fem.stencil import Pattern, Stencil, as_rows, assembled, padded_rows
@@ -33,6 +33,9 @@ class RepeatedSpace:
         count = plan.total * self._count
         numbers = np.append(self._at_all_levels(plan.numbers), count + np.arange(extra * self.group.is_root))
         return Subdomain(self.group, numbers, count + extra)
+
+    def holds(self, points: Floats) -> Mask:
+        return self._plan.holds(points[:, :2])
 
     def support(self, form: Form) -> Indices:
         return np.flatnonzero(np.diff(self.stencil(form).shares.indptr))

@@ -5,7 +5,7 @@ from typing import Any
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.io.write.netcdf import as_dataset
 from thtlaplace.io.write.result_tables import result_tables
-from thtlaplace.physics.catalogue import property_of
+from thtlaplace.study.study import unit_of
 from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Simulation, Tomogram
 
 
@@ -19,7 +19,7 @@ def to_pandas(result: Simulation, table: str) -> Any:
     tables = {"readings" if name in ("fit", "drawdown") else name: frame for name, frame in files.items()}
     if isinstance(result, Fit | Diagnosis):
         parameters = (result if isinstance(result, Fit) else result.models[0]).parameters
-        rows = {label: vars(each) | {"unit": property_of(label).unit} for label, each in parameters.items()}
+        rows = {label: vars(each) | {"unit": unit_of(label, result.study)} for label, each in parameters.items()}
         tables["parameters"] = pandas.DataFrame.from_dict(rows, "index").rename_axis("parameter")
     if isinstance(result, Diagnosis):
         models = [(" + ".join(each.features), each.score, each.rmse, each.is_plausible) for each in result.models]

@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.lettering import Lettering
+from thtlaplace.io.report.line_plots import draw_lines
 from thtlaplace.io.report.map_layers import facies_layers, map_layers
 from thtlaplace.io.report.map_plots import add_colour_bar, draw_plan
 from thtlaplace.io.report.plots import label_log_time
 from thtlaplace.parallel.communicator import alone
 from thtlaplace.settings import si_value
-from thtlaplace.study.readings import series
+from thtlaplace.study.readings import drawdown_series
 from thtlaplace.workflows.model_curves import model_curves
 from thtlaplace.workflows.results import Plan, Prediction, Simulation, Tomogram, Validation
 
@@ -21,8 +22,8 @@ _MOST_NAMED = 16
 
 
 def plot_series(result: Simulation, axes: Axes | None, test: str | None, well: str | None, log_log: bool) -> Axes:
-    readings, show = result.readings, Display(result.study.units)
-    every = {(name, read): rows[readings.time[rows] > 0] for name, read, rows in series(readings)}
+    readings, show = result.readings, Display.of(result.study)
+    every = {(name, read): rows[readings.time[rows] > 0] for name, read, rows in drawdown_series(readings)}
     every = {key: rows for key, rows in every.items() if len(rows)}
     for place, (kind, name) in enumerate((("test", test), ("well", well))):
         if name is not None and name not in (known := [key[place] for key in every]):
@@ -62,7 +63,7 @@ def plot_series(result: Simulation, axes: Axes | None, test: str | None, well: s
 
 
 def plot_map(result: Tomogram | Plan, axes: Axes | None, name: str | None, layer: str, z: float | None) -> Axes:
-    name, show = name or next(iter(result.maps)), Display(result.study.units)
+    name, show = name or next(iter(result.maps)), Display.of(result.study)
     if name not in result.maps:
         raise InputError(f"name: there is no map of '{name}'. {suggest(name, result.maps)}")
     field, facies = result.maps[name], result.facies if isinstance(result, Tomogram) else None
@@ -80,6 +81,7 @@ def plot_map(result: Tomogram | Plan, axes: Axes | None, name: str | None, layer
     draw_plan(
         axes, field, layers[layer], level, result.study.survey.with_readings(result.readings), show, labelled=True
     )
+    draw_lines(axes, result.fitted if isinstance(result, Tomogram) else result.study, show)
     add_colour_bar(axes.figure, layers[layer], ax=axes)
     return axes
 

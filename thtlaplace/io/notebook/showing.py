@@ -24,5 +24,5 @@ def as_html(result: Simulation) -> str:
         summary=summary,
         parameters=parameters,
         picture=picture,
-        show=Display(result.study.units),
+        show=Display.of(result.study),
     )

@@ -32,11 +32,12 @@ from thtlaplace.io.read.timing import Timing
 from thtlaplace.io.read.well_table import WellTable
 from thtlaplace.log import warn
 from thtlaplace.parabolic.settings import Solver
-from thtlaplace.physics.catalogue import OF_LAYERS, PROPERTIES
+from thtlaplace.physics.catalogue import OF_LAYERS, OF_LINES, PROPERTIES
 from thtlaplace.settings import Settings
 from thtlaplace.study.aquifer import Aquifer, Layer, Zone
 from thtlaplace.study.coordinates import coordinate_system, metres_in_unit
 from thtlaplace.study.domain import Domain
+from thtlaplace.study.geology.lines import KINDS, Fracture
 from thtlaplace.study.grids import Raster, raster_bounds
 from thtlaplace.study.noise import Noise
 from thtlaplace.study.selection import Selection
@@ -114,9 +115,11 @@ class StudyFile:
         document = self._document
         data = self._section("data", Data)
         priors = self._priors()
-        for name in priors.keys() - PROPERTIES.keys() if "layers" not in document else ():
+        for name in (
+            name for name in priors if name not in PROPERTIES and "." not in name and "layers" not in document
+        ):
             raise InputError(f"{self._path}: [estimate] {name}: not a property. {suggest(name, PROPERTIES)}")
-        if data.observations is None and data.oscillations is None and "loggers" not in document:
+        if (data.observations, data.oscillations, data.flows) == (None,) * 3 and "loggers" not in document:
             raise InputError(f"{self._path}: [data] observations: a value is missing.")
         parts: dict[str, Any] = {
             "selection": Selection(**data.model_dump(include=set(Selection.model_fields))),
@@ -147,6 +150,8 @@ class StudyFile:
             for number, table in enumerate(self._listed("layers"), start=1)
         ]
         parts["zones"] = self._named_sections("zones", partial(self._zone, frame=frame, survey=survey))
+        for kind in KINDS:
+            parts[kind.section] = self._named_sections(kind.section, partial(self._line, kind=kind, frame=frame))
         parts["domain"] = self._domain(frame)
         if data.measurements is not None:
             source = self._folder.source("[data] measurements", data.measurements)
@@ -157,6 +162,10 @@ class StudyFile:
         for name, value in (item for table in tables for item in table.items()):
             if name in PROPERTIES and isinstance(value, str) and not self._is_path(value) and PROPERTIES[name].unit:
                 units[name] = _unit_of(value)
+        for kind in KINDS:
+            for table in document.get(kind.section, {}).values():
+                if isinstance(value := table.get(kind.key), str) and not self._is_path(value):
+                    units["fracture_conductance" if kind is Fracture else kind.key] = _unit_of(value)
         with self._blaming(""):
             return Study(survey, **parts, units=units | self.report_units, crs=data.crs)
 
@@ -169,7 +178,7 @@ class StudyFile:
         """To TOML, [estimate.clay.resistance] is a table within a table."""
         found: dict[str, Any] = {}
         for name, table in self._table("estimate", self._document.get("estimate", {})).items():
-            is_layer = isinstance(table, dict) and table and table.keys() <= set(OF_LAYERS)
+            is_layer = isinstance(table, dict) and table and table.keys() <= {*OF_LAYERS, *OF_LINES}
             found |= {f"{name}.{key}": own for key, own in table.items()} if is_layer else {name: table}
         return found
 
@@ -211,6 +220,15 @@ class StudyFile:
                     raise self._folder.error(f"[{section}] {key}", f"no well lies on {value}. Check its coordinates.")
                 values[key] = Raster(unit_factor(frame.unit, "m") * grid.values, tuple(grid.corner), grid.cell_size)
         return self._with_rasters(section, Zone, frame, values)
+
+    def _line(self, section: str, kind: type[S], frame: Frame, table: Any) -> S:
+        values, name = dict(self._table(section, table)), section.partition(".")[2]
+        if isinstance(values.get("line"), str):
+            features = self._folder.features(f"[{section}] line", values["line"], "lines", name)
+            paths = frame.rings(features.lines(name), features.name, features.system)
+            values["line"], *more = (path.tolist() for path in paths)
+            values |= {"more_lines": more} if more else {}
+        return self._with_rasters(section, kind, frame, values)
 
     def _raster(self, key: str, name: str, frame: Frame, is_positive: bool = True) -> Raster:
         path = self._folder.locate(key, name)

@@ -11,6 +11,7 @@ from thtlaplace.parabolic.settings import Solver
 from thtlaplace.settings import Settings
 from thtlaplace.study.aquifer import Aquifer, Layer, Zone
 from thtlaplace.study.domain import Domain
+from thtlaplace.study.geology.lines import Barrier, Fracture, Stream
 from thtlaplace.study.noise import Noise
 from thtlaplace.study.selection import Selection
 from thtlaplace.study.study import Design
@@ -24,6 +25,7 @@ class Data(Selection):
     pumping: str
     observations: str | None = None
     oscillations: str | None = None
+    flows: str | None = None
     measurements: str | None = None
     logs: str | None = None
     crs: str | None = None
@@ -62,6 +64,9 @@ SECTIONS: dict[str, type[Settings]] = {
     "aquifer": Aquifer,
     "layers": Layer,
     "zones": Zone,
+    "barriers": Barrier,
+    "fractures": Fracture,
+    "streams": Stream,
     "domain": Domain,
     "estimate": Prior,
     "noise": Noise,

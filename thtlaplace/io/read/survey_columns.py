@@ -94,6 +94,7 @@ PUMPING = (
     Column("amplitude", "m^3/s", required=False, unit_key="rate_unit"),
     _PERIOD,
     Column("slug", "m", required=False, synonyms=("displacement",), unit_key="drawdown_unit"),
+    Column("held_drawdown", "m", required=False, synonyms=("constant_drawdown",), unit_key="drawdown_unit"),
 )
 OBSERVATIONS = (
     _TEST,
@@ -101,6 +102,13 @@ OBSERVATIONS = (
     TIME,
     DRAWDOWN,
     _ERROR,
+)
+FLOWS = (
+    _TEST,
+    Column("source", synonyms=("well", "stream", *_WELL.synonyms)),
+    TIME,
+    replace(PUMPING[3], required=False, synonyms=(*PUMPING[3].synonyms, "yield")),
+    replace(_ERROR, si_unit="m^3/s", unit_key="rate_unit"),
 )
 OSCILLATIONS = (
     _TEST,

@@ -19,7 +19,7 @@ def read_survey(
     folder: StudyFolder, data: Data, wells: WellTable, timings: Mapping[str, Timing], loggers: Sequence[Logger]
 ) -> tuple[Survey, dict[str, str]]:
     """Also returns the units of its lengths, times and drawdowns, where the tables name them."""
-    names = data.model_dump(include={"pumping", "observations", "oscillations"}, exclude_none=True)
+    names = data.model_dump(include={"pumping", "observations", "oscillations", "flows"}, exclude_none=True)
     if is_pattern(pattern := names.get("observations", "")) and not (folder.path / pattern).is_file():
         loggers = [*loggers, Logger(file=names.pop("observations"))]
     timetable = Timetable(timings)

@@ -1,4 +1,4 @@
-"""The tables of wells, pumping, observations, oscillations, measurements and logs."""
+"""The tables of wells, pumping, observations, oscillations, flows, measurements and logs."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -7,10 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from thtlaplace.arrays import Floats, Indices, Mask
+from thtlaplace.arrays import Floats, Indices, Mask, Numbers
 from thtlaplace.errors import InputError, RowError
 from thtlaplace.io.read.survey_columns import (
     DRAWDOWN,
+    FLOWS,
     LOGS,
     MEASUREMENTS,
     OBSERVATIONS,
@@ -30,7 +31,7 @@ from thtlaplace.study.geology.logs import Log
 from thtlaplace.study.geology.measurements import MEASURABLE, Measurement
 from thtlaplace.study.readings import Readings, joined, series
 from thtlaplace.study.survey import Survey
-from thtlaplace.study.wells import Oscillation, Pumping, Well
+from thtlaplace.study.wells import Flow, Oscillation, Pumping, Well
 
 T = TypeVar("T")
 Units = Mapping[str, str | None]
@@ -53,17 +54,24 @@ class SurveyTables:
             self._tables["oscillations"] = Table(files["oscillations"], OSCILLATIONS, stated_units)
             self._swings = _each_row(self._tables["oscillations"], Oscillation)
         self._readings, units = Readings([], [], []), {"length": wells.unit}
+        self._flows = self._read_flows(files["flows"]) if "flows" in files else []
+        if self._flows and (
+            unit := self._tables["flows"].header.unit("rate") if "rate" in self._tables["flows"] else None
+        ):
+            units["flow"] = unit
         if "observations" in files:
             self._readings = self._observations(files["observations"])
             header = self._tables["readings"].header
             drawdowns = [header.unit(name) for name in header.places if name.startswith("drawdown")]
             time = None if self._tables["readings"].stamped else header.unit("time")
             units |= {"time": time, "drawdown": next(iter(drawdowns), None)}
-        self.units = {key: unit.lower() for key, unit in units.items() if unit}
+        self.units = {key: unit if key == "flow" else unit.lower() for key, unit in units.items() if unit}
 
     def survey(self, logged: Sequence[Readings]) -> Survey:
         try:
-            return Survey(self.wells, self.pumping, [self._readings, *logged], oscillations=self._swings)
+            return Survey(
+                self.wells, self.pumping, [self._readings, *logged], oscillations=self._swings, flows=self._flows
+            )
         except RowError as error:
             row = self._origins[error.table][error.row] if error.table in self._origins else error.row
             raise self._tables[error.table].error(int(row), error.problem) from None
@@ -80,6 +88,13 @@ class SurveyTables:
         stops = _stops(table, steps, ends)
         self._origins["pumping"] = np.array([*range(len(steps)), *stops])
         return [*steps, *stops.values()]
+
+    def _read_flows(self, sheets: Sequence[Sheet]) -> list[Flow]:
+        tests = list(dict.fromkeys(row.test for row in self.pumping))
+        columns = replace(FLOWS[0], required=len(tests) > 1), *FLOWS[1:]
+        self._tables["flows"] = table = Table(sheets, columns, self._stated_units)
+        names = table.names("test") if "test" in table else np.full(len(table), tests[0])
+        return _each_row(table, _flow, test=names, time=self._timetable.times(table, "time", names))
 
     def _observations(self, sheets: Sequence[Sheet]) -> Readings:
         """A row for each reading, or else a column for each well. With one test, no column need name it."""
@@ -152,8 +167,9 @@ def _logged(**row: Any) -> list[Log]:
 
 
 def _pumping_columns(sheets: Sequence[Sheet]) -> list[Column]:
-    """A table of slugs or of oscillations needs no rate, and one of slugs no start either."""
-    for other, spared in (("slug", ("rate", "start_time")), ("amplitude", ("rate",))):
+    """A table of slugs, held wells or oscillations needs no rate, and only the last needs a start."""
+    neither = "rate", "start_time"
+    for other, spared in (("slug", neither), ("held_drawdown", neither), ("amplitude", ("rate",))):
         columns = [replace(column, required=False) if column.name in spared else column for column in PUMPING]
         with suppress(NoHeaderError):
             find_header(sheets, [replace(c, required=True) if c.name == other else c for c in columns])
@@ -166,9 +182,13 @@ def _well(well: str, layer: str = "", **row: Any) -> Well:
 
 
 def _step(**row: Any) -> Pumping:
-    if not row.keys() & {"rate", "amplitude", "slug"}:
+    if not row.keys() & {"rate", "amplitude", "slug", "held_drawdown"}:
         raise InputError("the rate is blank. Write a number, which is 0 for a pump that is off.")
     return Pumping(**row)
+
+
+def _flow(time: float = np.nan, **row: Any) -> Flow:
+    return Flow(time=time, **row)
 
 
 def _stops(table: Table, steps: list[Pumping], ends: Floats) -> dict[int, Pumping]:
@@ -203,7 +223,7 @@ def _restore_days(table: Table, readings: Readings) -> None:
             warn(f"{table.name}: the times of '{well}' in test '{test}' start again at 24 h, so their days were added.")
 
 
-def _each_row(table: Table, make: Callable[..., T], **replaced: Floats | None) -> list[T]:
+def _each_row(table: Table, make: Callable[..., T], **replaced: Numbers | None) -> list[T]:
     """An object for each row, from the cells that are not blank. A column that is replaced by None is left out."""
     found = {c.name: table.numbers(c.name) if c.si_unit is not None else table.names(c.name) for c in table.columns}
     columns = {name: values.tolist() for name, values in {**found, **replaced}.items() if values is not None}

@@ -1,6 +1,6 @@
 """Values in the units that the user's own files had."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,22 +8,26 @@ import numpy as np
 from thtlaplace.fem.mesh import Mesh
 from thtlaplace.physics.catalogue import LENGTHS, list_of, name_of
 from thtlaplace.study.grids import Raster
-from thtlaplace.study.readings import STEADY
-from thtlaplace.study.study import SHOWN_UNITS
+from thtlaplace.study.study import SHOWN_UNITS, Study
+from thtlaplace.study.wells import STEADY
 from thtlaplace.units import unit_factor
 
 
 class Display:
-    def __init__(self, units: Mapping[str, str]) -> None:
-        self._units = {**SHOWN_UNITS, **units}
+    def __init__(self, units: Mapping[str, str], fractures: Collection[str] = ()) -> None:
+        self._units, self._fractures = {**SHOWN_UNITS, **units}, fractures
+
+    @classmethod
+    def of(cls, study: Study) -> "Display":
+        return cls(study.units, study.fractures)
 
     def unit(self, label: str) -> str:
-        text = self._units[_key(label)].replace("^", "").replace("**", "")
+        text = self._units[self._key(label)].replace("^", "").replace("**", "")
         return text.replace("2", "²").replace("3", "³").replace("5", "⁵").replace("degree", "°")
 
     def written_unit(self, label: str) -> str:
         """In plain letters, for a terminal."""
-        return self._units[_key(label)]
+        return self._units[self._key(label)]
 
     def plain(self, label: str, si_value: float, digits: int = 4) -> str:
         return f"{self.values(label, si_value):.{digits}g} {self.written_unit(label)}".strip()
@@ -37,7 +41,7 @@ class Display:
         return texts[0], texts[1], texts[2]
 
     def values(self, label: str, si_values: Any) -> Any:
-        key = _key(label)
+        key = self._key(label)
         return si_values / unit_factor(self._units[key], SHOWN_UNITS[key])
 
     def text(self, label: str, si_value: float) -> str:
@@ -51,10 +55,13 @@ class Display:
         title = title or " of ".join([name_of(label).replace("_", " ").capitalize(), *label.split(".")[-2::-1]])
         return f"{title} ({self.unit(label)})" if self.unit(label) else title
 
-
-def _key(label: str) -> str:
-    name = list_of(name_of(label))
-    return "length" if name in LENGTHS else "horizontal_direction" if name == "edge_direction" else name
+    def _key(self, label: str) -> str:
+        name = list_of(name_of(label))
+        if name == "conductance" and label.partition(".")[0] in self._fractures:
+            return "fracture_conductance"
+        return (
+            "length" if name in LENGTHS else "horizontal_direction" if name in ("edge_direction", "direction") else name
+        )
 
 
 def describe_value(value: Any) -> Any:

@@ -15,17 +15,22 @@ from thtlaplace.arrays import Floats
 from thtlaplace.estimation.geology.facies import Facies
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.lettering import Lettering
+from thtlaplace.io.report.line_plots import draw_lines
 from thtlaplace.io.report.map_layers import Layer, facies_layers, map_layers
 from thtlaplace.io.report.well_marks import draw_wells
 from thtlaplace.study.grids import Map
+from thtlaplace.study.study import Study, lines_of
 from thtlaplace.study.survey import Survey
 
 _SLICES = 4
 
 
-def map_figure(name: str, field: Map, survey: Survey, show: Display) -> Figure:
+def map_figure(name: str, field: Map, survey: Survey, show: Display, study: Study) -> Figure:
     """The estimate, its uncertainty and the data's share, side by side. A volume has a row for each slice."""
-    return _layers_figure(field, list(map_layers(name, field, show).values()), survey, show)
+    figure = _layers_figure(field, list(map_layers(name, field, show).values()), survey, show)
+    for axes in (axes for axes in figure.axes if axes.get_aspect() == 1):  # the plans
+        draw_lines(axes, study, show)
+    return figure
 
 
 def facies_figure(facies: Facies, field: Map, survey: Survey, show: Display) -> Figure:
@@ -102,13 +107,17 @@ def draw_prior(axes: Axes, name: str, draw: Map, scale: LogNorm, survey: Survey,
     axes.set_title(f"A draw from the prior{axes.get_title() and ', at '}{axes.get_title()}")
 
 
-def wells_figure(survey: Survey, show: Display) -> Figure:
+def wells_figure(survey: Survey, show: Display, study: Study) -> Figure:
     figure = Figure(figsize=(5.4, 3.8), layout="constrained")
     axes = figure.subplots()
     draw_wells(axes, survey, show, labelled=True)
     axes.set(title="Wells", xlabel=show.titled("length", "x"), ylabel=show.titled("length", "y"))
-    axes.margins(0.15)
-    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.6 if lines_of(study) else 0.15)
+    if lines_of(study):
+        half = max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())) / 2
+        axes.set(**{key: np.mean(getattr(axes, f"get_{key}")()) + np.array([-half, half]) for key in ("xlim", "ylim")})
+        draw_lines(axes, study, show)
+    axes.set_aspect("equal", adjustable="box" if lines_of(study) else "datalim")
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     return figure

@@ -13,13 +13,16 @@ from matplotlib.figure import Figure
 
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.lettering import Lettering
+from thtlaplace.io.report.line_plots import flow_figure, profile_figure
 from thtlaplace.io.report.map_plots import facies_figure, map_figure, wells_figure
 from thtlaplace.io.report.plots import learning_figure, residual_figure
 from thtlaplace.io.report.series_groups import drawn_models, logged_panel, series_by_test
 from thtlaplace.io.report.templates import rendered
 from thtlaplace.io.report.viewer import viewer_data
 from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.readings import as_oscillations
+from thtlaplace.study.study import lines_of
 from thtlaplace.study.survey import Survey
 from thtlaplace.workflows.model_curves import model_curves
 from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Simulation, Tomogram, Validation
@@ -35,20 +38,29 @@ _TITLES = {
 
 def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator) -> str:
     """The ranks share the drawing of the figures, and the root gets the page."""
-    show, survey = Display(result.study.units), result.study.survey.with_readings(result.readings)
+    show, survey = Display.of(result.study), result.study.survey.with_readings(result.readings)
     maps = result.maps if isinstance(result, Tomogram | Plan) else {}
     if isinstance(result, Tomogram):  # a map that was kept uniform has nothing to show, and the verdict says so
         maps = {name: field for name, field in maps.items() if name not in result.findings.flat}
+    profiles = (
+        {name: each for name, each in result.profiles.items() if name in maps} if isinstance(result, Tomogram) else {}
+    )
+    maps = {name: field for name, field in maps.items() if name_of(name) != "conductance"}
+    study = result.fitted if isinstance(result, Fit) else result.study
     std = result.noise if isinstance(result, Fit) else result.std if isinstance(result, Validation) else None
     is_compared = std is not None or isinstance(result, Diagnosis)
     observed = as_oscillations(result.readings, result.readings.drawdown) if is_compared else []
     figures: dict[str, Callable[[], Figure]] = {
-        name: partial(map_figure, name, field, _with_wells_of(name, survey), show) for name, field in maps.items()
+        name: partial(map_figure, name, field, _with_wells_of(name, survey), show, study)
+        for name, field in maps.items()
     }
+    figures |= {name: partial(profile_figure, name, each, study, show) for name, each in profiles.items()}
+    if is_compared and result.readings.flow_scale.any():
+        figures["flows"] = partial(flow_figure, result, show)
     if facies := result.facies if isinstance(result, Tomogram) else None:
         figures["facies"] = partial(facies_figure, facies, maps[next(iter(facies.values))], survey, show)
     if not maps:
-        figures["wells"] = partial(wells_figure, survey, show)
+        figures["wells"] = partial(wells_figure, survey, show, study)
     if std is not None:
         figures["residuals"] = partial(residual_figure, result, std, show)
     if isinstance(result, Tomogram):
@@ -62,11 +74,13 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
         return ""
     return rendered(
         "report.html.jinja",
-        viewer=viewer_data(maps, facies, survey, show) if maps else None,
+        viewer=viewer_data(maps, facies, survey, show, lines_of(study)) if maps else None,
         title=_TITLES[type(result)],
         summary=summary,
         show=show,
         maps={name: pictures[name] for name in maps},
+        profiles={name: pictures[name] for name in profiles},
+        flows=pictures.get("flows"),
         facies=pictures.get("facies"),
         wells=pictures.get("wells"),
         residuals=pictures.get("residuals"),
@@ -76,7 +90,9 @@ def report_html(result: Simulation, summary: dict[str, Any], comm: Communicator)
         stand_ins=Lettering([well.name for well in survey.wells]).stand_ins,
         steady=[
             (result.readings.test[row], result.readings.well[row], result.readings.drawdown[row], result.drawdown[row])
-            for row in np.flatnonzero(np.isinf(result.readings.time) & (std is not None))
+            for row in np.flatnonzero(
+                np.isinf(result.readings.time) & (result.readings.flow_scale == 0) & (std is not None)
+            )
         ],
         oscillations=list(zip(observed, result.oscillations, strict=False)),
         drawn=[model.features for model in drawn_models(result)] if isinstance(result, Diagnosis) else None,

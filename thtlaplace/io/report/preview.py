@@ -10,12 +10,13 @@ from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.errors import InputError
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.lettering import Lettering
+from thtlaplace.io.report.line_plots import draw_lines
 from thtlaplace.io.report.map_plots import draw_prior
 from thtlaplace.io.report.plots import label_log_axis, label_log_time
 from thtlaplace.io.report.well_marks import draw_wells
 from thtlaplace.log import warn
 from thtlaplace.study.grids import Map
-from thtlaplace.study.readings import series
+from thtlaplace.study.readings import drawdown_series
 from thtlaplace.study.study import Study
 
 _MOST_TESTS, _MOST_NAMED, _MOST_POINTS = 46, 30, 2000
@@ -23,7 +24,7 @@ _MOST_TESTS, _MOST_NAMED, _MOST_POINTS = 46, 30, 2000
 
 def write_preview(study: Study, mesh: SiteMesh, prior: tuple[str, list[Map]] | None, path: Path) -> None:
     """`prior` is a property's name, and a row of draws of it."""
-    show, readings = Display(study.units), study.survey.readings
+    show, readings = Display.of(study), study.survey.readings
     tests = list(dict.fromkeys(readings.test[~np.isnan(readings.drawdown)].tolist()))[:_MOST_TESTS]
     rows = -(-(len(tests) + 2) // 3) + bool(prior)
     figure = Figure(figsize=(15, 4.4 * rows), layout="constrained")
@@ -48,9 +49,11 @@ def write_preview(study: Study, mesh: SiteMesh, prior: tuple[str, list[Map]] | N
     reach = 0.7 * np.ptp(places, axis=0).max() or 1.0
     (west, east), (south, north) = (places.min(axis=0) + places.max(axis=0))[:, None] / 2 + [-reach, reach]
     near.set(xlim=(west, east), ylim=(south, north))
+    for axes in whole, near:
+        draw_lines(axes, study, show)
     well_names, test_names = Lettering([well.name for well in study.survey.wells]), Lettering(tests)
     panels = dict(zip(tests, others, strict=False))
-    for test, well, own in series(readings):
+    for test, well, own in drawdown_series(readings):
         if test in panels:
             own = own[readings.time[own] > 0]
             own = (

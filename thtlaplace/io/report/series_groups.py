@@ -11,7 +11,7 @@ from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.series_panels import Panel, log_derivative, panel, record_panel
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.logged import LoggedSeries
-from thtlaplace.study.readings import series
+from thtlaplace.study.readings import drawdown_series
 from thtlaplace.study.thinning import rate_changes, stretches
 from thtlaplace.workflows.model_curves import Curve
 from thtlaplace.workflows.results import Diagnosis, Fit, Simulation, Tomogram, Validation
@@ -50,7 +50,7 @@ def series_by_test(
     curves = {name: show.values("drawdown", values) for name, values in _curves(result).items()}
     suspects = {(each.test, each.well) for each in result.findings.suspects} if isinstance(result, Fit) else set()
     misfit = readings.drawdown - result.drawdown
-    everything, drawn = list(series(readings)), []
+    everything, drawn = list(drawdown_series(readings)), []
     for test, well, rows in everything[comm.part(len(everything))]:
         stretch, log_lags = stretches(readings.time[rows], changes[test])
         lags, first = show.values("time", 10 ** log_lags[stretch == 1]), rows[stretch == 1]

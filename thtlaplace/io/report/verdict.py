@@ -8,14 +8,16 @@ from thtlaplace.estimation.diagnostics import Findings
 from thtlaplace.estimation.geology.facies import Facies
 from thtlaplace.io.report.diagnosis_verdict import diagnosis_verdict
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.line_verdict import of_flows, of_lines
 from thtlaplace.log import listed
+from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.noise import is_independent
 from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Prediction, Simulation, Tomogram, Validation
 
 
 def verdict(result: Simulation) -> list[str]:
     """The first sentence is the headline."""
-    show = Display(result.study.units)
+    show = Display.of(result.study)
     lines = [] if result.converged else ["Not converged: this is where the search stopped, not a result to rely on."]
     if isinstance(result, Validation):
         lines += _of_validation(result, show)
@@ -23,15 +25,16 @@ def verdict(result: Simulation) -> list[str]:
         lines += _of_plan(result, show)
     elif isinstance(result, Diagnosis):
         lines += diagnosis_verdict(result, show)
-    elif isinstance(result, Prediction):
-        lines.append(f"The 95 % bands reach ± {show.text('drawdown', 1.96 * result.std.max())} at the most.")
+    elif isinstance(result, Prediction) and (stds := result.std[result.readings.flow_scale == 0]).size:
+        lines.append(f"The 95 % bands reach ± {show.text('drawdown', 1.96 * stds.max())} at the most.")
     elif isinstance(result, Fit):
         lines += _of_maps(result, show) if isinstance(result, Tomogram) else _of_fit(result, show)
-        lines += _of_readings(result)
+        lines += [*of_flows(result), *_of_readings(result)]
     if check := result.mesh_check:
         noise = f", beside a noise of {show.text('drawdown', check.noise)}" if check.noise else ""
         rms, largest = (show.text("drawdown", size) for size in (check.rms, check.largest))
         lines.append(f"A finer mesh moves the drawdown by {rms} on average and {largest} at most{noise}.")
+        lines += [f"That check cannot show {check.unseen}."] if check.unseen else []
     return lines
 
 
@@ -77,9 +80,10 @@ def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
         )
     if result.facies:
         yield from _of_facies(result.facies, show)
+    yield from of_lines(result, show)
     if findings.shows_structure is False:
         return
-    for name, field in result.maps.items():
+    for name, field in ((name, field) for name, field in result.maps.items() if name_of(name) != "conductance"):
         informed, title = field.information > 0.5, name.replace("_", " ")
         if name in findings.flat:
             yield f"The data do not ask for a map of {title}, so it is kept uniform. Its band is that of its mean."

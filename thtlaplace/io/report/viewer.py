@@ -11,17 +11,21 @@ from matplotlib.colors import LogNorm
 
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.geology.facies import Facies
+from thtlaplace.fem.cuts.segments import around, within
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.map_layers import Layer, facies_layers, map_layers
 from thtlaplace.io.report.well_marks import used_wells
-from thtlaplace.study.grids import Map
+from thtlaplace.study.geology.lines import Line, is_sought
+from thtlaplace.study.grids import Map, grid_points
 from thtlaplace.study.survey import Survey
 
 _MOST_NODES = 120_000  # of a map; a larger one is shown at every second node, or fewer
 _LEVELS = 2**16 - 1
 
 
-def viewer_data(maps: Mapping[str, Map], facies: Facies | None, survey: Survey, show: Display) -> dict[str, Any]:
+def viewer_data(
+    maps: Mapping[str, Map], facies: Facies | None, survey: Survey, show: Display, lines: Mapping[str, Line]
+) -> dict[str, Any]:
     """All lengths are in the unit that is shown."""
     views = [
         _view(show.titled(name), field, map_layers(name, field, show), show) | {"unit": show.unit(name)}
@@ -38,7 +42,13 @@ def viewer_data(maps: Mapping[str, Map], facies: Facies | None, survey: Survey, 
         }
         for well, pumps in used_wells(survey)
     ]
-    return {"views": views, "wells": wells, "unit": show.unit("length")}
+    frame = around(grid_points([each[[0, -1]] for each in next(iter(maps.values())).axes[:2]])[[0, 1, 3, 2]])
+    drawn = [
+        {"kind": line.section, "segments": show.values("length", within(line.segments(), frame)).tolist()}
+        for line in lines.values()
+        if not is_sought(line)
+    ]
+    return {"views": views, "wells": wells, "lines": drawn, "unit": show.unit("length")}
 
 
 def _view(title: str, field: Map, layers: Mapping[str, Layer], show: Display) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Maps for a GIS. Their coordinates are in the unit of the study's `crs`, or else in that of its wells."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
@@ -11,35 +12,44 @@ from thtlaplace.arrays import Floats
 from thtlaplace.study.coordinates import coordinate_system, metres_in_map_unit
 from thtlaplace.study.grids import Map
 from thtlaplace.version import RESULT_FORMAT
-from thtlaplace.workflows.results import Tomogram
+from thtlaplace.workflows.results import Simulation
 
 _PIXEL_SCALE, _TIE_POINT, _GEO_KEYS, _GEO_NUMBERS, _GDAL_METADATA = 33550, 33922, 34735, 34736, 42112  # TIFF tags
+_GDAL_NO_DATA = 42113
 _MODEL_TYPE, _RASTER_TYPE, _PROJECTED_SYSTEM, _LINEAR_UNIT, _UNIT_SIZE = 1024, 1025, 3072, 3076, 3077  # GeoTIFF keys
 _USER_DEFINED = 32767
 _UNIT_CODES = {9001: 1.0, 9002: 0.3048, 9003: 1200 / 3937}  # EPSG's, with their metres
 
 
-def write_geotiff(result: Tomogram, grid: Map, values: Floats, title: str, unit: str, path: Path) -> None:
+def write_geotiff(result: Simulation, grid: Map, values: Floats, title: str, unit: str, path: Path) -> None:
     """A pixel round each node of the grid. A volume has a band for each level, from the top down."""
+    titles = [title] if grid.z is None else [f"{title} at z = {z:.6g} m" for z in grid.z[::-1]]
+    write_bands(result, grid.axes, values.reshape(-1, *values.shape[-2:])[::-1], titles, unit, path)
+
+
+def write_bands(
+    result: Simulation, axes: Sequence[Floats], bands: Floats, titles: list[str], unit: str, path: Path
+) -> None:
+    """`bands` are [band, y, x], and NaN where they have no value."""
     import tifffile
 
     metres = metres_in_map_unit(result.study.crs, result.study.units)
-    x, y = grid.x / metres, grid.y / metres
+    x, y = axes[0] / metres, axes[1] / metres
     width, height = x[1] - x[0], y[1] - y[0]
     corner = 0, 0, 0, x[0] - width / 2, y[-1] + height / 2, 0
-    bands = [title] if grid.z is None else [f"{title} at z = {z:.6g} m" for z in grid.z[::-1]]
     tifffile.imwrite(
         path,
-        np.flip(values, tuple(range(values.ndim - 1))).astype(np.float32),
+        (bands[:, ::-1] if len(bands) > 1 else bands[0, ::-1]).astype(np.float32),
         photometric="minisblack",
-        planarconfig="separate" if values.ndim == 3 else None,
+        planarconfig="separate" if len(bands) > 1 else None,
         description=f"thtlaplace format {RESULT_FORMAT}, converged {int(result.converged)}",
         metadata=None,
         extratags=[
             (_PIXEL_SCALE, "d", 3, (width, height, 0), True),
             (_TIE_POINT, "d", 6, corner, True),
             *_system_tags(result.study.crs, metres),
-            (_GDAL_METADATA, "s", 0, _band_metadata(bands, unit), True),
+            (_GDAL_METADATA, "s", 0, _band_metadata(titles, unit), True),
+            *[(_GDAL_NO_DATA, "s", 0, "nan", True)] * bool(np.isnan(bands).any()),
         ],
     )
 

@@ -1,4 +1,4 @@
-"""fields.nc: the maps as NetCDF, by the CF conventions. Its coordinates are always metres."""
+"""fields.nc and drawdown.nc: maps as NetCDF, by the CF conventions. Their coordinates are always metres."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ import numpy as np
 
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
-from thtlaplace.physics.catalogue import PROPERTIES, in_files
+from thtlaplace.physics.catalogue import in_files
 from thtlaplace.study.coordinates import system_in_metres
 from thtlaplace.study.grids import Map
+from thtlaplace.study.study import Study, unit_of
 from thtlaplace.version import RESULT_FORMAT, VERSION
-from thtlaplace.workflows.results import Plan, Tomogram
+from thtlaplace.workflows.results import Plan, Simulation, Tomogram
 
-FIELDS = "fields.nc"
+FIELDS, DRAWDOWN = "fields.nc", "drawdown.nc"
 
 Variable = tuple[tuple[str, ...], Floats, dict[str, Any]]  # its dimensions, its values and its attributes
 
@@ -46,17 +47,45 @@ def as_dataset(result: Tomogram | Plan) -> Any:
 
 
 def write_netcdf(result: Tomogram, path: Path) -> None:
+    write_variables(_variables(result), _attributes(result), path)
+
+
+def write_drawdown(result: Simulation, path: Path) -> None:
+    """The tests and the layers of a stack are numbered, and their `names` are attributes."""
+    maps = result.drawdown_maps
+    assert maps is not None
+    found: dict[str, Variable] = {name: ((name,), getattr(maps, name), {"units": "m"} | _AXES[name]) for name in "xy"}
+    found["test"] = ("test",), np.arange(1.0, len(maps.tests) + 1), {"names": json.dumps(maps.tests)}
+    found["time"] = ("time",), maps.times, {"units": "s", "long_name": "time since the start of the test"}
+    level = "layer" if isinstance(maps.levels[0], str) else "z"
+    if level == "z":
+        found["z"] = ("z",), np.array(maps.levels), {"units": "m"} | _AXES["z"]
+    elif maps.levels != [""]:
+        found["layer"] = ("layer",), np.arange(1.0, len(maps.levels) + 1), {"names": json.dumps(maps.levels)}
+    dimensions = tuple(name for name in ("test", "time", level, "y", "x") if name in found)
+    fields = {"drawdown": ("drawdown", maps.drawdown)}
+    if maps.std is not None:
+        fields["drawdown_std"] = "its standard deviation", maps.std
+        fields["drawdown_low"] = "low end of its 95 % band", maps.drawdown - 1.96 * maps.std
+        fields["drawdown_high"] = "high end of its 95 % band", maps.drawdown + 1.96 * maps.std
+    for name, (title, values) in fields.items():
+        found[name] = dimensions, values if level in found else values[:, :, 0], {"long_name": title, "units": "m"}
+    write_variables(_placed(found, result.study), _attributes(result) | {"title": "Drawdown over the site"}, path)
+
+
+def write_variables(variables: dict[str, Variable], attributes_of_all: dict[str, Any], path: Path) -> None:
     """In the classic format, which more programs read, unless a variable is too large for it."""
     from scipy.io import netcdf_file
 
-    variables = _variables(result)
     if max(values.nbytes for _, values, _ in variables.values()) > _CLASSIC_BYTES:
-        as_dataset(result).to_netcdf(
+        import xarray
+
+        xarray.Dataset(variables, attrs=attributes_of_all).to_netcdf(
             path, engine="h5netcdf", encoding={name: {"_FillValue": None} for name in variables}
         )
         return
     with netcdf_file(path, "w", version=2) as file:
-        _set_attributes(file, _attributes(result))
+        _set_attributes(file, attributes_of_all)
         for name, (dimensions, values, attributes) in variables.items():
             for dimension, length in zip(dimensions, values.shape, strict=True):
                 if dimension not in file.dimensions:
@@ -97,7 +126,7 @@ def _set_attributes(owner: Any, attributes: dict[str, Any]) -> None:
         setattr(owner, key, value.encode() if isinstance(value, str) else np.float64(value) if is_number else value)
 
 
-def _attributes(result: Tomogram | Plan) -> dict[str, Any]:
+def _attributes(result: Simulation) -> dict[str, Any]:
     return {
         "Conventions": "CF-1.8",
         "title": "Maps of an aquifer, from hydraulic tomography",
@@ -108,11 +137,16 @@ def _attributes(result: Tomogram | Plan) -> dict[str, Any]:
 
 
 def _variables(result: Tomogram | Plan) -> dict[str, Variable]:
-    study, axes = result.study, max((field.axes for field in result.maps.values()), key=len)
+    axes = max((field.axes for field in result.maps.values()), key=len)
     found: dict[str, Variable] = {
         name: ((name,), axis, {"units": "m"} | _AXES[name]) for name, axis in zip("xyz", axes, strict=False)
     }
     found |= {in_files(name): variable for name, variable in _of_maps(result)}
+    return _placed(found, result.study)
+
+
+def _placed(found: dict[str, Variable], study: Study) -> dict[str, Variable]:
+    """With the coordinate system, if the study has one."""
     if system := system_in_metres(study.crs, study.units, np.array([(w.x, w.y) for w in study.survey.wells])):
         for dimensions, _, attributes in found.values():
             attributes |= {"grid_mapping": "crs"} if len(dimensions) > 1 else {}
@@ -126,7 +160,7 @@ def _of_maps(result: Tomogram | Plan) -> Iterator[tuple[str, Variable]]:
         attributes = {"long_name": "facies, from the least conductive on", "names": json.dumps(facies.names)}
         yield "facies", (("facies",), np.arange(len(facies.names), dtype=float) + 1, attributes)
     for name, field in result.maps.items():
-        dimensions, unit = ("z", "y", "x")[-len(field.axes) :], PROPERTIES[name].unit
+        dimensions, unit = ("z", "y", "x")[-len(field.axes) :], unit_of(name, result.study)
         quantity = f"{name} ({unit or 'dimensionless'})"
         for suffix, (meaning, values) in layers_of(field).items():
             mean = {} if suffix else {"mean": field.log_mean}

@@ -25,6 +25,7 @@ from thtlaplace.geostat.modes import Modes
 from thtlaplace.settings import Settings
 from thtlaplace.study.aquifer import Aquifer, Layer, Zone
 from thtlaplace.study.domain import Domain
+from thtlaplace.study.geology.lines import Barrier, Fault, Fracture, Stream
 from thtlaplace.study.grids import BoxGrid, Map, Raster, grid_points
 from thtlaplace.study.noise import Noise
 from thtlaplace.tensor_basis import TensorBasis
@@ -35,6 +36,7 @@ POSTERIOR = "posterior.npz"
 # The names of these classes and of their fields are part of the format.
 _CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Aquifer, Zone, Domain, Prior, Noise, Mesh, Map, Raster)}
 _CLASSES |= {"Block": BoxGrid, "Contacts": Contacts, "Modes": Modes, "TensorBasis": TensorBasis, "Layer": Layer}
+_CLASSES |= {kind.__name__: kind for kind in (Barrier, Fracture, Stream, Fault)}
 _STORED_NAMES = {kind: name for name, kind in _CLASSES.items()}
 
 

@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,11 @@ from mpi4py import MPI
 from thtlaplace.arrays import Numbers
 from thtlaplace.digest import digest
 from thtlaplace.errors import InputError, OutputError
+from thtlaplace.estimation.drawdown_maps import DrawdownMaps
 from thtlaplace.io.read.text import read_text
-from thtlaplace.io.write.geotiff import write_geotiff
-from thtlaplace.io.write.netcdf import FIELDS, write_netcdf
+from thtlaplace.io.write.geotiff import write_bands, write_geotiff
+from thtlaplace.io.write.modflow.names import plain_names
+from thtlaplace.io.write.netcdf import DRAWDOWN, FIELDS, write_drawdown, write_netcdf
 from thtlaplace.io.write.posterior_file import POSTERIOR, write_posterior
 from thtlaplace.io.write.result_tables import result_tables
 from thtlaplace.io.write.study_files import BEST_STUDY, BEST_TABLES, study_tables, study_text
@@ -29,19 +32,20 @@ from thtlaplace.io.write.summary import summarize
 from thtlaplace.io.write.vtu import write_vtu
 from thtlaplace.parallel.collective import collective_call, require_same
 from thtlaplace.parallel.communicator import Communicator
-from thtlaplace.physics.catalogue import OF_LAYERS, PROPERTIES, in_files
-from thtlaplace.study.readings import STEADY
+from thtlaplace.physics.catalogue import OF_LAYERS, PROPERTIES, in_files, name_of
+from thtlaplace.study.wells import STEADY
 from thtlaplace.version import RESULT_FORMAT
 from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Simulation, Tomogram, Validation
 
 Writer = Callable[[Path], object]
 
-SUMMARY = "summary.json"
+SUMMARY, _CONTOURS = "summary.json", "drawdown.png"
 _RASTERS = "{}.tif", "log_{}_std.tif"
-_OF_A_LAYER = re.compile(rf"\w+_({'|'.join(OF_LAYERS)})(_std)?\.tif")
+_NAMED_BY_THE_STUDY = re.compile(rf"(\w+_({'|'.join(OF_LAYERS)})(_std)?|drawdown_[\w.+-]+)\.tif")
 _FACIES_RASTER = "facies_{}_probability.tif"
 RESULT_FILES = (
     *(SUMMARY, "report.html", "drawdown.csv", "fit.csv", "oscillations.csv", "design.csv"),
+    *("flows.csv", "profiles.csv", DRAWDOWN, _CONTOURS),
     *("connections.csv", *map(_FACIES_RASTER.format, range(1, 5))),
     *(POSTERIOR, FIELDS, "fields.vtu", BEST_STUDY, *BEST_TABLES.values()),
     *(
@@ -101,12 +105,35 @@ def store_results(comm: Communicator, result: Simulation, folder: Path, fingerpr
     if isinstance(result, Tomogram):
         writers |= {FIELDS: partial(write_netcdf, result), "fields.vtu": partial(write_vtu, result)}
         writers |= {name: partial(write_geotiff, result, *raster) for name, *raster in _rasters(result)}
+    if result.drawdown_maps:
+        writers |= _drawdown_writers(result, result.drawdown_maps)
     replace_results(comm, folder, writers, summary | {"inputs": fingerprint})
+
+
+def _drawdown_writers(result: Simulation, maps: DrawdownMaps) -> dict[str, Writer]:
+    from thtlaplace.io.report.drawdown_plots import contour_figure  # Matplotlib is slow to load
+
+    writers: dict[str, Writer] = {
+        DRAWDOWN: partial(write_drawdown, result),
+        _CONTOURS: lambda path: contour_figure(maps, result.study).savefig(path, dpi=110),
+    }
+    places = [each if isinstance(each, str) else f"z = {each:.6g} m" for each in maps.levels]
+    for (i, test), (j, time) in product(enumerate(plain_names(maps.tests).values()), enumerate(maps.times.tolist())):
+        stem = f"drawdown_{test}_{STEADY if time == np.inf else f'{time:.12g}s'}"
+        for suffix, title, values in ("", "drawdown", maps.drawdown), ("_std", "deviation of the drawdown", maps.std):
+            if values is not None:
+                titles = [f"{title}, {place}" if place else title for place in places]
+                writers[f"{stem}{suffix}.tif"] = partial(
+                    write_bands, result, (maps.x, maps.y), values[i, j], titles, "m"
+                )
+    return writers
 
 
 def _rasters(result: Tomogram) -> Iterator[tuple[Any, ...]]:
     """The name of each GeoTIFF file, with its grid, its values, its title and its unit."""
     for name, field in result.maps.items():
+        if name_of(name) == "conductance":
+            continue
         yield _RASTERS[0].format(in_files(name)), field, np.exp(field.log_value), name, PROPERTIES[name].unit
         yield _RASTERS[1].format(in_files(name)), field, field.log_std, f"deviation of ln {name}", ""
         if result.facies and name == next(iter(result.facies.values)):
@@ -162,7 +189,10 @@ def check_folder(
 def replace_results(comm: Communicator, folder: Path, writers: Mapping[str, Writer], summary: dict[str, Any]) -> None:
     """The summary lists the files and arrives last, so one that exists describes a whole result."""
     text = json.dumps(summary | {"files": list(writers)}, indent=2, allow_nan=False) + "\n"
-    stale = [SUMMARY, *(name for name in _listed_files(folder) if name in RESULT_FILES or _OF_A_LAYER.fullmatch(name))]
+    stale = [
+        SUMMARY,
+        *(name for name in _listed_files(folder) if name in RESULT_FILES or _NAMED_BY_THE_STUDY.fullmatch(name)),
+    ]
     write_files(comm, folder, {**writers, SUMMARY: lambda path: path.write_text(text)}, stale)
 
 

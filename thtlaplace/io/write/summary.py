@@ -13,10 +13,10 @@ from thtlaplace.estimation.parameters import Parameter
 from thtlaplace.fem.versions import library_versions
 from thtlaplace.io.report.display import describe_value
 from thtlaplace.io.report.verdict import verdict
-from thtlaplace.physics.catalogue import property_of
 from thtlaplace.settings import Settings
-from thtlaplace.study.readings import STEADY
-from thtlaplace.study.study import Study
+from thtlaplace.study.geology.lines import KINDS, Fault
+from thtlaplace.study.study import Study, unit_of
+from thtlaplace.study.wells import STEADY
 from thtlaplace.version import RESULT_FORMAT, VERSION
 from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Simulation, Tomogram, Validation
 
@@ -37,11 +37,13 @@ def summarize(result: Simulation) -> dict[str, Any]:
             "largest_m": check.largest,
             "noise_m": check.noise,
             "unknowns": check.unknowns,
+            "cannot_show": check.unseen,
         }
     if isinstance(result, Fit):
-        summary |= {"parameters": _parameters(result.parameters), **_findings(result)}
+        summary |= {"parameters": _parameters(result.parameters, result.study), **_findings(result)}
+        summary |= {"barriers": barriers} if (barriers := _barriers(result)) else {}
     if isinstance(result, Diagnosis):
-        summary |= {"models": [_model(each) for each in result.models], "untested": result.untested}
+        summary |= {"models": [_model(each, result.study) for each in result.models], "untested": result.untested}
     if isinstance(result, Validation):
         errors = {"held_out_rmse_m": result.rmse, "uniform_held_out_rmse_m": result.uniform_rmse}
         summary |= errors | {"held_out_coverage": result.coverage, "held_out_by": result.by}
@@ -56,13 +58,13 @@ def summarize(result: Simulation) -> dict[str, Any]:
             "iterations": result.iterations,
             "history": [asdict(iteration) for iteration in result.history],
             "uniform_rmse_m": result.uniform.rmse,
-            "uniform_parameters": _parameters(result.uniform.parameters),
+            "uniform_parameters": _parameters(result.uniform.parameters, result.study),
         }
     if isinstance(result, Tomogram) and (facies := result.facies):
         summary["facies"] = {
             "names": facies.names,
             "values": {
-                name: [asdict(each) | {"unit": property_of(name).unit} for each in own]
+                name: [asdict(each) | {"unit": unit_of(name, result.study)} for each in own]
                 for name, own in facies.values.items()
             },
             "evidence_over_smooth": facies.evidence,
@@ -94,6 +96,11 @@ def _settings(study: Study) -> dict[str, Any]:
         "aquifer": _described(study.aquifer),
         **({"layers": {layer.name: _described(layer) for layer in study.layers}} if study.layers else {}),
         "zones": {name: _described(zone) for name, zone in study.zones.items()},
+        **{
+            kind.section: {name: _described(line) for name, line in lines.items()}
+            for kind in KINDS
+            if (lines := getattr(study, kind.section))
+        },
         "domain": _described(study.domain),
         "estimate": {name: prior.model_dump(exclude_none=True) for name, prior in study.estimate.items()},
         "noise": study.noise.model_dump() if study.noise else None,
@@ -108,14 +115,25 @@ def _described(settings: Settings) -> dict[str, Any]:
     return {name: describe_value(value) for name, value in settings if value is not None}
 
 
-def _parameters(parameters: Mapping[str, Parameter]) -> dict[str, Any]:
-    return {name: asdict(value) | {"unit": property_of(name).unit} for name, value in parameters.items()}
+def _parameters(parameters: Mapping[str, Parameter], study: Study) -> dict[str, Any]:
+    return {name: asdict(value) | {"unit": unit_of(name, study)} for name, value in parameters.items()}
 
 
-def _model(model: Candidate) -> dict[str, Any]:
+def _barriers(result: Fit) -> dict[str, Any]:
+    """A fault that the data do not support has no line."""
+    found: dict[str, Any] = {
+        name: {"line": each.ends().tolist(), "centre": each.centre} if isinstance(each, Fault) else {"line": each.line}
+        for name, each in result.fitted.barriers.items()
+    }
+    if isinstance(result, Tomogram) and (fault := result.fault):
+        found.setdefault(fault.name, {"line": None}).update(supported=fault.is_supported, evidence=fault.evidence)
+    return found
+
+
+def _model(model: Candidate, study: Study) -> dict[str, Any]:
     return {
         "features": model.features,
-        "parameters": _parameters(model.parameters),
+        "parameters": _parameters(model.parameters, study),
         "delay_shape": model.delay_shape,
         "rmse_m": model.rmse,
         "score": model.score,

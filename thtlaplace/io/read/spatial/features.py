@@ -1,4 +1,4 @@
-"""Points and polygons from GeoJSON, a shapefile or a GeoPackage."""
+"""Points, lines and polygons from GeoJSON, a shapefile or a GeoPackage."""
 
 from __future__ import annotations
 
@@ -17,13 +17,14 @@ FEATURE_FILE = re.compile(r"(.*\.(?:geojson|json|shp|gpkg))(?:#(.+))?", re.IGNOR
 
 _SHAPEFILE_PARTS = ".shx", ".dbf", ".prj", ".cpg"
 _KINDS = {"points": ("Point", "MultiPoint"), "polygons": ("Polygon", "MultiPolygon")}
+_KINDS["lines"] = "LineString", "MultiLineString", *_KINDS["polygons"]  # type: ignore[assignment]
 
 
 class Features:
     """One layer. `attributes` has a column of text for each field, and `system` is None if the file states none."""
 
     def __init__(self, path: Path, layer: str | None, kind: str, likely_layer: str) -> None:
-        """`kind` is "points" or "polygons". Of several such layers, one that has the likely name is taken."""
+        """`kind` is "points", "lines" or "polygons". Of several such layers, one that has the likely name is taken."""
         from pyproj import CRS
 
         pyogrio, self._shapely = (optional(name, f"{path}: reading it") for name in ("pyogrio", "shapely"))
@@ -73,11 +74,29 @@ class Features:
 
     def rings(self, name: str | None) -> list[Floats]:
         """The outlines and holes of the polygons, joined. If some have this `name` in any field, only those count."""
+        shapes = self._chosen(name, "polygons")
+        for number, shape in (each for each in shapes if not each[1].is_valid):
+            raise InputError(
+                f"{self.name}, feature {number + 1}: is no valid polygon: {self._shapely.is_valid_reason(shape)}."
+            )
+        joined = shapes[0][1] if len(shapes) == 1 else self._shapely.union_all([shape for _, shape in shapes])
+        rings = self._shapely.get_rings(self._shapely.get_parts(self._shapely.remove_repeated_points(joined)))
+        return [self._shapely.get_coordinates(ring)[:-1] for ring in rings]
+
+    def lines(self, name: str) -> list[Floats]:
+        """Likewise the points of each line, with those that meet end to end joined. A polygon gives its outline."""
+        shapes = [shape.boundary if shape.area else shape for _, shape in self._chosen(name, "lines")]
+        joined = self._shapely.line_merge(self._shapely.multilinestrings(self._shapely.get_parts(shapes)))
+        if joined.is_empty:
+            raise InputError(f"{self.name}: holds no line of any length.")
+        return [self._shapely.get_coordinates(each) for each in self._shapely.get_parts(joined)]
+
+    def _chosen(self, name: str | None, kind: str) -> list[tuple[int, Any]]:
         for number in np.flatnonzero(self._shapely.is_missing(self._shapes)).tolist():
             raise InputError(
                 f"{self.name}, feature {number + 1}: has no shape. Remove it, or check that the file is whole."
             )
-        shapes = [(number, shape) for number, shape in enumerate(self._shapes) if shape.geom_type in _KINDS["polygons"]]
+        shapes = [(number, shape) for number, shape in enumerate(self._shapes) if shape.geom_type in _KINDS[kind]]
         texts = {
             number: {column[number].strip().lower() for column in self.attributes.values()} for number, _ in shapes
         }
@@ -86,18 +105,12 @@ class Features:
         elif name and len(shapes) > 1 and name.lower() != self._layer.lower():
             words = sorted({text for own in texts.values() for text in own if re.search(r"[^\W\d]", text)})
             raise InputError(
-                f"{self.name}: none of its {len(shapes)} polygons has '{name}' in a field. Give the zone's name to "
-                f"its polygons, or else to their file or layer. {suggest(name, words) if words else ''}".strip()
+                f"{self.name}: none of its {len(shapes)} {kind} has '{name}' in a field. Give that name to "
+                f"its {kind}, or else to their file or layer. {suggest(name, words) if words else ''}".strip()
             )
         if not shapes:
-            raise InputError(f"{self.name}: holds no polygons.")
-        for number, shape in (each for each in shapes if not each[1].is_valid):
-            raise InputError(
-                f"{self.name}, feature {number + 1}: is no valid polygon: {self._shapely.is_valid_reason(shape)}."
-            )
-        joined = shapes[0][1] if len(shapes) == 1 else self._shapely.union_all([shape for _, shape in shapes])
-        rings = self._shapely.get_rings(self._shapely.get_parts(self._shapely.remove_repeated_points(joined)))
-        return [self._shapely.get_coordinates(ring)[:-1] for ring in rings]
+            raise InputError(f"{self.name}: holds no {kind}.")
+        return shapes
 
 
 def _chosen_layer(path: Path, layers: dict[str, str | None], stated: str | None, kind: str, likely: str) -> str:

@@ -16,7 +16,7 @@ from thtlaplace.io.read.tabular.header import Header
 from thtlaplace.io.read.tabular.numbers import MISSING, MISSING_CODES, decimal_mark, parse_number, parse_numbers
 from thtlaplace.io.read.tabular.sheet import Block, Sheet
 from thtlaplace.log import warn
-from thtlaplace.study.readings import STEADY
+from thtlaplace.study.wells import STEADY
 from thtlaplace.units import is_unit, unit_factor
 
 _WITH_UNIT = re.compile(r"(.*\d)\s*([A-Za-z][\w/^²³]*)")

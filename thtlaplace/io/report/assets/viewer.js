@@ -1,7 +1,7 @@
 // The controls of the maps. Their data come from viewer.py.
 
 const byId = id => document.getElementById(id);
-const { views, wells, unit } = JSON.parse(byId("viewer-data").textContent);
+const { views, wells, lines, unit } = JSON.parse(byId("viewer-data").textContent);
 const boreholes = wells.filter((well, i) => wells.findIndex(other => isAbove(other, well)) === i);
 
 function isAbove(well, other) { return well.x === other.x && well.y === other.y; }
@@ -75,8 +75,12 @@ function drawPlans(view, z, trace) {
   for (const layer of view.layers) {
     const frame = new Frame(byId("plans"), layer, across, up, height, [`x (${unit})`, `y (${unit})`]);
     paint(frame, view, layer, (x, y) => [x, y, z]);
+    const inside = (trace || lines.length) && add(frame.svg, "svg", { ...frame.box, viewBox: Object.values(frame.box).join(" ") });
+    for (const { kind, segments } of lines) {
+      const d = segments.map(ends => "M" + ends.map(([x, y]) => `${frame.x(x)} ${frame.y(y)}`).join("L")).join("");
+      add(inside, "path", { d, class: `line ${kind}` });
+    }
     if (trace) {
-      const inside = add(frame.svg, "svg", { ...frame.box, viewBox: Object.values(frame.box).join(" ") });
       add(inside, "path", { d: "M" + trace.map(each => `${frame.x(each.x)} ${frame.y(each.y)}`).join("L"), class: "trace" });
     }
     const marks = boreholes.map(borehole => {

@@ -169,10 +169,12 @@ def _write_simulations(setup: Setup, refinement: float, folder: Path) -> dict[st
         "tests": folders,
         "heads": HEADS,
         "columns": simulations.columns,
-    }
+    } | ({"stream_columns": simulations.stream_columns} if model.streams else {})
 
 
 def _write_arrays(place: str, setup: Setup, layers: Sequence[int] | None, folder: Path) -> dict[str, Any]:
+    for name in setup.medium.lines:
+        warn(f"Arrays cannot hold the line '{name}'. Add it to your model yourself, as with its HFB or GHB package.")
     with explaining_flopy(place):
         model = OwnModel(place, setup)
         arrays = model.resampled(layers)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,23 @@ from thtlaplace.extras import optional
 from thtlaplace.io.write.modflow.names import plain_names
 from thtlaplace.log import warn
 
-HEADS = "heads.csv"
-OUTPUTS = HEADS, "aquifer.hds", "aquifer.lst", "mfsim.lst", "aquifer.dis.grb"  # that a run of MODFLOW leaves
+HEADS, YIELDS, LOSSES = "heads.csv", "yields.csv", "losses.csv"
+OUTPUTS = (
+    HEADS,
+    YIELDS,
+    LOSSES,
+    "aquifer.hds",
+    "aquifer.lst",
+    "mfsim.lst",
+    "aquifer.dis.grb",
+)  # that a run of MODFLOW leaves
 
 _MODEL = "aquifer"
 _HEAD_TOLERANCE, _FLOW_TOLERANCE = 1e-7, 1e-6  # in metres, and as a share of the largest rate
 
 
 class Simulations:
-    """`columns` has the heading in heads.csv of each well."""
+    """`columns` has the heading of each well in heads.csv and yields.csv, and `stream_columns` those in losses.csv."""
 
     def __init__(self, model: BlockModel, projection: str | None) -> None:
         """`projection` is the coordinate system in metres, as well-known text."""
@@ -31,6 +40,8 @@ class Simulations:
         self._mf6 = optional("flopy", "Exporting to MODFLOW 6").mf6
         names = plain_names((well.name for well in model.site.wells), taken=["time", "begin", "end"])
         self.columns = {name: plain.upper() for name, plain in names.items()}
+        streams = plain_names(model.streams, taken=["time", "begin", "end"])
+        self.stream_columns = {name: plain.upper() for name, plain in streams.items()}
 
     def write(self, test: str, folder: Path) -> None:
         mf6, periods = self._mf6, periods_of(self._model.site, test)
@@ -43,7 +54,9 @@ class Simulations:
         mf6.ModflowTdis(simulation, time_units="seconds", nper=len(periods), perioddata=timing)
         flow = mf6.ModflowGwf(simulation, modelname=_MODEL, save_flows=True)
         is_symmetric = self._add_aquifer(flow, periods)
-        largest_rate = max((abs(rate) for period in periods for rate in period.rates.values()), default=0.0)
+        held = {well for own, well in self._model.site.held if own == test}
+        rates = (rate for period in periods for well, rate in period.rates.items() if well not in held)
+        largest_rate = max(map(abs, rates), default=0.0)
         mf6.ModflowIms(
             simulation,
             linear_acceleration="CG" if is_symmetric else "BICGSTAB",
@@ -56,7 +69,8 @@ class Simulations:
         )
         mf6.ModflowGwfic(flow, strt=_as_modflow(self._model.first_heads(test)))
         self._add_boundaries(flow)
-        self._add_wells(flow, test, periods)
+        self._add_lines(flow)
+        self._add_wells(flow, test, periods, held)
         saved = {len(periods) - 1: [("HEAD", "LAST")]}
         mf6.ModflowGwfoc(
             flow,
@@ -120,19 +134,48 @@ class Simulations:
                 flow, pname=name, filename=f"{name}.ghb", maxbound=len(entries), stress_period_data={0: entries}
             )
 
-    def _add_wells(self, flow: Any, test: str, periods: list[Period]) -> None:
-        readings, stresses, last = self._model.site.readings, {}, None
-        for number, period in enumerate(periods):
-            if period.rates != last:
-                stresses[number] = [
-                    (self._cell(well), -rate, self.columns[well]) for well, rate in period.rates.items()
-                ]
-            last = period.rates
-        if last:
-            self._mf6.ModflowGwfwel(flow, boundnames=True, maxbound=len(last), stress_period_data=stresses)
-        read = dict.fromkeys(readings.well[readings.test == test].tolist())
-        observed = [(self.columns[well], "HEAD", self._cell(well)) for well in read]
-        self._mf6.ModflowUtlobs(flow, continuous={HEADS: observed})
+    def _add_lines(self, flow: Any) -> None:
+        model, last = self._model, np.subtract(self._model.grid.shape, 1)
+        if model.barriers:
+            faces = [
+                (*((int(last[0] - k), int(last[1] - j), i) for k, j, i in cells), conductance)
+                for *cells, conductance in model.barriers
+            ]
+            self._mf6.ModflowGwfhfb(flow, maxhfb=len(faces), stress_period_data={0: faces})
+        entries, used = [], []
+        for name, column in self.stream_columns.items():
+            conductances = _as_modflow(model.streams[name], may_be_constant=False)
+            entries += [(tuple(c), 0.0, conductances[tuple(c)], column) for c in np.argwhere(conductances).tolist()]
+            used += [(column, "GHB", column)] if conductances.any() else []
+        if entries:
+            self._mf6.ModflowGwfghb(
+                flow,
+                pname="streams",
+                filename="streams.ghb",
+                boundnames=True,
+                maxbound=len(entries),
+                stress_period_data={0: entries},
+                observations={LOSSES: used},
+            )
+
+    def _add_wells(self, flow: Any, test: str, periods: list[Period], held: set[str]) -> None:
+        def stresses(wells: Collection[str]) -> dict[str, Any]:
+            by_period = {
+                number: [(self._cell(well), -period.rates[well], self.columns[well]) for well in wells]
+                for number, period in enumerate(periods)
+                if not number or period.rates != periods[number - 1].rates
+            }
+            return {"boundnames": True, "maxbound": len(wells), "stress_period_data": by_period}
+
+        if pumped := [well for well in periods[0].rates if well not in held]:
+            self._mf6.ModflowGwfwel(flow, **stresses(pumped))
+        if held:
+            yields = [(self.columns[well], "CHD", self.columns[well]) for well in sorted(held)]
+            self._mf6.ModflowGwfchd(flow, **stresses(sorted(held)), observations={YIELDS: yields})
+        readings = self._model.site.readings
+        if read := dict.fromkeys(readings.well[(readings.test == test) & (readings.flow_scale == 0)].tolist()):
+            observed = [(self.columns[well], "HEAD", self._cell(well)) for well in read]
+            self._mf6.ModflowUtlobs(flow, continuous={HEADS: observed})
 
     def _cell(self, well: str) -> tuple[int, int, int]:
         """At the middle of its screen, whose cells all have one head."""
