@@ -21,7 +21,7 @@ from thtlaplace.cli import progress
 from thtlaplace.geostat.blocks import BlockPattern
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.jacobian import Jacobian
-from thtlaplace.io.report.verdict import verdict
+from thtlaplace.io.report.verdicts.verdict import verdict
 from thtlaplace.log import log
 from thtlaplace.parallel.communicator import alone
 from thtlaplace.parallel.rows import RowMatrix

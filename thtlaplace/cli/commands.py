@@ -40,7 +40,7 @@ def _check(options: Namespace, comm: Communicator) -> None:
         say(comm, describe_forecast(study, expected, comm.size, available_memory(comm)))
         expected.job.require_room(comm)
     if options.plot:
-        from thtlaplace.io.report.preview import write_preview  # Matplotlib is slow to load
+        from thtlaplace.io.report.figures.preview import write_preview  # Matplotlib is slow to load
 
         mesh = expected.mesh()
         with comm.failing_together():

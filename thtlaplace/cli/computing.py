@@ -10,7 +10,7 @@ from thtlaplace.cli.wording import naming, say
 from thtlaplace.errors import ConvergenceError, InputError
 from thtlaplace.io.read.study_file import StudyFile
 from thtlaplace.io.report.display import Display
-from thtlaplace.io.report.verdict import verdict
+from thtlaplace.io.report.verdicts.verdict import verdict
 from thtlaplace.io.write.example_files import EXAMPLE_FILES, write_example
 from thtlaplace.io.write.posterior_file import POSTERIOR, read_posterior
 from thtlaplace.io.write.result_folder import SUMMARY, check_folder, read_summary, replace_results, store_results

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.figures.fit_plots import label_log_time
+from thtlaplace.io.report.figures.line_plots import draw_lines
+from thtlaplace.io.report.figures.map_plots import add_colour_bar, draw_plan
 from thtlaplace.io.report.lettering import Lettering
-from thtlaplace.io.report.line_plots import draw_lines
 from thtlaplace.io.report.map_layers import facies_layers, map_layers
-from thtlaplace.io.report.map_plots import add_colour_bar, draw_plan
-from thtlaplace.io.report.plots import label_log_time
 from thtlaplace.parallel.communicator import alone
 from thtlaplace.settings import si_value
 from thtlaplace.study.readings import drawdown_series

@@ -12,10 +12,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.figures.fit_plots import learning_figure, residual_figure
+from thtlaplace.io.report.figures.line_plots import flow_figure, profile_figure
+from thtlaplace.io.report.figures.map_plots import facies_figure, map_figure, wells_figure
 from thtlaplace.io.report.lettering import Lettering
-from thtlaplace.io.report.line_plots import flow_figure, profile_figure
-from thtlaplace.io.report.map_plots import facies_figure, map_figure, wells_figure
-from thtlaplace.io.report.plots import learning_figure, residual_figure
 from thtlaplace.io.report.series_groups import drawn_models, logged_panel, series_by_test
 from thtlaplace.io.report.templates import rendered
 from thtlaplace.io.report.viewer import viewer_data

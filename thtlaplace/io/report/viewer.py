@@ -13,8 +13,8 @@ from thtlaplace.arrays import Floats
 from thtlaplace.estimation.geology.facies import Facies
 from thtlaplace.fem.cuts.segments import around, within
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.figures.well_marks import used_wells
 from thtlaplace.io.report.map_layers import Layer, facies_layers, map_layers
-from thtlaplace.io.report.well_marks import used_wells
 from thtlaplace.study.geology.lines import Line, is_sought
 from thtlaplace.study.grids import Map, grid_points
 from thtlaplace.study.survey import Survey

@@ -111,7 +111,7 @@ def store_results(comm: Communicator, result: Simulation, folder: Path, fingerpr
 
 
 def _drawdown_writers(result: Simulation, maps: DrawdownMaps) -> dict[str, Writer]:
-    from thtlaplace.io.report.drawdown_plots import contour_figure  # Matplotlib is slow to load
+    from thtlaplace.io.report.figures.drawdown_plots import contour_figure  # Matplotlib is slow to load
 
     writers: dict[str, Writer] = {
         DRAWDOWN: partial(write_drawdown, result),

@@ -12,7 +12,7 @@ from thtlaplace.estimation.diagnosis.search import Candidate
 from thtlaplace.estimation.parameters import Parameter
 from thtlaplace.fem.versions import library_versions
 from thtlaplace.io.report.display import describe_value
-from thtlaplace.io.report.verdict import verdict
+from thtlaplace.io.report.verdicts.verdict import verdict
 from thtlaplace.settings import Settings
 from thtlaplace.study.geology.lines import KINDS, Fault
 from thtlaplace.study.study import Study, unit_of

@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.drawdown_maps import DrawdownMaps
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.figures.line_plots import draw_lines
+from thtlaplace.io.report.figures.well_marks import draw_wells
 from thtlaplace.io.report.lettering import Lettering
-from thtlaplace.io.report.line_plots import draw_lines
-from thtlaplace.io.report.well_marks import draw_wells
 from thtlaplace.study.study import Study
 
 _MOST_MAPS = 12

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.errors import InputError
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.figures.fit_plots import label_log_axis, label_log_time
+from thtlaplace.io.report.figures.line_plots import draw_lines
+from thtlaplace.io.report.figures.map_plots import draw_prior
+from thtlaplace.io.report.figures.well_marks import draw_wells
 from thtlaplace.io.report.lettering import Lettering
-from thtlaplace.io.report.line_plots import draw_lines
-from thtlaplace.io.report.map_plots import draw_prior
-from thtlaplace.io.report.plots import label_log_axis, label_log_time
-from thtlaplace.io.report.well_marks import draw_wells
 from thtlaplace.log import warn
 from thtlaplace.study.grids import Map
 from thtlaplace.study.readings import drawdown_series

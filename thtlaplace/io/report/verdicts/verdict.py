@@ -6,9 +6,9 @@ import numpy as np
 
 from thtlaplace.estimation.diagnostics import Findings
 from thtlaplace.estimation.geology.facies import Facies
-from thtlaplace.io.report.diagnosis_verdict import diagnosis_verdict
 from thtlaplace.io.report.display import Display
-from thtlaplace.io.report.line_verdict import of_flows, of_lines
+from thtlaplace.io.report.verdicts.diagnosis_verdict import diagnosis_verdict
+from thtlaplace.io.report.verdicts.line_verdict import of_flows, of_lines
 from thtlaplace.log import listed
 from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.noise import is_independent

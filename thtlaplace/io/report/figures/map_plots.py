@@ -14,10 +14,10 @@ from matplotlib.ticker import MaxNLocator
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.geology.facies import Facies
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.figures.line_plots import draw_lines
+from thtlaplace.io.report.figures.well_marks import draw_wells
 from thtlaplace.io.report.lettering import Lettering
-from thtlaplace.io.report.line_plots import draw_lines
 from thtlaplace.io.report.map_layers import Layer, facies_layers, map_layers
-from thtlaplace.io.report.well_marks import draw_wells
 from thtlaplace.study.grids import Map
 from thtlaplace.study.study import Study, lines_of
 from thtlaplace.study.survey import Survey

@@ -8,9 +8,9 @@ from matplotlib.patheffects import withStroke
 from thtlaplace.estimation.geology.profiles import Profile
 from thtlaplace.fem.cuts.segments import around, within
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.figures.fit_plots import label_log_axis, label_log_time
+from thtlaplace.io.report.figures.well_marks import draw_wells
 from thtlaplace.io.report.lettering import Lettering
-from thtlaplace.io.report.plots import label_log_axis, label_log_time
-from thtlaplace.io.report.well_marks import draw_wells
 from thtlaplace.study.geology.lines import is_sought
 from thtlaplace.study.readings import series, sources_of
 from thtlaplace.study.study import Study, lines_of
