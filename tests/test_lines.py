@@ -28,12 +28,13 @@ Q, TIMES = 0.01, np.geomspace(100, 1e5, 6)
 PLANE, QUICK = tht.Aquifer(transmissivity=T, storativity=S), tht.Solver(tolerance=1e-4)
 PLACES = {"A": (-8, 12), "B": (9, -5), "C": (40, 30)}
 ENDLESS = [[0, -3e4], [0, 3e4]]
+BOX = [[-30, -9], [-11, -9], [-11, 9], [-30, 9], [-30, -9]]
 SMALL = tht.Domain(x=(-90, 110), y=(-80, 120), refinement=0.5)
 
 
-def study_of(places=PLACES, source=(-20, 0), times=TIMES, flows=(), well={}, **settings):  # noqa: B006
+def study_of(places=PLACES, source=(-20, 0), times=TIMES, flows=(), well={}, places_read=(), **settings):  # noqa: B006
     wells = [tht.Well(name, *place, **well) for name, place in {"P": source, **places}.items()]
-    readings = [tht.Readings("T", name, times) for name in places]
+    readings = [tht.Readings("T", name, times) for name in (*places, *places_read)]
     flows = [tht.Flow("T", name, time) for name in flows for time in times]
     survey = tht.Survey(wells, [tht.Pumping("T", "P", 0, Q)], readings, flows=flows)
     return tht.Study(survey, **{"aquifer": PLANE, "solver": QUICK} | settings)
@@ -275,6 +276,29 @@ def with_a_streak(size, contrast, slope=0):
     return tht.Aquifer(transmissivity=tht.Raster(values, (-100, -100), 200 / size), storativity=S)
 
 
+def with_a_soft_streak(contrast):
+    across = T * contrast ** (1 - abs(np.arange(1000) - 500) / 3).clip(0)
+    return tht.Aquifer(transmissivity=tht.Raster(np.tile(across, (1000, 1)), (-100, -100), 0.2), storativity=S)
+
+
+@pytest.mark.parametrize(("contrast", "form", "conductance"), [(1e-3, "leaky_fault", 5e-3), (1e3, "fracture", 200)])
+def test_a_rasters_streak_acts_as_a_line(contrast, form, conductance):
+    found = curves(study_of(aquifer=with_a_streak(1000, contrast)))
+    assert worst(found, beside(getattr(line_forms, form), conductance * T)) < 0.015
+
+
+def test_a_well_on_an_oblique_fracture_of_no_resistance_acts_as_one_a_quarter_of_its_length_wide():
+    joint = tht.Fracture(np.outer([-40, 40], [np.cos(0.4), np.sin(0.4)]), conductance=100)
+    study = study_of({}, (0, 0), well={"radius": 0.1}, fractures={"joint": joint}, places_read=["P"], times=[1e6])
+    assert curves(study)[0, 0] == pytest.approx(np.log(2.246 * T * 1e6 / (20**2 * S)) / (4 * np.pi * T), rel=0.005)
+
+
+def test_a_short_stream_gives_all_the_water_in_the_end():
+    study = study_of(times=[np.inf], flows=["pond"], streams={"pond": tht.Stream([[0, -50], [0, 50]])})
+    result = tht.simulate(study)
+    assert result.drawdown[-1] / result.readings.flow_scale[-1] == pytest.approx(Q, rel=1e-3)
+
+
 SHEET = {"z_top": [[-50, 0, -1], [50, 0, -8]], "z_bottom": [[-50, 0, -1.1], [50, 0, -8.1]], "conductivity": 1e-9}
 SOLID = tht.Aquifer(thickness=10, conductivity=1e-4, specific_storage=1e-5)
 
@@ -282,8 +306,8 @@ SOLID = tht.Aquifer(thickness=10, conductivity=1e-4, specific_storage=1e-5)
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"aquifer": with_a_streak(1000, 1e-4)}, r"raster has a feature under 0.4 m wide at \(0.1, .*\[barriers\]"),
-        ({"aquifer": with_a_streak(1000, 1e4)}, r"\[fractures\]"),
+        ({"aquifer": with_a_soft_streak(1e-4)}, r"raster has a feature 0.\d+ m wide at \(-?0.\d, .*\[barriers\]"),
+        ({"aquifer": with_a_soft_streak(1e4)}, r"\[fractures\]"),
         ({"aquifer": with_a_streak(50, 1e-4, slope=1)}, r"\[barriers\]"),
         ({"aquifer": SOLID, "zones": {"sheet": tht.Zone(**SHEET)}}, r"'sheet' is only 0.1 m thick.*\[barriers\]"),
         ({"barriers": {"w": tht.Barrier([[-8, 0], [-8, 20]], conductance=1)}}, "'A' lies on the line 'w'"),
@@ -296,6 +320,7 @@ SOLID = tht.Aquifer(thickness=10, conductivity=1e-4, specific_storage=1e-5)
         ({"barriers": {"w": tht.Barrier(ENDLESS, z_bottom=3)}, "aquifer": SOLID}, "wholly above or below"),
         ({"barriers": {"w": tht.Barrier(ENDLESS, layers=["a"])}}, "names layers, but"),
         ({"barriers": {"w": tht.Barrier(ENDLESS)}, "streams": {"W": tht.Stream(ENDLESS)}}, "also the name of"),
+        ({"barriers": {"w": tht.Barrier(BOX, conductance=0)}, "domain": SMALL, "times": [np.inf]}, "'P' is sealed off"),
         ({"flows": ["brook"]}, "'brook' is neither a stream nor"),
     ],
 )

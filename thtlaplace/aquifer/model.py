@@ -8,6 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from thtlaplace.aquifer.delays import with_single_delays
 from thtlaplace.aquifer.lines.terms import LineTerms
@@ -34,7 +35,10 @@ from thtlaplace.parabolic.settings import Solver
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.term import LogParameters, WeightedForm
 from thtlaplace.study.aquifer import Function
+from thtlaplace.study.geology.lines import Barrier
 from thtlaplace.study.readings import sources_of
+
+_SEALED = 1e-7  # an entry of K, at a conduction of one, that is smaller crosses a sealed barrier
 
 
 class AquiferModel:
@@ -77,12 +81,6 @@ class AquiferModel:
                 raise InputError(
                     f"The well '{site.wells[error.args[0]].name}' is not wholly inside the mesh."
                 ) from None
-        if site.is_steady.any() and not (
-            medium.has_inflow or site.held or any(group.gather(len(self.space.free) < self.space.dof_count))
-        ):
-            raise InputError(
-                "An aquifer that is closed on all sides has no steady state. Give it a fixed edge, or leakage."
-            )
         self._subdomain = self.space.subdomain(len(site.wellbores))
         self.cell_count, self.local_size = self.space.cell_count, self.ports.vectors.shape[1]
         self.size = self._subdomain.total if self._subdomain else self.local_size
@@ -90,6 +88,8 @@ class AquiferModel:
         self._states = [self._state(test, function) for test, function in site.initial.items()]
         self._instant_drawdown = instant_drawdown(site, self.ports, self._states)
         self.problem = Problem(self.ports.vectors, self.ports.schedule, solver, self.comm, adjoint, self._states)
+        if site.is_steady.any():
+            self._require_a_steady_state()
 
     def weighted_forms(self, log_parameters: LogParameters) -> list[tuple[ZFactor, WeightedForm]]:
         """Each form with its factor in z. No storage lies in the part of a cell that a borehole takes."""
@@ -174,6 +174,25 @@ class AquiferModel:
     def padded_for_wellbores(self, matrix: sparse.csr_array) -> sparse.csr_array:
         matrix.resize((self.local_size, self.local_size))
         return matrix
+
+    def _require_a_steady_state(self) -> None:
+        space, medium = self.space, self.medium
+        if not (medium.has_inflow or any(space.group.gather(len(space.free) < space.dof_count))):
+            raise InputError(
+                "An aquifer that is closed on all sides has no steady state. Give it a fixed edge, or leakage."
+            )
+        if space.group.size > 1 or all(medium.lines[name].has_parameter for name in medium.lines_of(Barrier)):
+            return
+        logs = dict.fromkeys(medium.names, np.zeros(self.cell_count)) | {"skin": np.zeros(len(self.site.wells))}
+        K = self.pencil(logs).K
+        parts = connected_components(abs(K) > _SEALED, directed=False)[1]
+        is_closed = (np.bincount(parts, K.sum(axis=1)) < 1e3 * _SEALED)[parts]
+        for drive in (each for each in self.site.schedule.drives if self.site.is_steady[each.readings].any()):
+            if abs(self.ports.vectors[[drive.port]]) @ is_closed > 0.5:
+                raise InputError(
+                    f"The well '{self.site.wells[drive.port].name}' is sealed off by barriers, so it has no steady "
+                    "state. Give one of them a conductance above zero, or ask for a late time."
+                )
 
     def _state(self, test: str, function: Function) -> Floats:
         state = self.space.project(lambda points: sample(f"initial: {test}", function, points + self.mesh.origin))

@@ -5,6 +5,7 @@ from scipy.linalg import eigh
 from scipy.linalg.blas import daxpy
 
 from thtlaplace.arrays import Complexes, Floats
+from thtlaplace.errors import ConvergenceError
 from thtlaplace.krylov.arnoldi import OrthonormalBasis
 from thtlaplace.krylov.pencil import Pencil
 from thtlaplace.krylov.solver import Basis, Modes
@@ -98,5 +99,10 @@ def ritz_pairs(stiffness: Floats, sigma: float) -> tuple[Floats, Floats]:
     if not len(stiffness):
         return np.empty(0), stiffness
     identity = np.eye(len(stiffness))
-    inverses, shapes = eigh(identity, stiffness + sigma * identity, check_finite=False)
+    try:
+        inverses, shapes = eigh(identity, stiffness + sigma * identity, check_finite=False)
+    except np.linalg.LinAlgError:
+        raise ConvergenceError(
+            "Round-off has swamped the solve. Check for absurdly high or low conductances."
+        ) from None
     return 1 / inverses[::-1] - sigma, shapes[:, ::-1] / np.linalg.norm(shapes[:, ::-1], axis=0)

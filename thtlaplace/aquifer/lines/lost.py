@@ -1,35 +1,29 @@
 """Thin features that a mesh cannot follow. Averaged into its cells they would silently vanish, so the run stops."""
 
-from collections.abc import Callable, Iterator
-
 import numpy as np
-from scipy import ndimage
 
+from thtlaplace.aquifer.lines.streaks import LEAST_LENGTH, Streak, can_follow, conduction_rasters, streaks
 from thtlaplace.aquifer.medium import Medium, log_parameter_at
 from thtlaplace.aquifer.meshing.following import cell_sizes, thin_zones
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.aquifer.site import Site
-from thtlaplace.arrays import Floats, Mask
+from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
-from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.aquifer import Values
 from thtlaplace.study.geology.surfaces import elevations, mesh_levels
-from thtlaplace.study.grids import Raster
 
-_CONDUCTIONS = "transmissivity", "conductivity"
-_ZONE_CONTRAST, _RASTER_CONTRAST = 10.0, 50.0
-_LEAST_LENGTH, _LEAST_EFFECT = 8, 0.2  # in its widths; and its width times its contrast, over the well field's width
+_ZONE_CONTRAST = 10.0
 AS_A_LINE = "Describe it as a line under [barriers] or [fractures]"
 
 
 def refuse_lost_features(site: Site, medium: Medium, values: Values, mesh: SiteMesh) -> None:
-    for label, value in values.items():
-        if isinstance(value, Raster) and name_of(label) in _CONDUCTIONS:
-            size = cell_sizes(mesh.plan or mesh.mesh)
-            for place, width in _lost_in(value, site, lambda points: size(points - mesh.origin[:2])):  # noqa: B023
+    for label, raster in conduction_rasters(values).items():
+        for streak in streaks(raster, site):
+            is_followed = streak.is_sharp and mesh.plan is not None and can_follow(raster, medium)
+            if (place := _lost_place(streak, site, mesh, is_followed)) is not None:
                 raise InputError(
-                    f"{label}: its raster has a feature under {width:.3g} m wide at ({place[0]:.10g}, {place[1]:.10g}),"
-                    f" which the mesh would lose. {AS_A_LINE}, or as a zone."
+                    f"{label}: its raster has a feature {streak.breadth:.2g} m wide at ({place[0]:.10g}, "
+                    f"{place[1]:.10g}), which the mesh would lose. {AS_A_LINE}, or as a zone."
                 )
     contrasting = contrasting_zones(site, medium, values)
     if mesh.plan is None and contrasting:
@@ -79,29 +73,10 @@ def _lost_thickness(site: Site, medium: Medium, name: str, levels: Floats | None
     return thickness if thickness < np.median(heights[is_there]) else None
 
 
-def _lost_in(raster: Raster, site: Site, size: Callable[[Floats], Floats]) -> Iterator[tuple[Floats, float]]:
-    """A place on each long ridge or trough near the wells that the cells do not resolve, and a bound on its width."""
-    near = site.box + np.array([[-1], [1]]) * site.extent
-    low, high = np.clip((near - raster.corner) / raster.cell_size, 0, raster.values.shape[::-1]).astype(int)
-    logs, pixel = np.log(raster.values[low[1] : high[1] + 1, low[0] : high[0] + 1]), raster.cell_size.max()
-    if not logs.size or np.ptp(logs) < np.log(_RASTER_CONTRAST):
-        return
-    for window in 2 ** np.arange(1, max(2, np.log2(min(logs.shape) / 4))).astype(int) + 1:
-        width = (window - 1) * pixel / 2
-        least = np.log(max(_RASTER_CONTRAST, _LEAST_EFFECT * site.extent / width))
-        for depths in ndimage.black_tophat(logs, window), ndimage.white_tophat(logs, window):
-            features = ndimage.label(depths > least, np.ones((3, 3)))[0]
-            for number, box in enumerate(ndimage.find_objects(features), start=1):
-                if max(side.stop - side.start for side in box) >= _LEAST_LENGTH * (window - 1) / 2:
-                    own = features[box] == number
-                    pixels = np.argwhere(own)[:, ::-1] + low + [box[1].start, box[0].start]
-                    places = raster.corner + (pixels + 0.5) * raster.cell_size
-                    breadth = pixel * own.sum() / max(own.shape)
-                    is_lost = size(places) > 1.5 * breadth
-                    if is_lost.sum() >= own.sum() / max(own.shape) * _LEAST_LENGTH or _hangs_by_corners(own):
-                        yield places[np.argmax(is_lost)], 2 * width
-
-
-def _hangs_by_corners(feature: Mask) -> bool:
-    """Water passes through a node at which two of its cells only touch."""
-    return bool(ndimage.label(feature)[1] >= _LEAST_LENGTH and feature.sum() < 2 * max(feature.shape))
+def _lost_place(streak: Streak, site: Site, mesh: SiteMesh, is_followed: bool) -> Floats | None:
+    """A streak much shorter than the well field is only part of the ground's texture, for which the mean stands."""
+    if np.hypot(*np.ptp(streak.places, axis=0)) < site.extent / 2 or (is_followed and not streak.hangs_by_corners):
+        return None
+    is_lost = cell_sizes(mesh.plan or mesh.mesh)(streak.places - mesh.origin[:2]) > 1.5 * streak.breadth
+    is_long = is_lost.sum() >= LEAST_LENGTH * streak.pixels_across**2
+    return streak.places[np.argmax(is_lost)] if is_long or streak.hangs_by_corners else None

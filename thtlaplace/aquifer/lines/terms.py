@@ -20,6 +20,7 @@ from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
 from thtlaplace.fem import forms
 from thtlaplace.fem.forms import Form
+from thtlaplace.fem.mesh import longest_edges
 from thtlaplace.matrices import to_scipy
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.physics.term import LogParameters, WeightedForm
@@ -28,6 +29,7 @@ from thtlaplace.study.geology.lines import TRACE, Barrier, Fault, Fracture, Stre
 Parts = list[tuple[int, WeightedForm]]  # each with its power of z
 
 _LEFT_IN_A_BARRIER = 1e-14  # of the ground's conduction, so that K stays definite in a sealed one
+_STIFFEST = 1e10  # the conductance across a fracture's ribbon, over the transmissivity; round-off would swamp more
 
 
 class LineTerms:
@@ -69,6 +71,9 @@ class LineTerms:
     def _parts(self, name: str, logs: LogParameters) -> Iterator[tuple[int, WeightedForm]]:
         line, coefficient = self._medium.lines[name], self._weights[name] * self.conductance(name, logs)
         slopes = {f"{name}.{line.key}": coefficient} if line.has_parameter else {}
+        if isinstance(line, Fracture):
+            kept = 1 / (1 + self.conductance(name, logs) * self._stiffness_across(name) / _STIFFEST)
+            coefficient, slopes = kept * coefficient, {label: kept**2 * each for label, each in slopes.items()}
         if isinstance(line, Fault):
             meshed = {key: self._mesh.sized_for.get(f"{name}.{key}", getattr(line, key)) for key in TRACE[:2]}
             ends = {key: PROPERTIES[key].from_parameter(logs[f"{name}.{key}"][0]) for key in TRACE[2:]}
@@ -79,6 +84,14 @@ class LineTerms:
             }
             coefficient = factor * coefficient
         return ((0, WeightedForm(form, coefficient, slopes)) for form in self._forms(name))
+
+    def _stiffness_across(self, name: str) -> Floats:
+        """The conductance across each cell of a fracture of unit conductance, over the transmissivity."""
+        mesh = self._mesh
+        assert mesh.cuts is not None
+        widths, lengths = mesh.cuts.widths[name], longest_edges(mesh.cuts.mesh.nodes[mesh.cuts.mesh.cells])
+        across = np.divide(lengths, widths**2, np.zeros(len(widths)), where=widths > 0)
+        return across[mesh.in_plan(self._space.cell_numbers)] / mesh.scales.transmissivity
 
     @cached_property
     def _middles(self) -> Floats:

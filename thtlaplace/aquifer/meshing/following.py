@@ -57,11 +57,21 @@ def thin_zones(medium: Medium, mesh: Mesh, origin: Floats) -> dict[str, Floats]:
 
 
 def following(
-    plan: Mesh, origin: Floats, site: Site, medium: Medium, traces: Traces, varying: Collection[str], fineness: float
+    plan: Mesh,
+    origin: Floats,
+    site: Site,
+    medium: Medium,
+    traces: Traces,
+    steps: Floats,
+    varying: Collection[str],
+    fineness: float,
 ) -> CutMesh | None:
-    """None if there is nothing to follow. With a `fineness` of zero the cells are cut as they are, and not graded."""
+    """None if there is nothing to follow. With a `fineness` of zero the cells are cut as they are, and not graded.
+
+    The `steps` are segments along which a raster jumps.
+    """
     zones = thin_zones(medium, plan, origin)
-    if not (zones or traces):
+    if not (zones or traces or len(steps)):
         return None
     rim = plan.nodes[outer_edges(plan)]
     lines = {name: within(segments - origin, rim) for name, segments in traces.items()}
@@ -79,7 +89,7 @@ def following(
         for name, own in lines.items()
     }
     flanks = [each for name, own in lines.items() for each in _flanks(own, medium.lines[name], medium) if fineness]
-    return cut(plan, np.vstack([np.empty((0, 2, 2)), *zones.values(), *flanks]), lines)
+    return cut(plan, np.vstack([steps - origin, *zones.values(), *flanks]), lines)
 
 
 def _flanks(segments: Floats, line: Line, medium: Medium) -> Iterator[Floats]:

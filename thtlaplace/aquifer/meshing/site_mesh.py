@@ -7,6 +7,7 @@ from functools import reduce
 
 import numpy as np
 
+from thtlaplace.aquifer.lines.streaks import raster_steps
 from thtlaplace.aquifer.lines.traces import Traces, traces_of
 from thtlaplace.aquifer.medium import Medium
 from thtlaplace.aquifer.meshing.cell_size import LayeredPlanSize, Patch, PlanSize, layer_levels, levels
@@ -23,6 +24,7 @@ from thtlaplace.fem.polygon import filled, nearest_edge
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.aquifer import Values
 from thtlaplace.study.domain import Domain, bounds, conditions, node_lines, outline
+from thtlaplace.study.geology.lines import Stream
 from thtlaplace.study.grids import Map
 
 _MOST_LINES = 200
@@ -44,6 +46,7 @@ class SiteMesh:
     cuts: CutMesh | None = None  # if the plan was cut along lines or thin zones
     traces: Traces = field(default_factory=dict)
     sized_for: Values = field(default_factory=dict)
+    has_streams: bool = False
 
     @property
     def is_graded(self) -> bool:
@@ -98,6 +101,8 @@ class SiteMesh:
         elif (corners_of_outline := outline(self.domain)) is not None:
             edges, _ = nearest_edge(corners_of_outline - self.origin[:2], corners[sides].mean(axis=1))
             kinds[sides] = np.array(conditions(self.domain))[edges]
+        elif self.has_streams:  # a steady state draws on them alone, however far off a fixed head is put
+            kinds[sides] = "no_flow"
         return {kind: kinds == kind for kind in ("fixed", "top", "base", "river")}
 
     def _on_named(self, comm: Communicator, facets: Indices, name: str) -> Mask:
@@ -124,9 +129,11 @@ def mesh_site(
         return SiteMesh(plan, None, None, origin, domain, scales)
     traces, is_graded = traces_of(site, medium, values), not (domain.nodes or domain.mesh)
     varying = [name for name in traces if _varies(values.get(f"{name}.conductance"))]
-    cuts = following(plan, origin, site, medium, traces, varying, fineness * is_graded)
+    steps = raster_steps(site, medium, values, plan.nodes + origin)
+    cuts = following(plan, origin, site, medium, traces, steps, varying, fineness * is_graded)
     plan = cuts.mesh if cuts else plan
     found = SiteMesh(plan, plan, None, origin, domain, scales, 0, len(medium.aquifers), cuts, traces, values)
+    found = replace(found, has_streams=bool(medium.lines_of(Stream)))
     if not medium.span:
         return found
     if on_layers:

@@ -25,16 +25,17 @@ def contour_figure(maps: DrawdownMaps, study: Study) -> Figure:
     panels = []
     for test, time, level in islice(product(range(len(maps.tests)), range(len(maps.times)), levels), _MOST_MAPS):
         place = maps.levels[level]
+        layer = place if isinstance(place, str) else ""
         place = (place and f", {lettering(place)}") if isinstance(place, str) else f", z = {show.text('length', place)}"
         title = f"{lettering(maps.tests[test])}, {show.text('time', maps.times[time])}{place}"
-        panels.append((title, "Drawdown", maps.drawdown[test, time, level]))
-        panels += [] if maps.std is None else [(title, "Half its 95 % band", 1.96 * maps.std[test, time, level])]
+        panels.append((title, layer, "Drawdown", maps.drawdown[test, time, level]))
+        panels += [] if maps.std is None else [(title, layer, "Half its 95 % band", 1.96 * maps.std[test, time, level])]
     columns = min(len(panels), 3 if maps.std is None else 4)
     figure = Figure(figsize=(5.2 * columns, 4.2 * (rows := -(-len(panels) // columns))), layout="constrained")
-    for number, (title, quantity, values) in enumerate(panels, start=1):
+    for number, (title, layer, quantity, values) in enumerate(panels, start=1):
         axes = figure.add_subplot(rows, columns, number)
         _draw_contours(axes, maps, show.values("drawdown", values), show.titled("drawdown", quantity), show)
-        draw_lines(axes, study, show)
+        draw_lines(axes, study, show, layer)
         draw_wells(axes, study.survey, show, labelled=number == 1)
         axes.set_title(title, family=lettering.fonts)
     return figure

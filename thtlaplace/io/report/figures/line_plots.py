@@ -20,11 +20,13 @@ _STYLES = {"barriers": ("black", "-"), "fractures": ("#CC79A7", "--"), "streams"
 _MOST_NAMED = 12
 
 
-def draw_lines(axes: Axes, study: Study, show: Display) -> None:
-    """As far as the axes reach already."""
+def draw_lines(axes: Axes, study: Study, show: Display, layer: str = "") -> None:
+    """As far as the axes reach already. In a named `layer`, only those that may act there."""
     (west, east), (south, north) = limits = axes.get_xlim(), axes.get_ylim()
     frame = around(np.array([[west, south], [east, south], [east, north], [west, north]]))
     for line in (line for line in lines_of(study).values() if not is_sought(line)):
+        if layer and line.layers and layer not in line.layers:
+            continue
         parts = within(show.values("length", line.segments()), frame)
         broken = np.concatenate([parts, np.full((len(parts), 1, 2), np.nan)], axis=1).reshape(-1, 2)
         colour, style = _STYLES[line.section]

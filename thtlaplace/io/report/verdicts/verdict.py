@@ -12,6 +12,7 @@ from thtlaplace.io.report.verdicts.line_verdict import of_flows, of_lines
 from thtlaplace.log import listed
 from thtlaplace.physics.catalogue import name_of
 from thtlaplace.study.noise import is_independent
+from thtlaplace.study.study import lines_of
 from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Prediction, Simulation, Tomogram, Validation
 
 
@@ -68,7 +69,7 @@ def _plain_aquifer(result: Fit) -> str:
 
 def _of_maps(result: Tomogram, show: Display) -> Iterator[str]:
     findings, plain = result.findings, _plain_aquifer(result)
-    yield _headline(findings, zoned=bool(result.study.zones))
+    yield _headline(findings, zoned=bool(result.study.zones or lines_of(result.study)))
     left = show.text("drawdown", result.uniform.rmse or 0.0)
     yield f"{_fit_sentence(result, show)} The best {plain} leaves {left}."
     if (result.rmse or 0.0) > 1.1 * (result.uniform.rmse or 0.0) and not is_independent(result.study.noise):
@@ -125,7 +126,7 @@ def _of_facies(facies: Facies, show: Display) -> Iterator[str]:
 def _headline(findings: Findings, zoned: bool) -> str:
     """A noise that was fitted to the misfit cannot test the maps, so only a stated one is cited."""
     if findings.shows_structure is False and zoned:
-        return "The data show next to no structure within the zones: they explain the data as well as a map does."
+        return "The data show next to no structure besides the zones or lines, which explain them as well as a map."
     if findings.shows_structure is False:
         return "The data show next to no structure: a uniform aquifer, with noise, explains them as well as a map does."
     if findings.misfit and findings.misfit > 1.5:
