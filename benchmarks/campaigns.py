@@ -38,6 +38,9 @@ class Campaign:
     screen: float = 0.0  # the length of each
     reads_pumped: bool = False  # whether a pumped interval is read itself
     water_table: bool = False
+    unstated: tuple[
+        tuple[str, float], ...
+    ] = ()  # further properties of a plane aquifer, of which the study is not told
 
 
 def gaussian(variance: float, length: float, kernel: str = "exponential") -> Callable:
@@ -131,7 +134,9 @@ def make(campaign: Campaign, seed: int, is_coarse: bool = False) -> Case:
     else:
         known, aquifer = (
             tht.Aquifer(),
-            tht.Aquifer(transmissivity=conduction, storativity=lambda x, y: 2e-4 * storage(x, y)),
+            tht.Aquifer(
+                transmissivity=conduction, storativity=lambda x, y: 2e-4 * storage(x, y), **dict(campaign.unstated)
+            ),
         )
     plan = _plan(campaign, half, random)
     exact = tht.simulate(

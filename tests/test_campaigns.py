@@ -21,7 +21,7 @@ from thtlaplace.cli import progress
 from thtlaplace.geostat.blocks import BlockPattern
 from thtlaplace.geostat.data_errors import DataErrors
 from thtlaplace.geostat.jacobian import Jacobian
-from thtlaplace.io.report.verdicts.verdict import verdict
+from thtlaplace.io.report.verdicts.verdict import details, verdict
 from thtlaplace.log import log
 from thtlaplace.parallel.communicator import alone
 from thtlaplace.parallel.rows import RowMatrix
@@ -53,7 +53,7 @@ def test_a_storage_that_does_not_vary_stays_flat_but_keeps_its_map(automatic):
     assert result.aquifer.storativity(0, 0) == pytest.approx(result.parameters["storativity"].value)
     assert result.parameters["storativity"].low < 2e-4 * 1.1
     assert result.parameters["storativity"].high > 2e-4 / 1.1
-    assert any("kept uniform" in line for line in verdict(result))
+    assert any("uniform as far as" in line for line in details(result))
 
 
 @pytest.mark.long
@@ -97,7 +97,7 @@ def test_a_prior_that_stops_on_a_bound_says_so():
     result = tht.invert(calibration.campaign(logs, [0, 6, 9, 15], seed=0)[0])
     assert result.findings.on_bounds
     assert all(
-        re.search("stopped at|at the cap", line) and line in verdict(result) for line in result.findings.on_bounds
+        re.search("stopped at|at the cap", line) and line in details(result) for line in result.findings.on_bounds
     )
 
 

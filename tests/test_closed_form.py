@@ -54,7 +54,7 @@ def test_a_flow_dimension_of_three_is_a_point_source_and_cannot_be_mapped(tmp_pa
     assert result.models[0].features == ["flow-dimension"]
     assert result.models[0].parameters["flow_dimension"].value == pytest.approx(3, abs=0.03)
     tht.write_results(result, tmp_path)
-    assert "Neither fit nor invert can take that" in " ".join(tht.read_summary(tmp_path)["verdict"])
+    assert "neither fit nor invert can take that" in " ".join(tht.read_summary(tmp_path)["verdict"])
 
 
 def test_a_channel_is_diagnosed_and_its_study_has_both_edges():

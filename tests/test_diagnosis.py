@@ -86,7 +86,7 @@ def test_geometry_that_cannot_be_estimated(label, message):
 def test_the_residual_models_match_their_dense_covariances():
     survey, columns = beside_an_edge(100, 1), np.random.default_rng(1).normal(size=(60, 3))
     survey.readings.count[:] = 1 + np.arange(60) % 4
-    grid = ResidualModels(survey, may_grow=True)
+    grid = ResidualModels(survey, True, survey.readings.drawdown)
     model = grid.weighed(columns)[5]  # the first correlated one, over one reading, with errors that grow
     correlation = linalg.block_diag(*[linalg.toeplitz(np.exp(-np.arange(30)))] * 2)
     roots = np.sqrt(survey.readings.count)

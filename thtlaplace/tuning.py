@@ -47,6 +47,11 @@ NEW_MAP_GAIN = 5.0  # in log-likelihood, for a map of storage; chance alone seld
 NEW_MAP_SHARES = 0.07, 0.02  # of the first map's evidence, that it must add too: after the broad stage, and at the end
 NEW_MAP_VARIANCE = 0.7  # those shares are waived if the maps' summed variance falls to this part of what it was
 
+# Few wells.
+FEW_SERIES = 42  # up to which the maps may be averaged with the uniform aquifer: seven wells, each pumped
+MAP_WEIGHTS = 0.65, 0.9  # the least, as the linearized trial is rough; and that above which the maps stand alone
+SHRINKING_STEPS = 4  # towards an aquifer that has the mean drawdown of the two; near is enough
+
 # The work, which need be no more exact than the data.
 SOLVER_ERROR = 0.1  # of each reading's noise
 LARGEST_NOISE = 0.03  # of a reading's size, that counts there; a basis for more would give too poor a Jacobian
@@ -65,6 +70,7 @@ BAND_DEPTH = 1.6  # of ln T under both its flanks, for a straight band in a smoo
 MOST_STRAIN = 0.5  # of the cells beside a fault that has moved, above which they are made anew
 
 # Facies.
+EVIDENCE_SCALE = 12.0  # the log-likelihood that makes their odds over a smooth map e to 1; its estimate is that rough
 MEMBERS, ROUNDS = 12, 20  # the arrangements, and the Jacobians that they share
 FIRST_ROUNDS, LIFETIME = 2, 4  # the rounds that grow every member afresh, and the rounds that one then lives for
 LAST_ROUNDS = 3  # which grow no member afresh and add no noise, and whose members all count in the mean

@@ -184,9 +184,8 @@ class Setup:
                 rates = [rows[-1].rate for (name, _), rows in site.programmes.items() if name == test]
                 if abs(sum(rates)) > 1e-6 * sum(map(abs, rates)) or test in dict(site.held):
                     raise InputError(
-                        f"The test '{test}' has steady readings, but an unbounded aquifer with no leakage "
-                        "never comes to "
-                        "rest. Give it a domain with a fixed edge, or a leakage_resistance."
+                        f"A steady state of the test '{test}' is asked for, but the drawdown in an unbounded aquifer "
+                        "never comes to rest. Give it a domain with a fixed edge, a stream, or a leakage_resistance."
                     )
 
     def _patch(self, value: Function) -> Patch:

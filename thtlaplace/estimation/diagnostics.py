@@ -9,15 +9,19 @@ from scipy import sparse, special
 
 from thtlaplace.arrays import Floats, Indices, Numbers, end_to_end
 from thtlaplace.geostat.data_errors import Precision
+from thtlaplace.study.grids import Map
+from thtlaplace.study.noise import Noise, stated_sizes
 from thtlaplace.study.programmes import changes, programmes
 from thtlaplace.study.readings import Readings, series
 from thtlaplace.study.survey import Survey
 from thtlaplace.study.thinning import decades_along, rate_changes, stretches
 
-_FALSE_ALARMS = 0.01  # the chance that any sound series is named
+_FALSE_ALARMS = 0.01  # the chance that any sound series is named, were the errors Gaussian
+_HEAVY_TAILS = 1.75  # on that limit: what a smooth map misses at sharp contacts is not Gaussian
 _MOST_BINS = 40  # in which a long series is judged
 _MOST_SUSPECTS = 20
-_FEWEST_TO_SHARE, _SHARED_PART, _LEAST_SHARED = 2, 0.3, 0.005  # series; of the misfit's variance; of the peak
+_FEWEST_TO_SHARE, _SHARED_PART, _LEAST_SHARED = 2, 0.2, 0.012  # series; of the misfit's variance; of the peak
+_ODD_FAR_FIELD = 1.2  # in ln T
 _NOTABLE_ASYMMETRY = 0.05
 
 
@@ -57,6 +61,8 @@ class Findings:
     is_systematic: bool = False  # whether a uniform fit's residuals run together in time, and are large
     widening: float = 1.0  # of its intervals, over those for independent errors
     shares_a_misfit: bool = False  # whether all its series depart from the model alike
+    map_weight: float = 1.0  # of the maps in their mean with a simpler model
+    band_factor: float = 1.0  # by which left-out tests show that predictions' bands must be widened
 
     @property
     def shows_structure(self) -> bool | None:
@@ -79,7 +85,7 @@ def suspects(readings: Readings, precision: Precision, weighted: Floats) -> list
     correction, weighted = summing @ precision.correction, summing @ weighted
     own = {key: block - correction[part] @ correction[part].T for key, (part, block) in blocks.items()}
     found: list[Suspect] = []
-    limit = -special.ndtri(_FALSE_ALARMS / max(len(own), 1))
+    limit = -_HEAVY_TAILS * special.ndtri(_FALSE_ALARMS / max(len(own), 1))
     while len(own) > 2 * len(found) + 1 and len(found) < _MOST_SUSPECTS:
         scores = {key: _deviations(block, weighted[blocks[key][0]]) for key, block in own.items()}
         worst = max(scores, key=lambda key: scores[key])
@@ -131,6 +137,13 @@ def shares_a_misfit(survey: Survey, simulated: Floats) -> bool:
     predicted = others / np.maximum(counts, 1)  # from the other series alone
     explained = rests @ rests - np.sum((rests - predicted) ** 2)
     return bool(explained > max(_SHARED_PART * (rests @ rests), _LEAST_SHARED**2 * len(rests)))
+
+
+def bears_marks_of_imitation(conduction: Map, noise: Noise | None, misfit: float) -> bool:
+    """Maps imitate missing physics by ground far off that is unlike that between the wells, or leave it as an error."""
+    between = np.average(conduction.log_value, weights=conduction.information**4 + 1e-9)
+    wandering = stated_sizes(noise)["correlated_relative"] or 0.0
+    return bool(abs(between - conduction.log_mean) > _ODD_FAR_FIELD or wandering > _LEAST_SHARED or misfit > 1.5)
 
 
 def _numbered(bins: list[Numbers], values: list[Floats]) -> Iterator[tuple[Indices, Floats]]:

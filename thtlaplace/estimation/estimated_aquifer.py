@@ -37,6 +37,7 @@ class EstimatedAquifer:
     modes: Modes | None = None  # see Posterior
     facies: Facies | None = None
     contacts: Contacts | None = None  # see Posterior
+    jacobian: Floats | None = None  # of a uniform fit: (readings, parameters)
 
     @property
     def values(self) -> dict[str, Value]:

@@ -47,6 +47,7 @@ class Posterior:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # that bound the numbers, by label
     layers: Sequence[Layer] = ()
     lines: Mapping[str, Line] = field(default_factory=dict)
+    band_factor: float = 1.0  # on the deviation of a prediction
 
     @classmethod
     def of(

@@ -81,6 +81,11 @@ def is_independent(noise: Noise | None) -> bool:
     return plain and not (noise and noise.robust)
 
 
+def shares_errors(noise: Noise | None) -> bool:
+    """Whether it has, or may have, a part that several readings share."""
+    return any(size != 0 for name, size in stated_sizes(noise).items() if name not in ("absolute", "relative"))
+
+
 def stated_std(noise: Noise | None, readings: Readings) -> Floats | None:
     """Each reading's independent error in metres, or None if neither the study nor the table fixes it."""
     sizes = stated_sizes(noise)

@@ -5,10 +5,11 @@ import numpy as np
 from thtlaplace.arrays import Floats
 from thtlaplace.log import listed, warn
 from thtlaplace.study.programmes import held_wells, programmes
-from thtlaplace.study.readings import series, sources_of
+from thtlaplace.study.readings import Readings, series, sources_of
 from thtlaplace.study.survey import Survey
 
 _FEWEST_FOR_NOISE = 8
+_SURELY_REVERSED = 6.0  # standard errors of its mean; a campaign may have thousands of series
 _WARNINGS = {
     "reversed": "These series move against the pumping, as by rising while it extracts: {}. Check their sign: "
     'a logger\'s depth to water needs reads = "depth".',
@@ -27,6 +28,7 @@ def screen(survey: Survey) -> bool:
     tests = [test for test, _ in programmes(survey.pumping)] if held else []
     in_company = {key for key in held if tests.count(key[0]) > 1}  # such a well may have to take water in
     found: dict[str, list[str]] = {problem: [] for problem in _WARNINGS}
+    usual_noise = _noise_of_the_weakest(readings)
     for test, well, rows in series(readings, with_steady=True):
         rows = rows[~np.isnan(readings.drawdown[rows])]
         times, values, sign = readings.time[rows], readings.drawdown[rows], signs.get(test, 0)
@@ -39,7 +41,7 @@ def screen(survey: Survey) -> bool:
         if is_stuck or (size < 2 * noise and abs(mean) < 3 * noise / np.sqrt(len(during))):
             found["flat"].append(name)
         elif (test, sources[rows[0]]) not in in_company and sign * mean < -max(
-            0.6 * size, 4 * noise / np.sqrt(len(during))
+            0.6 * size, _SURELY_REVERSED * max(noise, usual_noise) / np.sqrt(len(during))
         ):
             found["reversed"].append(name)
         elif len(before) and abs(before.mean()) > max(0.02 * peak, 4 * noise / np.sqrt(len(before))):
@@ -48,6 +50,15 @@ def screen(survey: Survey) -> bool:
         if names:
             warn(_WARNINGS[problem].format(listed(names)))
     return len(found["flat"]) < max(1, sum(1 for _ in series(readings, with_steady=True)))
+
+
+def _noise_of_the_weakest(readings: Readings) -> float:
+    """A short series cannot show its own noise, but many together can, where they have next to no signal."""
+    curves = [
+        own for _, _, rows in series(readings) if len(own := readings.drawdown[rows]) > 2 and np.isfinite(own).all()
+    ]
+    weakest = sorted(curves, key=lambda own: abs(own).mean())[: len(curves) // 8]
+    return float(np.median([scatter(own) for own in weakest])) if weakest else 0.0
 
 
 def scatter(values: Floats) -> float:

@@ -11,19 +11,22 @@ from thtlaplace.errors import ConvergenceError
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
 from thtlaplace.estimation.inversion.stages import posterior_aquifer
 from thtlaplace.estimation.least_squares.geometry_search import GeometrySearch
-from thtlaplace.estimation.least_squares.uniform import best_uniform
+from thtlaplace.estimation.least_squares.uniform import best_uniform, with_residuals_judged
 from thtlaplace.estimation.parameters import Parameter
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.log import warn
+from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import property_of
-from thtlaplace.study.noise import is_independent
+from thtlaplace.study.noise import Noise, is_independent, shares_errors
 from thtlaplace.study.readings import series
 from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study, with_values
 from thtlaplace.workflows.mesh_check import check_mesh
 from thtlaplace.workflows.results import Fit
 from thtlaplace.workflows.running import workflow_call
+
+_LEAST_NOISE = 1e-3  # of the drawdown, for the mesh's own error
 
 
 def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
@@ -62,17 +65,30 @@ def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
         screen(study.survey)
         if study.logs:
             warn("Only invert uses the logs.")
-        problem = InverseProblem(study, ranks, maps=False)
-        if study.free:
-            problem, estimate = GeometrySearch(problem, dict(study.estimate)).run()
-        else:
-            estimate, _ = best_uniform(problem)
-        if not estimate.failure and (study.measurements or (study.noise and not is_independent(study.noise))):
-            estimate = replace(posterior_aquifer(problem, estimate), geometry=estimate.geometry)
+        problem, estimate = _estimated(study, ranks)
+        is_flow = problem.readings.flow_scale > 0
+        # Flows have errors of their own, against which the drawdowns can be weighed once their noise is known.
+        for _ in range(2 if is_flow.any() and not (is_flow.all() or study.noise or problem.std is not None) else 0):
+            residuals = (estimate.drawdown - problem.readings.drawdown)[~is_flow]
+            noise = max(root_mean_square(residuals) or 0.0, _LEAST_NOISE * (root_mean_square(estimate.drawdown) or 0.0))
+            if not estimate.failure:
+                problem, estimate = _estimated(replace(study, noise=Noise(absolute=noise)), ranks)
         result = replace(checked_fit(problem, estimate, study), warnings=warnings)
         if estimate.failure:
             raise ConvergenceError(estimate.failure, result)
         return result
+
+
+def _estimated(study: Study, comm: Communicator) -> tuple[InverseProblem, EstimatedAquifer]:
+    problem = InverseProblem(study, comm, maps=False)
+    if study.free:
+        problem, plain = GeometrySearch(problem, dict(study.estimate)).run()
+    else:
+        plain, _ = best_uniform(problem)
+    if plain.failure or not (study.measurements or (study.noise and not is_independent(study.noise))):
+        return problem, plain
+    estimate = replace(posterior_aquifer(problem, plain), geometry=plain.geometry)
+    return problem, estimate if shares_errors(study.noise) else with_residuals_judged(problem, estimate, plain)
 
 
 def as_fit(problem: InverseProblem, estimate: EstimatedAquifer) -> Fit:
@@ -104,6 +120,7 @@ def as_fit(problem: InverseProblem, estimate: EstimatedAquifer) -> Fit:
             ),
             contacts=estimate.contacts,
             modes=estimate.modes,
+            band_factor=estimate.findings.band_factor,
         ),
     )
 

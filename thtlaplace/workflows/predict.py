@@ -18,6 +18,8 @@ from thtlaplace.study.study import Study
 from thtlaplace.workflows.results import Fit, Prediction
 from thtlaplace.workflows.running import workflow_call
 
+_NUMERICAL_ERROR = 2e-4  # of a test's peak; a band must not shrink to nothing where the signal has not yet arrived
+
 
 def predict(
     estimate: Fit | Posterior, study: Study, *, map_at: Times = (), comm: MPI.Intracomm | None = None
@@ -68,6 +70,9 @@ def predict(
     squares = magnitudes(study.survey.readings, drawdown) ** 2
     # Errors that follow the signal along a series stand for what the model lacks, so they widen the band.
     variances = variances.clip(0) + (sizes["gain"] + sizes["correlated_relative"]) * squares
+    variances, tests = posterior.band_factor**2 * variances, study.survey.readings.test
+    for rows in (tests == test for test in np.unique(tests)):
+        variances[rows] += _NUMERICAL_ERROR**2 * squares[rows].max()
     noise = sizes["absolute"] + sizes["offset"] + sizes["correlated"] + (sizes["relative"] + sizes["rate"]) * squares
     return Prediction(
         study=replace(linearized.setup.study, solver=linearized.model.problem.scheme.settings),

@@ -6,7 +6,7 @@ import numpy as np
 
 from thtlaplace.arrays import Floats, root_mean_square
 from thtlaplace.estimation.diagnosis.search import Candidate
-from thtlaplace.estimation.diagnostics import Findings
+from thtlaplace.estimation.diagnostics import Findings, bears_marks_of_imitation
 from thtlaplace.estimation.drawdown_maps import DrawdownMaps
 from thtlaplace.estimation.geology.facies import Facies
 from thtlaplace.estimation.geology.faults import FaultFinding
@@ -125,6 +125,12 @@ class Tomogram(HasMaps, Fit):
     def profiles(self) -> dict[str, Profile]:
         """The maps of the lines' conductances, along those lines. Off them, such a map means nothing."""
         return profiles_of(self.maps, lines_of(self.study))
+
+    @property
+    def suggests_missing_physics(self) -> bool:
+        """Whether all series bend alike, as from leakage or a water table, and the maps seem to imitate that."""
+        first, misfit = next(iter(self.maps.values())), self.findings.misfit or 0.0
+        return self.uniform.findings.shares_a_misfit and bears_marks_of_imitation(first, self.posterior.noise, misfit)
 
     @property
     def iterations(self) -> int:

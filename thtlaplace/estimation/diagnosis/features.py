@@ -18,10 +18,10 @@ FEATURES = (
 # Each of these refines one of some others.
 REFINES = {"slow-drainage": {"water-table"}, "aquitard-storage": {"leaky"}, "parallel-edges": set(EDGES)}
 _OUT_OF_A_STACK = "water-table", "slow-drainage", "leaky", "delayed", "flow-dimension", "anisotropic"
-_OF_WELLS = {"skin", "casing", "well-loss"}  # all that another dimension goes with; with more it fits any curve
+OF_WELLS = {"skin", "casing", "well-loss"}  # all that another dimension goes with; with more it fits any curve
 LIMITS = {  # of each value, by its name
     "transmissivity": (1e-13, 1e3),
-    "storativity": (1e-13, 1e1),
+    "storativity": (1e-13, LARGEST_POROSITY),
     "leakage_resistance": (1e0, 1e16),
     "delayed_storativity": (1e-10, 0.5),
     "delay": (1e-3, 1e11),
@@ -89,7 +89,7 @@ class Features:
                 None if self._site.is_stacked and feature == "aquitard-storage" else REFINES.get(feature),
             )
             is_second_edge = feature in EDGES and parent.features & EDGES
-            is_barred = "flow-dimension" in features and len(features - _OF_WELLS) > 1
+            is_barred = "flow-dimension" in features and len(features - OF_WELLS) > 1
             if feature in parent.features or is_second_edge or is_barred or (needs and not needs & parent.features):
                 continue
             for start in self.starts(feature, parent.values):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from thtlaplace.arrays import Floats
-from thtlaplace.estimation.diagnosis.features import LIMITS, REFINES
+from thtlaplace.estimation.diagnosis.features import LIMITS, OF_WELLS, REFINES
 from thtlaplace.estimation.diagnosis.models import EDGES, Model, Models
 from thtlaplace.estimation.least_squares.driver import least_squares
 from thtlaplace.estimation.least_squares.residual_models import ResidualModels
@@ -21,9 +21,13 @@ _LINEAR = {
 }  # each value over its parameter
 # One feature is about as likely as none. Several at once are rare, and together they can imitate almost any curve.
 _FIRST_FEATURE, _FURTHER_FEATURE, _REFINEMENT = 1.0, 6.0, 2.0
+_WANDERING = 10.0  # the variance of the correlated errors, over the white, from which they are taken for a misfit
 _OTHER_DIMENSION = 8.0  # it imitates leakage, edges and uneven ground, all of which are commoner
 _CLOSEST_FIT = 1e-3  # of the drawdown; nothing in the field is more exact, so nothing finer may decide
 _LINEAR_RANGE = 1.0  # how far a parameter may move on the strength of the linearization
+_CLOSENESS = 6.0  # on ln(misfit), lest a misfit that wanders smoothly be free: a fit three times as close gains 13
+_NEAREST_EDGE, _TOO_NEAR = 5.0, 8.0  # in metres; and the charge on the squared logarithm of a nearer one's shortfall
+_STORAGE_WITH_SKIN = 1e-13, 10.0  # the range of a storativity that also stands for a skin
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Fitter:
 
     def fitted(self, start: Model, most_steps: int) -> Fitted:
         labels = [label for label in start.values if label not in self._fixed]
-        limits = [[to_parameter(label, end) for end in LIMITS.get(name_of(label), (-1e9, 1e9))] for label in labels]
+        limits = [self.limits(start, label) for label in labels]
 
         def model_at(vector: Floats) -> Model:
             values = {label: from_parameter(label, each) for label, each in zip(labels, vector, strict=True)}
@@ -59,6 +63,12 @@ class Fitter:
         return Fitted(
             model_at(found.vector), labels, drawdown, jacobian, float(np.sum(found.residuals**2)), found.converged
         )
+
+    def limits(self, model: Model, label: str) -> list[float]:
+        """Those of its parameter."""
+        hides_a_skin = label == "storativity" and self._models.is_single_well and "skin" not in model.features
+        ends = _STORAGE_WITH_SKIN if hides_a_skin else LIMITS.get(name_of(label), (-1e9, 1e9))
+        return [to_parameter(label, end) for end in ends]
 
     def misfit(self, model: Model) -> float:
         with np.errstate(all="ignore"):
@@ -78,14 +88,20 @@ class Fitter:
         ridges = products[:, -1, -1, None, None] / count / _LINEAR_RANGE**2 * np.eye(size) + 1e-300
         moves = np.linalg.solve(products[:, :-1, :-1] + ridges, products[:, :-1, -1:])[..., 0]
         misfits = products[:, -1, -1] - np.sum(moves * products[:, -1, :-1], axis=1)
-        misfits = misfits.clip(0) + np.sum((_CLOSEST_FIT * self._data / self._std) ** 2)
+        misfits = misfits.clip(0) + (floor := np.sum((_CLOSEST_FIT * self._data / self._std) ** 2))
         logs = np.array([model.log_prior - model.log_determinant / 2 for model in models]) - count / 2 * np.log(misfits)
         own = fit.model.features
         refinements = own & REFINES.keys() - {"parallel-edges"}
         features = len(own - {*refinements, "partial-penetration"}) - (own >= EDGES)
         charges = _FIRST_FEATURE * min(features, 1) + _FURTHER_FEATURE * max(features - 1, 0)
+        # Where no model is right, a second feature of the aquifer gains by merely reshaping the misfit.
+        is_wandering = special.softmax(logs) @ [model.ratio >= _WANDERING for model in models]
+        charges += is_wandering * _FURTHER_FEATURE * max(features - len(own & OF_WELLS) - 1, 0)
         charges += _REFINEMENT * (len(refinements) + (own >= EDGES) + (fit.model.delay_shape != "lumped"))
         charges += _OTHER_DIMENSION * ("flow-dimension" in own)
+        nearest = _NEAREST_EDGE if self._models.is_single_well else min(_NEAREST_EDGE, self._models.reference)
+        charges += _TOO_NEAR * sum(max(np.log(nearest / far), 0) ** 2 for far in self._models.edge_distances(fit.model))
+        charges += _CLOSENESS * np.log(fit.misfit + floor)
         return float(-2 * special.logsumexp(logs) + size * np.log(count) + charges)
 
 

@@ -56,6 +56,7 @@ class Models:
         self.site = Site(study.survey, vertical_span(study.aquifer, study.domain), stack)
         self._pairs = Pairs(self.site, are_dear=True)
         pairs = {(i, j) for i, j in np.argwhere(self.site.longest_lags > 0).tolist()}
+        self.is_single_well = all(i == j for i, j in pairs)
         gaps = [self.site.distances(i)[j] for i, j in pairs if i != j] or self.site.radii[self.site.sources]
         self.reference = float(np.exp(np.log(np.clip(gaps, 1e-3, None)).mean()))  # the wells' usual distance
 

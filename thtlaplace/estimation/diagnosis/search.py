@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from thtlaplace.aquifer.setup import mean_log_parameter
 from thtlaplace.arrays import Floats
@@ -18,7 +19,7 @@ from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.estimation.theis import theis_guess
 from thtlaplace.laplace.relaxation import BlockShape
 from thtlaplace.log import log
-from thtlaplace.study.readings import series
+from thtlaplace.study.readings import Readings, series
 
 Scored = tuple[float, Fitted]
 
@@ -67,7 +68,8 @@ class ModelSearch:
     def __init__(self, problem: InverseProblem) -> None:
         self._problem, self._survey, self._std = problem, problem.study.survey, weighing_std(problem)
         self.family, self._is_stated = Models(problem.study), problem.std is not None
-        self.features, self._errors = Features(self.family), ResidualModels(self._survey, not self._is_stated)
+        self.features = Features(self.family)
+        self._errors = ResidualModels(self._survey, not self._is_stated, _smoothed(self._survey.readings))
         self._fixed = [
             *self.features.fixed,
             *(set(problem.medium.names if problem.medium.layers else ()) - set(problem.free)),
@@ -88,7 +90,7 @@ class ModelSearch:
             log.info("Fitting %d models with %d feature%s", len(groups), size, "s" * (size > 1))
             with comm.failing_together():
                 own = [self._best_of(each, scored[0][1].misfit) for each in groups[comm.rank :: comm.size]]
-            best_so_far = scored[0][0]
+            best_so_far = next(score for score, fit in scored if "flow-dimension" not in fit.model.features)
             latest = sorted((each for part in comm.gather(own) for each in part), key=lambda pair: pair[0])
             scored = sorted([*scored, *latest], key=lambda pair: pair[0])
             if not latest or latest[0][0] > best_so_far + CLOSE_SCORES * (size == 1):
@@ -124,8 +126,11 @@ class ModelSearch:
         """
         found, known = dict[frozenset[str], list[Model]](), {fit.model.features: score for score, fit in done}
         is_channel = parents[0][1].model.values.get("flow_dimension", 2) < _IN_A_CHANNEL
-        for place, (score, fit) in enumerate(parents):
-            own, is_far_behind = fit.model.features, score >= parents[0][0] + _FAR_BEHIND
+        # Another dimension takes no further feature of the aquifer, so it must not crowd out the models that do.
+        plane = [score for score, fit in parents if "flow-dimension" not in fit.model.features] or [parents[0][0]]
+        for score, fit in parents:
+            own, is_far_behind = fit.model.features, score >= plane[0] + _FAR_BEHIND
+            place = sum(other < score for other in plane)
             if is_far_behind and not (is_channel and "no-flow-edge" in own):
                 continue
             # A feature that was of no use beside all but one of these is not tried again.
@@ -184,8 +189,10 @@ class ModelSearch:
         model, residuals = fit.model, fit.drawdown - self._survey.readings.drawdown
         found, parameters = uncertainty(self._survey, fit.jacobian, residuals, self._std, self._is_stated), {}
         for label, width in zip(fit.labels, np.minimum(found.half_widths, 100).tolist(), strict=True):
-            parameter = to_parameter(label, model.values[label])
-            parameters[label] = Parameter(*(from_parameter(label, parameter + side * width) for side in (0, -1, 1)))
+            ends = to_parameter(label, model.values[label]) + width * np.array([0, -1, 1])
+            parameters[label] = Parameter(
+                *(from_parameter(label, end) for end in ends.clip(*self._fitter.limits(model, label)))
+            )
         return Candidate(
             features=[name for name in self.features.offered if name in model.features],
             parameters=self._as_reported(parameters, model),
@@ -220,6 +227,14 @@ class ModelSearch:
                     value, *(value + side * min(angle.high - angle.value, turn / 2) for side in (-1, 1))
                 )
         return parameters
+
+
+def _smoothed(readings: Readings) -> Floats:
+    """The drawdown's running mean. Errors that grew with the readings themselves would favour those that fell low."""
+    smooth = readings.drawdown.copy()
+    for _, _, rows in series(readings):
+        smooth[rows] = ndimage.uniform_filter1d(smooth[rows], 1 + 2 * min(len(rows) // 6, 3), mode="nearest")
+    return smooth
 
 
 def _moved(parameter: Parameter, change: float) -> Parameter:

@@ -121,6 +121,8 @@ def _findings(stage: LastStage, here: Linearized) -> Findings:
             kind = "map of " * (name in parameterization.fields)
             on_bounds.append(f"The {kind}{name.replace('_', ' ')} presses against its bounds, which may limit the fit.")
     search = HyperparameterSearch(space, stage.linear, chosen, here.iterate) if space.stated_priors else None
+    if isinstance(stage, DetailStage):
+        stage.last_search = search
     last = (
         stage.part + here.kriging.estimate(residuals, here.iterate.estimate.beta, vector - stage.part).values
         if isinstance(stage, FaciesStage)

@@ -36,7 +36,7 @@ class DetailStage(InversionStage):
         super().__init__(run, chosen)
         self.notes, self._space, self._has_ended = notes, run.model.space, False
         self.linear: LinearModel | None = None  # the latest
-        self._search: HyperparameterSearch | None = None
+        self.last_search: HyperparameterSearch | None = None
 
     def linearize(self, progress: Progress) -> Linearized:
         iterate, is_first = progress.iterate, not self.notes.revisions
@@ -70,7 +70,7 @@ class DetailStage(InversionStage):
 
     def after_step(self, here: Linearized, descent: Descent, progress: Progress) -> None:
         self.notes = replace(self.notes, near_the_end=self.is_near_the_end(here))
-        self.linear = self._search = None
+        self.linear = self.last_search = None
         super().after_step(here, descent, progress)
 
     def with_plausible_bands(self, here: Linearized) -> Linearized:
@@ -86,8 +86,8 @@ class DetailStage(InversionStage):
     def search(self, iterate: Iterate) -> HyperparameterSearch:
         assert self.linear is not None
         # On one Jacobian the linearized data are the same from any iterate, until a check moves them.
-        self._search = self._search or HyperparameterSearch(self._space, self.linear, self.chosen, iterate)
-        return self._search
+        self.last_search = self.last_search or HyperparameterSearch(self._space, self.linear, self.chosen, iterate)
+        return self.last_search
 
     @property
     def _untested_flat(self) -> list[str]:
@@ -106,7 +106,7 @@ class DetailStage(InversionStage):
             self.notes.near_the_end,
         )
         self.linear = self.model.linearize(iterate.estimate.values, iterate.response, self.chosen, errors, probed)
-        self._search = None
+        self.last_search = None
         for name in probed:
             wider, gains = self.search(iterate).with_map(self.chosen, name, is_late)
             asks_again = not is_late and (gains or self.linear.jacobian.mixtures is None)

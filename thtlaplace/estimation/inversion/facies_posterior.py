@@ -1,10 +1,13 @@
 """The posterior of an inversion with facies: their probabilities and values, the maps' deviations, and realizations."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from scipy import special
 
 from thtlaplace.arrays import Floats
+from thtlaplace.estimation.averaging import averaged
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
 from thtlaplace.estimation.geology.arrangements import LinearizedFlow, level_draw
 from thtlaplace.estimation.geology.facies import Facies
@@ -19,11 +22,12 @@ from thtlaplace.geostat.objective import Linearized
 from thtlaplace.log import log
 from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.study.grids import Map
-from thtlaplace.tuning import MEMBERS, ROUNDS
+from thtlaplace.tuning import EVIDENCE_SCALE, MEMBERS, ROUNDS
 
 _SETTLING_STEPS = 4  # of an arrangement on the last linearization, and twice as many of a new one
 _SURE = 0.6  # the probability above which a node counts towards its facies' value
 _UNSEEN_VALUE_STD = 1.0  # of a facies that is nowhere that probable
+_ALONE = 0.99  # the weight above which the smooth map is not worth its further solve
 _REFIT_TOLERANCE = 4.0  # over the estimate's
 
 
@@ -75,13 +79,34 @@ class FaciesPosterior:
         }
         settings = {name: problem.study.estimate[name] for name in layout.properties}
         settings[leader] = settings[leader].model_copy(update=used)
-        return replace(
+        estimate = replace(
             estimate,
             study=replace(estimate.study, estimate={**estimate.study.estimate, **settings}),
             priors=estimate.priors | search.priors,
             maps=maps,
             facies=found,
             contacts=contacts,
+        )
+        return estimate if estimate.failure else self._weighed_against_smooth(estimate, found)
+
+    def _weighed_against_smooth(self, estimate: EstimatedAquifer, facies: Facies) -> EstimatedAquifer:
+        """The mean of both models by their evidence. A checkpoint of format 2 has not kept the smooth map."""
+        search, weight = self._search, float(special.expit(facies.evidence / EVIDENCE_SCALE))
+        if weight > _ALONE or not search.notes.smooth.size:
+            return estimate
+        parameterization, leader = self._model.parameterization, search.layout.properties[0]
+        smooth, std = search.notes.smooth
+        logs, std = (
+            parameterization.on_grid(leader, parameterization.bounded(smooth)),
+            parameterization.on_grid(leader, std, 0.0),
+        )
+        values = np.log([each.value for each in facies.values[leader]])
+        below = special.ndtr(np.subtract.outer((values[1:] + values[:-1]) / 2, logs) / std.clip(1e-9))
+        nearest = np.diff(below, axis=0, prepend=0, append=1).clip(0) * facies.probability.sum(axis=0)
+        return replace(
+            averaged(estimate, smooth, weight, partial(self._model.drawdown, errors=self.here.objective.errors)),
+            facies=replace(facies, probability=weight * facies.probability + (1 - weight) * nearest),
+            findings=replace(estimate.findings, map_weight=weight),
         )
 
     def _fitted_beside(self, part: Floats) -> Estimate:

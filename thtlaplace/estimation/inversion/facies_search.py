@@ -55,6 +55,7 @@ class FaciesNotes:
     changes: Floats = field(default_factory=lambda: np.empty(0))  # of each arrangement from its draw, and their η
     mean: Floats = field(default_factory=lambda: np.empty(0))  # of the arrangements' part of the aquifer's parameters
     shares: Floats = field(default_factory=lambda: np.empty(0))  # their mean, (nodes, facies)
+    smooth: Floats = field(default_factory=lambda: np.empty(0))  # the smooth map's parameters, and their deviations
 
 
 def first_facies(stage: InversionStage, smooth: Linearized) -> Checkpoint:
@@ -62,7 +63,8 @@ def first_facies(stage: InversionStage, smooth: Linearized) -> Checkpoint:
     model = stage.model
     parameterization, stated, (leader, *_) = model.parameterization, model.problem.facies, model.problem.facies
     field, vector = parameterization.fields[leader], parameterization.bounded(smooth.iterate.estimate.values)
-    explained = smooth.kriging.variances()[1] / smooth.kriging.prior.variances().clip(1e-300)
+    variances, explained = smooth.kriging.variances()
+    explained = explained / smooth.kriging.prior.variances().clip(1e-300)
     information = field.nodes_of(leader) * explained[parameterization.slices[leader]][: len(field.held)]
     weights = information**INFORMATION_POWER
     if not weights.any():
@@ -76,7 +78,12 @@ def first_facies(stage: InversionStage, smooth: Linearized) -> Checkpoint:
         bounds = parameterization.fields[name].bounds
         centres += (bounds.inverse(logs) if bounds else logs).tolist()
     centres += special.ndtri(np.cumsum(shares)[:-1]).tolist()
-    notes = FaciesNotes(model.comm.broadcast(np.array(centres)), information, _log_evidence(smooth))
+    notes = FaciesNotes(
+        model.comm.broadcast(np.array(centres)),
+        information,
+        _log_evidence(smooth),
+        smooth=np.array([smooth.iterate.estimate.values, np.sqrt(variances)]),
+    )
     return Checkpoint(FaciesSearch.name, Progress(smooth.iterate), stage.chosen, model.offset, [], vars(notes))
 
 

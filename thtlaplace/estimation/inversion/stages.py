@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from thtlaplace.arrays import Floats
+from thtlaplace.estimation.averaging import averaged
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
 from thtlaplace.estimation.inversion.broad_stage import BroadNotes, BroadStage
 from thtlaplace.estimation.inversion.checkpoint import Arrays, Checkpoint, saved_checkpoint
@@ -13,10 +15,12 @@ from thtlaplace.estimation.inversion.facies_posterior import FaciesPosterior
 from thtlaplace.estimation.inversion.facies_search import FaciesNotes, FaciesSearch, first_facies
 from thtlaplace.estimation.inversion.facies_stage import FaciesStage
 from thtlaplace.estimation.inversion.hyperparameters import Hyperparameters
+from thtlaplace.estimation.inversion.left_out import shrunk, trust_in_maps
 from thtlaplace.estimation.inversion.stage import Run
 from thtlaplace.estimation.inversion.working_model import WorkingModel
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.geostat.gauss_newton import Progress, minimize
+from thtlaplace.geostat.objective import Linearized
 from thtlaplace.log import log
 from thtlaplace.tuning import MOST_FIRST_DAMPING
 
@@ -48,10 +52,23 @@ def posterior_aquifer(
         here = end.linearized if end.failure else stage.with_plausible_bands(end.linearized)
         if end.failure or not problem.facies:
             draws = [] if end.failure else realizations(stage, here)
-            return concluded(stage, here, end.failure, uniform, draws)
+            found = concluded(stage, here, end.failure, uniform, draws)
+            return found if found.failure or not problem.priors else _as_trusted(stage, here, found, uniform, start)
         at = first_facies(stage, here)
         del stage, end, here  # and with them the Jacobian
     return _with_facies(run, at, uniform)
+
+
+def _as_trusted(
+    stage: DetailStage, here: Linearized, found: EstimatedAquifer, uniform: EstimatedAquifer, flat: Floats
+) -> EstimatedAquifer:
+    """`flat` are the parameters of the uniform aquifer."""
+    trust = trust_in_maps(stage, stage.search(here.iterate), uniform)
+    found = replace(found, findings=replace(found.findings, **vars(trust)))
+    if trust.map_weight == 1:
+        return found
+    mean = shrunk(stage, here, flat, uniform.drawdown, trust.map_weight)
+    return averaged(found, flat, trust.map_weight, partial(stage.model.drawdown, errors=here.objective.errors), mean)
 
 
 def _started(run: Run, chosen: Hyperparameters, start: Floats) -> Checkpoint:

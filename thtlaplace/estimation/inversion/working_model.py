@@ -20,6 +20,7 @@ from thtlaplace.estimation.linearization import all_pairs, basis_for, jacobian_o
 from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.geostat.data_errors import DataErrors
+from thtlaplace.geostat.kriging import Estimate
 from thtlaplace.geostat.modes import ModeRows
 from thtlaplace.geostat.objective import Iterate, Objective
 from thtlaplace.krylov.effort import Effort
@@ -123,6 +124,11 @@ class WorkingModel:
         change = readings - iterate.readings
         self.offset = self.offset + change[: len(drawdown)]
         return replace(iterate, readings=readings), self.comm.broadcast(math.sqrt(errors.misfit(change) / len(change)))
+
+    def drawdown(self, vector: Floats, errors: DataErrors) -> Floats:
+        """As exact as the last check of an estimate."""
+        iterate = Iterate(Estimate(vector, np.empty(0), np.empty(0)), self.respond(vector, errors)[0])
+        return self.check(iterate, vector, errors)[0].readings[: self.data.reading_count]
 
     def _adopt(self, model: AquiferModel) -> None:
         problem = self.problem

@@ -40,15 +40,15 @@ class ResidualModel:
 class ResidualModels:
     """The grid of models for one survey."""
 
-    def __init__(self, survey: Survey, may_grow: bool, simulated: Floats | None = None) -> None:
-        """The errors grow with the `simulated` drawdown if there is one. The observed one holds the noise, which
-        a fit with no limit on its moves could then explain away.
+    def __init__(self, survey: Survey, may_grow: bool, smooth: Floats) -> None:
+        """The errors may grow with the `smooth` drawdown. The observed one holds the noise, which a fit with no limit
+        on its moves could then explain away.
         """
         readings, changes = survey.readings, rate_changes(survey)
         found = [(test, rows) for test, _, rows in series(readings)]
         self._order: Indices = np.concatenate([*(rows for _, rows in found), np.flatnonzero(~in_time(readings))])
         self._roots = np.sqrt(readings.count[self._order])
-        sizes = magnitudes(readings, readings.drawdown if simulated is None else simulated)[self._order]
+        sizes = magnitudes(readings, smooth)[self._order]
         sizes = np.hypot(sizes / np.sqrt(np.mean(sizes**2)), 0.1)
         self._growths = [(sizes**power, prior) for power, prior in _GROWTHS.items() if may_grow or not power]
         clocks = [

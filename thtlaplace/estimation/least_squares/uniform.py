@@ -157,6 +157,25 @@ def with_uncertainty(estimate: EstimatedAquifer, found: Uncertainty) -> Estimate
     )
 
 
+def with_residuals_judged(
+    problem: InverseProblem, estimate: EstimatedAquifer, plain: EstimatedAquifer
+) -> EstimatedAquifer:
+    """An estimate that took its errors to be independent gets the intervals and the warning of a `plain` fit."""
+    assert plain.jacobian is not None
+    residuals, is_stated = estimate.drawdown - problem.readings.drawdown, problem.std is not None
+    found = problem.comm.broadcast(
+        uncertainty(problem.study.survey, plain.jacobian, residuals, estimate.std, is_stated)
+    )
+    if not (problem.study.measurements or estimate.geometry):
+        return with_uncertainty(estimate, found)
+    return replace(  # they bear on the intervals too, so those are only widened
+        estimate,
+        half_widths=found.widening * estimate.half_widths,
+        reduced_jacobian=estimate.reduced_jacobian / found.widening,
+        findings=replace(estimate.findings, is_systematic=found.is_systematic, widening=found.widening),
+    )
+
+
 def _described(problem: InverseProblem, parameterization: Parameterization, fit: UniformFit) -> EstimatedAquifer:
     found, is_stated = problem.comm.broadcast(fit_uncertainty(problem, fit)), problem.std is not None
     settings = parameterization.model.problem.scheme.settings
@@ -169,6 +188,7 @@ def _described(problem: InverseProblem, parameterization: Parameterization, fit:
         half_widths=found.half_widths,
         reduced_jacobian=found.reduced_jacobian(len(fit.vector)),
         drawdown=fit.drawdown,
+        jacobian=fit.jacobian,
         std=found.noise,
         noise=problem.study.noise if is_stated else Noise(absolute=float(found.noise.max())),
         findings=Findings(

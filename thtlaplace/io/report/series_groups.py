@@ -73,7 +73,10 @@ def series_by_test(
     tests: dict[str, dict[str, Any]] = {}
     for (test, _, _), one in zip(everything, chain.from_iterable(comm.gather(drawn)), strict=True):
         if test not in tests:
-            tests[test] = {"series": [], "rmse": root_mean_square(misfit[readings.test == test])}
+            tests[test] = {
+                "series": [],
+                "rmse": root_mean_square(misfit[(readings.test == test) & (readings.flow_scale == 0)]),
+            }
         tests[test]["series"].append(one)
     return tests
 

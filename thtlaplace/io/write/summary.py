@@ -12,7 +12,7 @@ from thtlaplace.estimation.diagnosis.search import Candidate
 from thtlaplace.estimation.parameters import Parameter
 from thtlaplace.fem.versions import library_versions
 from thtlaplace.io.report.display import describe_value
-from thtlaplace.io.report.verdicts.verdict import verdict
+from thtlaplace.io.report.verdicts.verdict import details, verdict
 from thtlaplace.settings import Settings
 from thtlaplace.study.geology.lines import KINDS, Fault
 from thtlaplace.study.study import Study, unit_of
@@ -24,6 +24,7 @@ from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Simulation, Tomog
 def summarize(result: Simulation) -> dict[str, Any]:
     summary = _common(result.study, result.converged, result.warnings, result.ranks) | {
         "verdict": verdict(result),
+        "details": details(result),
         "readings": len(result.readings),
         "unknowns": result.unknowns,
         "rmse_m": result.rmse,
@@ -55,6 +56,9 @@ def summarize(result: Simulation) -> dict[str, Any]:
         summary |= {"chosen": chosen, "variance_left": result.variance_left}
     if isinstance(result, Tomogram):
         summary |= {
+            "suggests_missing_physics": result.suggests_missing_physics,
+            "map_weight": result.findings.map_weight,
+            "bands_widened_by": result.findings.band_factor,
             "iterations": result.iterations,
             "history": [asdict(iteration) for iteration in result.history],
             "uniform_rmse_m": result.uniform.rmse,

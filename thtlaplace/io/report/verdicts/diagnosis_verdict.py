@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from thtlaplace.estimation.diagnosis.search import Candidate
 from thtlaplace.io.report.display import Display
+from thtlaplace.io.report.verdicts.statements import Detail
 from thtlaplace.log import in_words
 from thtlaplace.workflows.results import Diagnosis
 
@@ -53,38 +54,37 @@ def diagnosis_verdict(result: Diagnosis, show: Display) -> Iterator[str]:
         named = "; or from ".join(title(model) for model in rivals[:_MOST_RIVALS])
         yield f"The data fit {title(best)} best, but cannot tell it from {named}."
         if certain := [name for name in best.features if all(name in model.features for model in rivals)]:
-            yield f"Every one of these has {_joined(certain)}."
+            yield Detail(f"Every plausible model has {_joined(certain)}.")
     elif best.features:
         yield f"The data {'favour' if best.is_systematic else 'support'} {title(best)}."
     else:
         yield f"The data {'favour' if best.is_systematic else 'support'} {plain}, with nothing added."
     theis = next(model for model in result.models if not model.features)
-    beside = f" {plain[0].upper() + plain[1:]} leaves {show.text('drawdown', theis.rmse)}." if best.features else ""
-    yield f"It fits {len(result.readings):,} readings with an RMSE of {show.text('drawdown', best.rmse)}.{beside}"
+    beside = f", where {plain} leaves {show.text('drawdown', theis.rmse)}" if best.features else ""
+    yield f"It fits {len(result.readings):,} readings with an RMSE of {show.text('drawdown', best.rmse)}{beside}."
     yield from _of_an_edge(result, show)
     if not best.can_be_mapped:
         instead = title(next(model for model in result.models if model.can_be_mapped))
         yield (
-            f"The flow dimension is {best.parameters['flow_dimension'].value:.2f}, where a plane's is 2. "
-            f"Neither fit nor invert can take that, so the best study has {instead} instead."
+            f"The flow dimension is {best.parameters['flow_dimension'].value:.2f}, where a plane's is 2, and "
+            f"neither fit nor invert can take that, so the best study has {instead} instead."
         )
     added = [name for model in plausible if model not in rivals for name in model.features if name not in best.features]
     if added:
-        yield f"The data neither ask for nor rule out {_joined(dict.fromkeys(added), 'or')} as well."
+        yield Detail(f"The data neither ask for nor rule out {_joined(dict.fromkeys(added), 'or')} as well.")
     if "delayed" in best.features:
-        yield (
-            f"The late storage fits best as {_SHAPES[best.delay_shape or 'lumped']}. It may be that of "
-            "fractured rock's "
-            "blocks, of a water table that drains, or of an aquitard."
+        yield Detail(
+            f"The late storage fits best as {_SHAPES[best.delay_shape or 'lumped']}. It may be that of fractured "
+            "rock's blocks, of a water table that drains, or of an aquitard."
         )
     if best.is_systematic:
-        yield "The ground may be uneven, which a map can show. It may have beds, or edges that meet."
+        yield "The ground may be uneven, which thtlaplace invert can show, or it may have beds or edges that meet."
     if needs := [
         _NEEDS[name]
         for name in result.untested
         if name in _NEEDS and not (result.best.layers and name in _OF_ONE_AQUIFER)
     ]:
-        yield f"Not tested: {'; '.join(needs)}."
+        yield Detail(f"Not tested: {'; '.join(needs)}.")
 
 
 def _of_an_edge(result: Diagnosis, show: Display) -> Iterator[str]:
@@ -94,14 +94,15 @@ def _of_an_edge(result: Diagnosis, show: Display) -> Iterator[str]:
     place = f"The edge lies {show.text('length', parameters['edge_distance'].value)} from the first pumped well"
     direction = parameters.get("edge_direction")
     if direction is None or direction.high - direction.value > 90:
-        yield (
-            f"{place}, but these wells cannot tell in which direction. The best study's is arbitrary, and in another "
-            "the distance differs too. Before a map, put the edge on its true side and fit its distance again."
+        yield f"{place}, but these wells cannot tell in which direction."
+        yield Detail(
+            "The direction of the best study's edge is arbitrary, and in another the distance differs too. Before a "
+            "map, put the edge on its true side and fit its distance again."
         )
     else:
-        mirrored = " The wells lie on one line, so it could as well be on that line's other side." * result.is_collinear
+        mirrored = ", or mirrored in the line on which the wells lie" * result.is_collinear
         width = direction.high - direction.value
-        yield f"{place}, towards {direction.value:.0f} ± {width:.0f} degrees anticlockwise from the x axis.{mirrored}"
+        yield f"{place}, towards {direction.value:.0f} ± {width:.0f} degrees anticlockwise from the x axis{mirrored}."
     if far := parameters.get("far_edge_distance"):
         kind = ", of fixed head," * ({"fixed-edge", "no-flow-edge"} <= set(result.models[0].features))
         yield f"The second edge{kind} lies {show.text('length', far.value)} from that well, on its other side."

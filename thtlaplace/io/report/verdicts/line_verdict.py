@@ -18,13 +18,13 @@ def of_lines(result: Tomogram, show: Display) -> Iterator[str]:
         turn, shift = (result.parameters[f"{fault.name}.{key}"] for key in ("direction", "offset"))
         degrees, metres = ((each.high - each.low) / 2 for each in (turn, shift))
         yield (
-            f"The data support a fault. It runs from {place(*fault.ends[0])} to {place(*fault.ends[1])}, to within "
+            f"The data support a fault from {place(*fault.ends[0])} to {place(*fault.ends[1])}, to within "
             f"{degrees:.2g}° and {show.text('length', metres)} if it is straight."
         )
     elif fault:
-        yield "The data do not support a fault: a smooth map explains them about as well. These maps have none."
+        yield "The data do not support a fault: a smooth map explains them about as well, so these maps have none."
     elif not result.study.barriers and shows_a_tight_band(result.maps, used_places(result.study.survey)):
-        yield "The map shows a narrow, tight band, as a fault would. To try one, add [barriers.fault] to the study."
+        yield "The map shows a narrow, tight band, as a fault would: to try one, add [barriers.fault] to the study."
     for label, profile in result.profiles.items():
         name, usual, best = label.partition(".")[0], np.median(profile.value), int(np.argmax(profile.value))
         if label in result.findings.flat or profile.low[best] <= usual:
