@@ -147,7 +147,7 @@ def test_the_drawdown_over_the_site_is_theiss_in_every_file(files, command):
     assert (files.output / "drawdown.png").stat().st_size > 10_000
 
 
-@pytest.mark.parametrize("kind", ["fit", "map"])
+@pytest.mark.parametrize("kind", ["fit", pytest.param("map", marks=pytest.mark.long)])
 def test_the_band_over_the_site_is_that_of_a_well_there(files, kind):
     study = replace(
         tht.read_study(files.study), noise=tht.Noise(absolute=0.005), domain=tht.Domain(x=(-60, 60), y=(-60, 60))
@@ -167,6 +167,20 @@ def test_the_band_over_the_site_is_that_of_a_well_there(files, kind):
     here = np.s_[0, 0, 0, np.argmin(abs(maps.y + 12)), np.argmin(abs(maps.x + 10))]
     assert maps.drawdown[here] == pytest.approx(result.drawdown[0], rel=0.03)
     assert maps.std[here] == pytest.approx(result.std[0], rel=0.05 if kind == "fit" else 0.3)
+
+
+def test_rough_flows_do_not_outweigh_precise_drawdowns():
+    survey, random = survey_of({"T": TESTS["together"]}, are_measured=True), np.random.default_rng(0)
+    levels = tht.Readings("T", "A", TIMES, random.normal(true := exact(*TESTS["together"])[-1], 0.004))
+    rates = zip("HG", exact(*TESTS["together"]), strict=False)
+    flows = [
+        tht.Flow("T", name, t, q * random.normal(1, 0.03))
+        for name, own in rates
+        for t, q in zip(TIMES, own, strict=True)
+    ]
+    result = tht.fit(tht.Study(tht.Survey(WELLS, survey.pumping, levels, flows=flows), aquifer=PLANE))
+    assert abs(result.drawdown[result.readings.flow_scale == 0] - true).max() < 0.006
+    assert result.parameters["storativity"].low < S < result.parameters["storativity"].high
 
 
 def test_a_held_well_is_mapped_too():

@@ -218,7 +218,9 @@ def test_the_posterior_against_dense_algebra(tomogram):
     vague, known = (np.linalg.inv(np.linalg.inv(prior + mean) + J.T @ J / calibration.NOISE**2) for mean in (1e4, 0))
     assert field.log_std.ravel() == pytest.approx(np.sqrt(np.diag(vague)), rel=1e-3)
     assert field.information.ravel() == pytest.approx(1 - np.diag(known) / 0.5, abs=1e-3)
-    assert tht.predict(tomogram, other).std == pytest.approx(np.sqrt(np.diag(new @ vague @ new.T)), rel=0.02, abs=1e-6)
+    predicted, tests = tht.predict(tomogram, other), other.survey.readings.test
+    floor = 2e-4 * np.array([predicted.drawdown[tests == test].max() for test in tests])
+    assert predicted.std == pytest.approx(np.sqrt(np.diag(new @ vague @ new.T) + floor**2), rel=0.02, abs=1e-6)
 
 
 def test_the_spread_of_the_realizations_is_the_standard_deviation_map(tomogram):

@@ -60,7 +60,7 @@ class Findings:
     numerical_error: float | None = None  # how far the last, more exact solve moved the readings, over their noise
     is_systematic: bool = False  # whether a uniform fit's residuals run together in time, and are large
     widening: float = 1.0  # of its intervals, over those for independent errors
-    shares_a_misfit: bool = False  # whether all its series depart from the model alike
+    shares_a_misfit: bool = False  # whether all series depart from the model alike
     map_weight: float = 1.0  # of the maps in their mean with a simpler model
     band_factor: float = 1.0  # by which left-out tests show that predictions' bands must be widened
 
@@ -139,11 +139,11 @@ def shares_a_misfit(survey: Survey, simulated: Floats) -> bool:
     return bool(explained > max(_SHARED_PART * (rests @ rests), _LEAST_SHARED**2 * len(rests)))
 
 
-def bears_marks_of_imitation(conduction: Map, noise: Noise | None, misfit: float) -> bool:
+def bears_marks_of_imitation(conduction: Map, noise: Noise | None) -> bool:
     """Maps imitate missing physics by ground far off that is unlike that between the wells, or leave it as an error."""
     between = np.average(conduction.log_value, weights=conduction.information**4 + 1e-9)
     wandering = stated_sizes(noise)["correlated_relative"] or 0.0
-    return bool(abs(between - conduction.log_mean) > _ODD_FAR_FIELD or wandering > _LEAST_SHARED or misfit > 1.5)
+    return bool(abs(between - conduction.log_mean) > _ODD_FAR_FIELD or wandering > _LEAST_SHARED)
 
 
 def _numbered(bins: list[Numbers], values: list[Floats]) -> Iterator[tuple[Indices, Floats]]:

@@ -1,6 +1,9 @@
-"""What an estimator hands back to its workflow."""
+"""What an estimator hands back to its workflow, and the weighted mean of that and a simpler rival."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from thtlaplace.arrays import Floats, Numbers
 from thtlaplace.estimation.diagnostics import Findings
@@ -43,3 +46,35 @@ class EstimatedAquifer:
     def values(self) -> dict[str, Value]:
         """What each estimated label holds."""
         return self.parameterization.values(self.vector)
+
+
+def averaged(
+    estimate: EstimatedAquifer,
+    rival: Floats,
+    weight: float,
+    drawdown: Callable[[Floats], Floats],
+    mean: Floats | None = None,
+) -> EstimatedAquifer:
+    """The `estimate` has this weight, and the parameters `rival` the rest. The gap between them widens the bands.
+
+    A better `mean` than that of the parameters may be given.
+    """
+    parameterization, vector = (
+        estimate.parameterization,
+        rival + weight * (estimate.vector - rival) if mean is None else mean,
+    )
+    bounded = parameterization.bounded(vector)
+    spread = np.sqrt(weight * (1 - weight)) * (
+        parameterization.bounded(estimate.vector) - parameterization.bounded(rival)
+    )
+    maps = {
+        name: replace(
+            own,
+            log_value=parameterization.on_grid(name, bounded),
+            log_mean=float(bounded[parameterization.slices[name]][len(parameterization.fields[name].held)]),
+            log_std=np.hypot(own.log_std, parameterization.on_grid(name, spread, 0.0)),
+        )
+        for name, own in estimate.maps.items()
+    }
+    half_widths = np.hypot(estimate.half_widths, 1.96 * spread)
+    return replace(estimate, vector=vector, half_widths=half_widths, drawdown=drawdown(vector), maps=maps)

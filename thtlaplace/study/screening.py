@@ -57,7 +57,7 @@ def _noise_of_the_weakest(readings: Readings) -> float:
     curves = [
         own for _, _, rows in series(readings) if len(own := readings.drawdown[rows]) > 2 and np.isfinite(own).all()
     ]
-    weakest = sorted(curves, key=lambda own: abs(own).mean())[: len(curves) // 8]
+    weakest = sorted(curves, key=lambda own: abs(own.mean()))[: len(curves) // 8]
     return float(np.median([scatter(own) for own in weakest])) if weakest else 0.0
 
 

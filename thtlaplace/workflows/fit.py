@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
 from mpi4py import MPI
 
 from thtlaplace.arrays import root_mean_square
@@ -26,7 +27,7 @@ from thtlaplace.workflows.mesh_check import check_mesh
 from thtlaplace.workflows.results import Fit
 from thtlaplace.workflows.running import workflow_call
 
-_LEAST_NOISE = 1e-3  # of the drawdown, for the mesh's own error
+_LEAST_NOISE = 2e-3  # of the drawdown; less is only the mesh's own error
 
 
 def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
@@ -69,9 +70,8 @@ def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
         is_flow = problem.readings.flow_scale > 0
         # Flows have errors of their own, against which the drawdowns can be weighed once their noise is known.
         for _ in range(2 if is_flow.any() and not (is_flow.all() or study.noise or problem.std is not None) else 0):
-            residuals = (estimate.drawdown - problem.readings.drawdown)[~is_flow]
-            noise = max(root_mean_square(residuals) or 0.0, _LEAST_NOISE * (root_mean_square(estimate.drawdown) or 0.0))
-            if not estimate.failure:
+            residuals, least = estimate.drawdown - problem.readings.drawdown, _LEAST_NOISE * np.std(estimate.drawdown)
+            if not estimate.failure and (noise := root_mean_square(residuals[~is_flow]) or 0.0) > least:
                 problem, estimate = _estimated(replace(study, noise=Noise(absolute=noise)), ranks)
         result = replace(checked_fit(problem, estimate, study), warnings=warnings)
         if estimate.failure:

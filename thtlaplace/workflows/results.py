@@ -128,9 +128,9 @@ class Tomogram(HasMaps, Fit):
 
     @property
     def suggests_missing_physics(self) -> bool:
-        """Whether all series bend alike, as from leakage or a water table, and the maps seem to imitate that."""
-        first, misfit = next(iter(self.maps.values())), self.findings.misfit or 0.0
-        return self.uniform.findings.shares_a_misfit and bears_marks_of_imitation(first, self.posterior.noise, misfit)
+        """Whether all series bend alike, as from leakage or a water table, and the maps imitate that or leave it."""
+        is_imitated = bears_marks_of_imitation(next(iter(self.maps.values())), self.posterior.noise)
+        return self.uniform.findings.shares_a_misfit and (is_imitated or self.findings.shares_a_misfit)
 
     @property
     def iterations(self) -> int:

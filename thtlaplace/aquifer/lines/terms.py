@@ -11,7 +11,7 @@ import numpy as np
 
 from thtlaplace.aquifer.lines.shifting import Shifting
 from thtlaplace.aquifer.lines.traces import aquifers_of, depth_range
-from thtlaplace.aquifer.medium import Medium
+from thtlaplace.aquifer.medium import Medium, log_parameter_at
 from thtlaplace.aquifer.meshing.scales import held_conductance
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
 from thtlaplace.aquifer.site import Site
@@ -71,9 +71,6 @@ class LineTerms:
     def _parts(self, name: str, logs: LogParameters) -> Iterator[tuple[int, WeightedForm]]:
         line, coefficient = self._medium.lines[name], self._weights[name] * self.conductance(name, logs)
         slopes = {f"{name}.{line.key}": coefficient} if line.has_parameter else {}
-        if isinstance(line, Fracture):
-            kept = 1 / (1 + self.conductance(name, logs) * self._stiffness_across(name) / _STIFFEST)
-            coefficient, slopes = kept * coefficient, {label: kept**2 * each for label, each in slopes.items()}
         if isinstance(line, Fault):
             meshed = {key: self._mesh.sized_for.get(f"{name}.{key}", getattr(line, key)) for key in TRACE[:2]}
             ends = {key: PROPERTIES[key].from_parameter(logs[f"{name}.{key}"][0]) for key in TRACE[2:]}
@@ -85,13 +82,17 @@ class LineTerms:
             coefficient = factor * coefficient
         return ((0, WeightedForm(form, coefficient, slopes)) for form in self._forms(name))
 
-    def _stiffness_across(self, name: str) -> Floats:
-        """The conductance across each cell of a fracture of unit conductance, over the transmissivity."""
-        mesh = self._mesh
+    def _kept_of_a_fracture(self, name: str) -> Floats:
+        """The share of its conductance that each cell keeps. It is under one only in slivers, which resist little."""
+        mesh, label = self._mesh, f"{name}.conductance"
         assert mesh.cuts is not None
         widths, lengths = mesh.cuts.widths[name], longest_edges(mesh.cuts.mesh.nodes[mesh.cuts.mesh.cells])
         across = np.divide(lengths, widths**2, np.zeros(len(widths)), where=widths > 0)
-        return across[mesh.in_plan(self._space.cell_numbers)] / mesh.scales.transmissivity
+        across *= (
+            np.exp(log_parameter_at(label, mesh.sized_for[label], self._site.middles).mean())
+            / mesh.scales.transmissivity
+        )
+        return 1 / (1 + across[mesh.in_plan(self._space.cell_numbers)] / _STIFFEST)
 
     @cached_property
     def _middles(self) -> Floats:
@@ -111,6 +112,7 @@ class LineTerms:
             raise InputError(f"{line.section}: '{name}' is too short for the mesh. Refine the mesh.")
         widths = mesh.cuts.widths[name][mesh.in_plan(self._space.cell_numbers)]
         weights = widths if isinstance(line, Barrier) else np.divide(1, widths, np.zeros(len(widths)), where=widths > 0)
+        weights = weights * self._kept_of_a_fracture(name) if isinstance(line, Fracture) else weights
         if not self._medium.span:
             return weights
         base, top = depth_range(line, self._medium.span)

@@ -25,7 +25,8 @@ _WANDERING = 10.0  # the variance of the correlated errors, over the white, from
 _OTHER_DIMENSION = 8.0  # it imitates leakage, edges and uneven ground, all of which are commoner
 _CLOSEST_FIT = 1e-3  # of the drawdown; nothing in the field is more exact, so nothing finer may decide
 _LINEAR_RANGE = 1.0  # how far a parameter may move on the strength of the linearization
-_CLOSENESS = 6.0  # on ln(misfit), lest a misfit that wanders smoothly be free: a fit three times as close gains 13
+_CLOSENESS = 4.0  # on ln(misfit), lest a misfit that wanders smoothly be free: a fit three times as close gains 9
+_UNSEEN_DELAY = 8.0  # for late storage whose second branch the test does not reach; until then it imitates an edge
 _NEAREST_EDGE, _TOO_NEAR = 5.0, 8.0  # in metres; and the charge on the squared logarithm of a nearer one's shortfall
 _STORAGE_WITH_SKIN = 1e-13, 10.0  # the range of a storativity that also stands for a skin
 
@@ -99,6 +100,9 @@ class Fitter:
         charges += is_wandering * _FURTHER_FEATURE * max(features - len(own & OF_WELLS) - 1, 0)
         charges += _REFINEMENT * (len(refinements) + (own >= EDGES) + (fit.model.delay_shape != "lumped"))
         charges += _OTHER_DIMENSION * ("flow-dimension" in own)
+        charges += _UNSEEN_DELAY * (
+            fit.model.values.get("delay", 0) > self._models.site.schedule.lags.max(initial=0) / 2 > 0
+        )
         nearest = _NEAREST_EDGE if self._models.is_single_well else min(_NEAREST_EDGE, self._models.reference)
         charges += _TOO_NEAR * sum(max(np.log(nearest / far), 0) ** 2 for far in self._models.edge_distances(fit.model))
         charges += _CLOSENESS * np.log(fit.misfit + floor)

@@ -8,7 +8,7 @@ import numpy as np
 
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import ConvergenceError
-from thtlaplace.estimation.diagnostics import Findings, asymmetries, suspects
+from thtlaplace.estimation.diagnostics import Findings, asymmetries, shares_a_misfit, suspects
 from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
 from thtlaplace.estimation.inversion.detail_stage import DetailStage
 from thtlaplace.estimation.inversion.facies_stage import FaciesStage
@@ -142,6 +142,7 @@ def _findings(stage: LastStage, here: Linearized) -> Findings:
         outliers=np.flatnonzero(chosen.outlying[:count]).tolist(),
         suspects=suspects(survey.readings, here.kriging.precision(), weighted),
         asymmetries=asymmetries(survey, here.iterate.readings[:count]),
+        shares_a_misfit=shares_a_misfit(survey, here.iterate.readings[:count]),
         flat=space.flat(chosen) if not is_smooth or stage.notes.flat_tested else [],
         on_bounds=on_bounds,
         numerical_error=stage.numerical_error,

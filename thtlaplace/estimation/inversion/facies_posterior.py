@@ -7,8 +7,7 @@ import numpy as np
 from scipy import special
 
 from thtlaplace.arrays import Floats
-from thtlaplace.estimation.averaging import averaged
-from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
+from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer, averaged
 from thtlaplace.estimation.geology.arrangements import LinearizedFlow, level_draw
 from thtlaplace.estimation.geology.facies import Facies
 from thtlaplace.estimation.geology.facies_values import INFORMATION_POWER

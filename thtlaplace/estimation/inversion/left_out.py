@@ -59,7 +59,9 @@ def shrunk(stage: DetailStage, here: Linearized, flat: Floats, flat_drawdown: Fl
     closeness = _CLOSENESS * np.sqrt(np.mean(gap[:count] ** 2)) * (np.arange(len(gap)) < count)
     errors = DataErrors.independent(np.hypot(here.objective.errors.own_std, closeness))
     mean, target = flat + weight * (own.estimate.values - flat), own.readings + (1 - weight) * gap
-    objective = replace(here.objective, model=lambda change: model.respond(mean + change, errors), data=target, errors=errors)
+    objective = replace(
+        here.objective, model=lambda change: model.respond(mean + change, errors), data=target, errors=errors
+    )
     start = Estimate(0 * mean, 0 * own.estimate.beta, 0 * mean)
 
     def linearize(iterate: Iterate) -> Linearized:
@@ -74,7 +76,7 @@ def shrunk(stage: DetailStage, here: Linearized, flat: Floats, flat_drawdown: Fl
 def _may_shrink(stage: DetailStage) -> bool:
     """Measurements, logs and lines say more than the tests do, and an average would go against them."""
     problem, space = stage.model.problem, stage.model.space
-    is_open = all(name in space.free for name in space.stated_priors)
+    is_open = problem.std is None and all(name in space.free for name in space.stated_priors)
     is_sparse = sum(1 for _ in series(problem.readings, with_steady=True)) <= FEW_SERIES
     return is_open and is_sparse and not (stage.model.data.direct or problem.medium.lines)
 

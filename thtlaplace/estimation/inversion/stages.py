@@ -5,8 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from thtlaplace.arrays import Floats
-from thtlaplace.estimation.averaging import averaged
-from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer
+from thtlaplace.estimation.estimated_aquifer import EstimatedAquifer, averaged
 from thtlaplace.estimation.inversion.broad_stage import BroadNotes, BroadStage
 from thtlaplace.estimation.inversion.checkpoint import Arrays, Checkpoint, saved_checkpoint
 from thtlaplace.estimation.inversion.conclusions import concluded, realizations

@@ -161,19 +161,18 @@ def with_residuals_judged(
     problem: InverseProblem, estimate: EstimatedAquifer, plain: EstimatedAquifer
 ) -> EstimatedAquifer:
     """An estimate that took its errors to be independent gets the intervals and the warning of a `plain` fit."""
+    if problem.study.measurements or estimate.geometry:  # they bear on the intervals too, so those are only widened
+        widening = plain.findings.widening if plain.findings.is_systematic else 1.0
+        return replace(
+            estimate,
+            half_widths=widening * estimate.half_widths,
+            reduced_jacobian=estimate.reduced_jacobian / widening,
+            findings=replace(estimate.findings, is_systematic=plain.findings.is_systematic, widening=widening),
+        )
     assert plain.jacobian is not None
     residuals, is_stated = estimate.drawdown - problem.readings.drawdown, problem.std is not None
-    found = problem.comm.broadcast(
-        uncertainty(problem.study.survey, plain.jacobian, residuals, estimate.std, is_stated)
-    )
-    if not (problem.study.measurements or estimate.geometry):
-        return with_uncertainty(estimate, found)
-    return replace(  # they bear on the intervals too, so those are only widened
-        estimate,
-        half_widths=found.widening * estimate.half_widths,
-        reduced_jacobian=estimate.reduced_jacobian / found.widening,
-        findings=replace(estimate.findings, is_systematic=found.is_systematic, widening=found.widening),
-    )
+    found = uncertainty(problem.study.survey, plain.jacobian, residuals, estimate.std, is_stated)
+    return with_uncertainty(estimate, problem.comm.broadcast(found))
 
 
 def _described(problem: InverseProblem, parameterization: Parameterization, fit: UniformFit) -> EstimatedAquifer:
