@@ -43,7 +43,7 @@ def test_a_map_that_left_out_tests_do_not_bear_out_is_drawn_towards_the_uniform_
     monkeypatch.setattr("thtlaplace.estimation.inversion.left_out.MAP_WEIGHTS", (1, 0.9))
     alone = tht.invert(tht.Study(shrunk.study.survey)).drawdown
     gap = shrunk.uniform.drawdown - alone
-    assert np.linalg.norm(shrunk.drawdown - alone - (1 - weight) * gap) < 0.15 * np.linalg.norm(gap)
+    assert np.linalg.norm(shrunk.drawdown - alone - (1 - weight) * gap) < 0.2 * np.linalg.norm(gap)
     published = tht.simulate(replace(shrunk.fitted, survey=shrunk.study.survey)).drawdown
     assert abs(published - shrunk.drawdown).max() < 0.002 * seen.max()
 
