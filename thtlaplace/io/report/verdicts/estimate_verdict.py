@@ -14,6 +14,8 @@ from thtlaplace.study.noise import is_independent
 from thtlaplace.study.study import lines_of
 from thtlaplace.workflows.results import Fit, Tomogram
 
+_NOTABLE_RATE = 0.1
+
 
 def of_fit(result: Fit, show: Display) -> Iterator[str]:
     findings = result.findings
@@ -22,7 +24,7 @@ def of_fit(result: Fit, show: Display) -> Iterator[str]:
     yield f"The best {_plain_aquifer(result)} fits {_readings_and_misfit(result, show)}."
     yield from _of_readings(result)
     if findings.is_systematic:
-        yield "Unless this model came from thtlaplace diagnose, run that to see what it lacks."
+        yield "If you have not yet run thtlaplace diagnose, run it to see what the model lacks."
     if findings.widening > 1.5:
         yield Detail(
             f"The intervals are up to {float(f'{findings.widening:.2g}'):g} times as wide as for independent errors "
@@ -45,7 +47,7 @@ def of_maps(result: Tomogram, show: Display) -> Iterator[str]:
     fit = f"The maps fit {_readings_and_misfit(result, show)}, where the best {plain} leaves {left}."
     yield from [fit] if result.findings.shows_structure is False else [*_of_certainty(result, show), fit]
     if (weight := result.findings.map_weight) < 1 and not result.facies:
-        yield (
+        yield (Detail if result.findings.shows_structure is False else str)(
             f"With so few tests, the maps were drawn {100 * (1 - weight):.0f} % of the way towards that aquifer, "
             "which predicts left-out tests better."
         )
@@ -100,13 +102,12 @@ def _of_certainty(result: Tomogram, show: Display) -> Iterator[str]:
             factor = np.exp(1.96 * np.median(field.log_std[informed]))
             factor = 1 + float(f"{factor - 1:.1g}") if factor < 1.5 else float(f"{factor:.2g}")
             share = f"{100 * max(informed.mean(), 0.01):.0f} %"
-            sentence = (
-                f"The tests see {share} of the map of {title}, and fix it there to within a factor of {factor:g}."
-            )
+            sentence = f"Over {share} of its map, the tests fix the {title} to within a factor of {factor:g}."
         else:
-            sentence = f"The tests see no part of the map of {title} clearly, so it shows broad trends at best."
-        yield sentence if name == first else Detail(sentence)
-    yield Detail("The tests see a place if they halve its variance. A factor holds with 95 % probability.")
+            sentence = f"The tests fix the {title} nowhere, so its map shows broad trends at best."
+        yield sentence if name == first and not result.suggests_missing_physics else Detail(sentence)
+        yield Detail(f"Beyond its map, the {title} is taken to be {show.text(name, float(np.exp(field.log_mean)))}.")
+    yield Detail("A value counts as fixed where the tests halve its variance. A factor holds with 95 % probability.")
 
 
 def _of_facies(facies: Facies, weight: float, show: Display) -> Iterator[str]:
@@ -138,7 +139,10 @@ def _of_readings(result: Fit) -> Iterator[str]:
         if isinstance(result, Tomogram) and not (result.study.noise and result.study.noise.robust):
             yield Detail("If single readings in the suspect series are wild, set robust = true under [noise].")
     if names := [f"{each.first} and {each.second} ({100 * each.difference:.0f} %)" for each in findings.asymmetries]:
-        yield f"Check the rates and loggers of these wells, whose two directions disagree: {listed(names)}."
+        yield f"Check the rates and loggers of these wells, which should answer each other alike: {listed(names)}."
+    noise = result.study.noise
+    if noise and "noise.rate" in findings.estimated and isinstance(noise.rate, float) and noise.rate > _NOTABLE_RATE:
+        yield f"Check the pumping rates, which seem to be about {100 * noise.rate:.0f} % off."
     if findings.wrong_logs:
         yield f"These logs were set aside, because the other data contradict them: {listed(findings.wrong_logs)}."
     if findings.outliers:
