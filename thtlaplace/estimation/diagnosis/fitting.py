@@ -19,7 +19,7 @@ _LINEAR = {
     "horizontal_direction": 180 / np.pi,
     "edge_direction": 180 / np.pi,
 }  # each value over its parameter
-# One feature is a little less likely than none. Several at once are rare, and together they can imitate almost any curve.
+# One feature is a little less likely than none. Several are rare, and together they can imitate almost any curve.
 _FIRST_FEATURE, _FURTHER_FEATURE, _REFINEMENT = 2.0, 6.0, 2.0
 _WANDERING = 10.0  # the variance of the correlated errors, over the white, from which they are taken for a misfit
 _OTHER_DIMENSION = 8.0  # it imitates leakage, edges and uneven ground, all of which are commoner
