@@ -43,7 +43,7 @@ lint: install
 
 bench: install
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
-	for script in campaigns forward opengeosys ttim_peer pcga scaling rate_record large_record delayed_storage diagnosis facies faults sparse alarms memory scattered_prior calibration; do \
+	for script in campaigns forward opengeosys ttim_peer pcga scaling rate_record large_record delayed_storage diagnosis facies faults few_wells alarms memory scattered_prior calibration; do \
 		$(BIN)/python benchmarks/$$script.py || exit 1; done
 
 bench-large: install

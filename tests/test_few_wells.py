@@ -3,9 +3,9 @@
 import re
 from dataclasses import replace
 
+import few_wells
 import numpy as np
 import pytest
-import sparse as sparse_campaigns
 from references import theis
 
 import thtlaplace as tht
@@ -21,7 +21,7 @@ WELLS, TIMES = [tht.Well("P", 0, 0), tht.Well("A", 12, 5), tht.Well("B", -20, 30
 @pytest.fixture(scope="module")
 def shrunk():
     """Six wells in an aquifer whose leakage is not stated."""
-    study = sparse_campaigns.campaign(8)[1]
+    study = few_wells.campaign(8)[1]
     readings = study.survey.readings
     return tht.invert(replace(study, survey=study.survey.with_readings(readings[readings.test != "W2"])))
 
@@ -93,6 +93,6 @@ def test_among_many_faint_series_only_a_reversed_one_has_the_wrong_sign(is_rever
 
 @pytest.mark.long
 def test_under_a_water_table_that_is_not_stated_the_maps_predict_no_worse_than_a_uniform_aquifer():
-    result = sparse_campaigns.validated(sparse_campaigns.campaign(0)[1])
+    result = few_wells.validated(few_wells.campaign(0)[1])
     assert result.rmse < 1.05 * result.uniform_rmse
     assert 0.85 < result.coverage < 0.99
