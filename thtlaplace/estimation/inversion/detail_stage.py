@@ -16,7 +16,7 @@ from thtlaplace.geostat.gauss_newton import Progress, Stage
 from thtlaplace.geostat.kriging import Estimate
 from thtlaplace.geostat.objective import Descent, Iterate, Linearized
 from thtlaplace.log import log
-from thtlaplace.tuning import FAINT_STD, FIRST_STD, MOST_REVISIONS, SPOILED_FIT, TRUSTED_STEP
+from thtlaplace.tuning import FAINT_STD, MOST_REVISIONS, SPOILED_FIT, TRUSTED_STEP
 
 
 @dataclass(frozen=True)
@@ -123,15 +123,8 @@ class DetailStage(InversionStage):
         if notes.settled or notes.revisions >= MOST_REVISIONS:
             return iterate
         revised = None if self._space.is_fixed else self.search(iterate).revised(self.chosen)
-        if revised and notes.revisions and self._collapses(revised):
-            revised = None
         self.notes = replace(notes, settled=revised is None and notes.revisions > 0, revisions=notes.revisions + 1)
         return iterate if revised is None else self._adopted(revised, iterate)
-
-    def _collapses(self, new: Hyperparameters) -> bool:
-        """Whether a strong map would all but vanish. The linearization that says so cannot hold that far."""
-        old = self.chosen.scales
-        return any(old[name] > FIRST_STD and new.scales[name] < FAINT_STD for name in self._space.priors(self.chosen))
 
     def _adopted(self, new: Hyperparameters, iterate: Iterate) -> Iterate:
         """Under another prior, the same field has another η."""

@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 
 from thtlaplace.aquifer.cells import Cells
-from thtlaplace.aquifer.meshing.scales import scales_of
 from thtlaplace.aquifer.model import AquiferModel
 from thtlaplace.aquifer.response import Response
 from thtlaplace.aquifer.setup import ESTIMATE_HEADROOM
@@ -26,7 +25,6 @@ from thtlaplace.geostat.modes import ModeRows
 from thtlaplace.geostat.objective import Iterate, Objective
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.log import log
-from thtlaplace.study.aquifer import Values
 from thtlaplace.tuning import LARGEST_NOISE, MOST_STRAIN, SINGLE_PRECISION_RANGE
 
 
@@ -115,7 +113,7 @@ class WorkingModel:
         tolerance = self.comm.broadcast(max(tolerance_for(study, errors.own_std) / 2, study.solver.tolerance))
         if self.is_coarse:
             values = {**problem.given, **self.parameterization.values(vector)}
-            model = self._model_to_check(values)
+            model = self._checking_model = self._checking_model or problem.model(problem.mesh(values), values, False)
             drawdown = model.drawdown(Cells(model).all_log_parameters(values), tolerance)
             if problem.on_layers or problem.trace:  # its factors are large, or a second check needs another mesh
                 self._earlier_effort = Effort.total([self._earlier_effort, model.problem.effort()])
@@ -131,15 +129,6 @@ class WorkingModel:
         """As exact as the last check of an estimate."""
         iterate = Iterate(Estimate(vector, np.empty(0), np.empty(0)), self.respond(vector, errors)[0])
         return self.check(iterate, vector, errors)[0].readings[: self.data.reading_count]
-
-    def _model_to_check(self, values: Values) -> AquiferModel:
-        """The last one serves again, unless the signal now reaches much further than its mesh was made for."""
-        problem, last = self.problem, self._checking_model
-        reach = scales_of(problem.site, problem.medium, values, 1.0).reach
-        if last is None or self.comm.broadcast(reach > 1.5 * last.mesh.scales.reach):
-            self._earlier_effort = Effort.total([self._earlier_effort, last.problem.effort() if last else Effort()])
-            last = self._checking_model = problem.model(problem.mesh(values), values, False)
-        return last
 
     def _adopt(self, model: AquiferModel) -> None:
         problem = self.problem
