@@ -1,11 +1,11 @@
-"""Libraries that only some features need, and the extras that install them."""
+"""Libraries that only some features need."""
 
+import shlex
+import sys
 from importlib import import_module
 from typing import Any
 
 from thtlaplace.errors import InputError
-
-_EXTRAS = {"flopy": "modflow", "pyogrio": "gis", "rasterio": "gis", "shapely": "gis"}
 
 
 def optional(module: str, purpose: str) -> Any:
@@ -14,7 +14,8 @@ def optional(module: str, purpose: str) -> Any:
         return import_module(module)
     except ImportError as error:
         library = module.partition(".")[0]
+        # Asking pip for the package's extra would also bring its DOLFINx wheel, over any that the user has.
         raise InputError(
-            f"{purpose} needs {library}, which cannot be imported ({error}). Install the extra with: "
-            f"pip install 'thtlaplace[{_EXTRAS[library]}]'; or in a checkout, pip install '.[{_EXTRAS[library]}]'."
+            f"{purpose} needs {library}, which cannot be imported ({error}). Install it with: "
+            f"{shlex.quote(sys.executable)} -m pip install {'pyogrio shapely' if library == 'pyogrio' else library}"
         ) from None

@@ -70,7 +70,7 @@ _PHRASES = {
     r"(?i)\bac(re)?[- ]?(ft|feet|foot)\b": "acre_foot",
     r"/u$": "/h",
     r"^/": "1/",
-    "^°$": "deg",
+    r"(?i)^(dd|(dec(imal|\.)? ?)?(°|º|deg(rees?|\.)?)[ _]?(n|e|north|east)?)$": "deg",
 }
 
 

@@ -42,6 +42,7 @@ class Medium:
     ) -> None:
         self.zones, self.domain, self._zoned, self.lines = zones, domain, zoned, lines
         self.span = vertical_span(aquifer, domain)  # the base and the top, in 3D
+        self.saturated_thickness = aquifer.saturated_thickness
         self.layers, self.aquifers = layers, [layer.name for layer in layers if layer.is_aquifer]
         plain = ("conductivity", "specific_storage") if self.span else ("transmissivity", "storativity")
         # Those of each aquifer, of which there is one unless they are stacked.
@@ -180,6 +181,9 @@ class Medium:
             term = next((each for each in owners if self.dimensions in each.properties[0].dimensions), owners[0])
             for needed in {term.properties[0].name, *term.needs} - named:
                 raise InputError(f"aquifer: {name} has no effect without a {needed}.")
+        if aquifer.saturated_thickness and (self.span or self.layers):
+            remedy = "A 3D one has a water table if it has a specific_yield." if self.span else "Remove it."
+            raise InputError(f"aquifer: saturated_thickness is for a single plane aquifer. {remedy}")
         if aquifer.delay_shape and not named & {"delayed_storativity", "delayed_specific_storage"}:
             raise InputError("aquifer: delay_shape has no effect without a delayed storage.")
         if "bed_conductance" in named and not has_river(self.domain):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from thtlaplace.aquifer.delays import with_single_delays
+from thtlaplace.aquifer.dewatering import true_drawdown, true_readings
 from thtlaplace.aquifer.lines.terms import LineTerms
 from thtlaplace.aquifer.medium import Medium, sample
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh
@@ -39,6 +40,13 @@ from thtlaplace.study.geology.lines import Barrier
 from thtlaplace.study.readings import sources_of
 
 _SEALED = 1e-7  # an entry of K, at a conduction of one, that is smaller crosses a sealed barrier
+
+
+@dataclass(frozen=True)
+class Completed:
+    readings: Floats
+    gains: Floats  # their derivatives by what the ports read
+    slopes: dict[str, sparse.csr_array]  # on the group's root, those of all that is added, by property
 
 
 class AquiferModel:
@@ -135,7 +143,7 @@ class AquiferModel:
 
     def drawdown(self, log_parameters: LogParameters, tolerance: float | None = None) -> Floats:
         """By the study's own method, which bounds its error."""
-        return self.completed(self.problem.readings(self.pencil(log_parameters), tolerance), log_parameters)[0]
+        return self.completed(self.problem.readings(self.pencil(log_parameters), tolerance), log_parameters).readings
 
     def drawdown_at(self, points: Floats) -> Callable[[LogParameters], Floats]:
         """The function that gives (readings, points): the drawdown in each reading's test and at its time."""
@@ -145,7 +153,10 @@ class AquiferModel:
         drives = [replace(each, port=each.port + len(points) * (each.port >= count)) for each in schedule.drives]
         ports, settings = sparse.vstack([self.ports.vectors, at_points], format="csr"), self.solver
         problem = Problem(ports, replace(schedule, drives=drives), settings, self.comm, False, self._states)
-        return lambda logs: problem.readings(self.pencil(logs), at_every_port=True)[:, count:]
+        thickness = self.medium.saturated_thickness
+        return lambda logs: true_drawdown(
+            problem.readings(self.pencil(logs), at_every_port=True)[:, count:], thickness
+        )[0]
 
     def gains(self, log_parameters: LogParameters) -> Floats:
         """The factors that turn what the ports read into readings. They differ from one for flows only."""
@@ -154,18 +165,22 @@ class AquiferModel:
             gains[rows] *= self.lines.conductance(name, log_parameters)[0]
         return gains
 
-    def completed(self, at_ports: Floats, log_parameters: LogParameters) -> tuple[Floats, dict[str, sparse.csr_array]]:
-        """The readings, from what the ports read. On the group's root, also the derivatives of all that is added."""
-        correction = self.ports.pumped_well_correction
+    def completed(self, at_ports: Floats, log_parameters: LogParameters) -> Completed:
+        """The readings, from what the ports read. The derivatives leave out any levelling."""
+        correction, gains, rows = self.ports.pumped_well_correction, self.gains(log_parameters), self.site.readings
         extra, slopes = correction.correction(self.medium, log_parameters) if correction else (np.zeros(1), {})
+        readings = gains * at_ports + self.space.group.broadcast(extra) + self._instant_drawdown
+        if self.medium.saturated_thickness:
+            readings, steepening = true_readings(rows, readings, self.medium.saturated_thickness)
+            gains = steepening * gains
+            slopes = {name: sparse.diags_array(steepening) @ slope for name, slope in slopes.items()}
         if "well_loss" in log_parameters:
             slopes["well_loss"] = self._squared_rates @ sparse.diags_array(np.exp(log_parameters["well_loss"]))
-            extra = extra + slopes["well_loss"].sum(axis=1)
-        readings = self.gains(log_parameters) * at_ports + self.space.group.broadcast(extra) + self._instant_drawdown
-        for name, rows in self._of_streams.items():  # its conductance is that of any one cell
-            entries = readings[rows], (rows, 0 * rows)
+            readings = readings + slopes["well_loss"].sum(axis=1)
+        for name, own in self._of_streams.items():  # its conductance is that of any one cell
+            entries = readings[own], (own, 0 * own)
             slopes[f"{name}.bed_conductance"] = sparse.csr_array(entries, (len(readings), self.cell_count))
-        return readings, slopes
+        return Completed(self.site.as_read(readings), gains, slopes)
 
     @cached_property
     def _squared_rates(self) -> sparse.csr_array:

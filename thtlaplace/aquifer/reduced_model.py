@@ -47,7 +47,7 @@ class ReducedModel:
             if state is not None:
                 self._states[source] = vectors @ (energy @ state)
         self._projections.clear()
-        return self._model.completed(solution.readings, log_parameters)[0]
+        return self._model.completed(solution.readings, log_parameters).readings
 
     def readings(self, log_parameters: LogParameters) -> Floats:
         model, problem = self._model, self._problem
@@ -68,7 +68,7 @@ class ReducedModel:
                 load = terms[1] @ self._states[source] if source in self._states else self._total(ports[source])
                 transfer = self._transfer(terms, load, ports) if len(terms) == 2 else self._solved(terms, load, ports)
                 tally.add(source, transfer, problem.layout.columns)
-        return model.completed(tally.total(model.comm), log_parameters)[0]
+        return model.completed(tally.total(model.comm), log_parameters).readings
 
     @cached_property
     def _touched(self) -> Indices:

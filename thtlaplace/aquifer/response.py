@@ -46,11 +46,11 @@ class Response:
         Without, each well has its own, by the study's method and to its tolerance.
         """
         self.model, self._log_parameters, pencil = model, log_parameters, model.pencil(log_parameters)
-        self._gains = model.gains(log_parameters)
         self._solution: Solution | SharedSolution = (
-            pairs.solve(pencil, errors, self._gains) if pairs else model.problem.solve(pencil)
+            pairs.solve(pencil, errors, model.gains(log_parameters)) if pairs else model.problem.solve(pencil)
         )
-        self.readings, self._extra_slopes = model.completed(self._solution.readings, log_parameters)
+        completed = model.completed(self._solution.readings, log_parameters)
+        self.readings, self._gains, self._extra_slopes = completed.readings, completed.gains, completed.slopes
 
     def jacobian(self, maps: Sequence[ParameterMap], dtype: type = float) -> tuple[sparse.csr_array, RowMatrix]:
         """J = E Z, with a row for each reading. E is sparse, and Z has fewer rows where the readings are compressed."""
@@ -67,7 +67,9 @@ class Response:
             expansion = sparse.eye_array(rows.row_count, format="csr")
         if (self._gains != 1).any():
             expansion = sparse.csr_array(sparse.diags_array(self._gains) @ expansion)
-        return self._with_added(expansion, rows, maps, [block.width for block in blocks])
+        expansion, rows = self._with_added(expansion, rows, maps, [block.width for block in blocks])
+        levelling = self.model.site.levelling
+        return levelling.centred_rows(expansion) if levelling else expansion, rows
 
     def whole_jacobian(self, maps: Sequence[ParameterMap]) -> Floats:
         expansion, rows = self.jacobian(maps)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from thtlaplace.aquifer.dewatering import DRY
 from thtlaplace.aquifer.lines.lost import refuse_lost_features
 from thtlaplace.aquifer.lines.traces import check_lines
 from thtlaplace.aquifer.map_grid import patch_of
@@ -17,17 +18,18 @@ from thtlaplace.aquifer.meshing.scales import scales_of
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh, mesh_site
 from thtlaplace.aquifer.site import Site
 from thtlaplace.aquifer.wells.placement import check_placement
-from thtlaplace.arrays import Floats
+from thtlaplace.arrays import Floats, Mask
 from thtlaplace.batch.memory_forecast import Job, ModelSize
 from thtlaplace.errors import InputError
 from thtlaplace.krylov.effort import Effort
-from thtlaplace.log import log, warn
+from thtlaplace.log import listed, log, warn
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import Function, Values
 from thtlaplace.study.domain import Domain, bounds
 from thtlaplace.study.grids import Map, Raster, raster_bounds
+from thtlaplace.study.programmes import programmes
 from thtlaplace.study.study import Study, lines_of
 
 if TYPE_CHECKING:
@@ -53,7 +55,7 @@ class Setup:
         if size > 1 and study.survey.initial:
             raise InputError("solver: an initial drawdown needs a group_size of 1.")
         self.comm = comm
-        self.site = Site(study.survey, self.medium.span, self.medium.aquifers)
+        self.site = Site(study.survey, self.medium.span, self.medium.aquifers, self.medium.saturated_thickness)
         check_placement(self.site, study.domain)
         check_lines(self.site, self.medium)
         self._check_physics()
@@ -150,7 +152,12 @@ class Setup:
 
     def warn_if_too_deep(self, drawdown: Floats) -> None:
         """The water table's condition is linearized, which takes the saturated thickness to be constant."""
-        site = self.site
+        site, saturated = self.site, self.medium.saturated_thickness
+        if saturated and (is_dry := (drawdown > DRY * saturated) & self._are_levels).any():
+            warn(
+                f"The aquifer runs dry at {listed(np.unique(site.readings.well[is_dry]).tolist())}: it cannot yield "
+                f"these rates. A drawdown over {DRY * saturated:.3g} m means nothing but that."
+            )
         if "specific_yield" in self.medium.names and site.span:
             pumped = np.array(
                 [key in site.programmes for key in zip(site.readings.test, site.readings.well, strict=True)]
@@ -158,6 +165,10 @@ class Setup:
             share = abs(drawdown) * (site.readings.flow_scale == 0) / (site.span[1] - site.span[0])
             if (excess := share > np.where(pumped, 0.5, 0.15)).any():  # a pumped well's own cone is narrow
                 warn(f"The drawdown reaches {100 * share[excess].max():.0f} % of the thickness, too much to linearize.")
+
+    @property
+    def _are_levels(self) -> Mask:
+        return (self.site.readings.flow_scale == 0) & (self.site.readings.period == 0)
 
     def _of_wells(self) -> dict[str, float]:
         aquifer, values = self.study.aquifer, {}
@@ -173,6 +184,15 @@ class Setup:
 
     def _check_physics(self) -> None:
         site, method = self.site, self.study.solver.method
+        held = [
+            row.held_drawdown or 0.0 for key in self.site.held for row in programmes(self.study.survey.pumping)[key]
+        ]
+        deepest = np.nanmax([0.0, *held, np.nan_to_num(site.readings.drawdown[self._are_levels]).max(initial=0)])
+        if deepest >= (saturated := self.medium.saturated_thickness or np.inf):
+            raise InputError(
+                f"aquifer: the saturated_thickness is {saturated:g} m, but a drawdown reaches {deepest:.3g} m. Check "
+                "the units of both, and leave out any pumped well whose level falls below the aquifer."
+            )
         if self.medium.is_delayed and method not in ("galerkin", "direct"):
             raise InputError(f'solver: {method} cannot serve a storage that answers late. Use "galerkin" or "direct".')
         if site.held and method not in ("galerkin", "direct"):

@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from thtlaplace.aquifer.dewatering import corrected_programme
 from thtlaplace.aquifer.wells.signals import signals, steady_oscillation
 from thtlaplace.arrays import Floats, Mask, numbered
 from thtlaplace.laplace.signals import Periodic, Steady, Steps
 from thtlaplace.parabolic.schedule import Drive, Hold, Samples, Schedule
+from thtlaplace.study.baseline.levelling import Levelling
 from thtlaplace.study.programmes import held_wells, programmes
-from thtlaplace.study.readings import sources_of
+from thtlaplace.study.readings import in_time, series, sources_of
 from thtlaplace.study.survey import Survey
 
 NO_WELL = -1  # the receiver of a stream's flow
@@ -20,17 +22,27 @@ _ROUND_OFF = 1e-12  # seconds; an earlier time is zero, and would only spoil the
 class Site:
     """Holds the wells that pump or are read, and any other that affects the flow by storing or carrying water.
 
-    `span` is the base and the top of a 3D aquifer, and `stack` has the names of any stacked ones.
+    `span` is the base and the top of a 3D aquifer, and `stack` has the names of any stacked ones. An estimator
+    gives the site a `levelling`, and its models then move each series of unknown static level onto its readings.
     """
 
-    def __init__(self, survey: Survey, span: tuple[float, float] | None, stack: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        survey: Survey,
+        span: tuple[float, float] | None,
+        stack: Sequence[str] = (),
+        saturated_thickness: float | None = None,
+    ) -> None:
         self.readings = readings = survey.readings
         self.span, tests = span, set(numbered(readings.test)[0].tolist())
-        self.programmes = {key: rows for key, rows in programmes(survey.pumping).items() if key[0] in tests}
+        acting = {key: rows for key, rows in programmes(survey.pumping).items() if key[0] in tests}
+        self.programmes = {key: corrected_programme(rows, saturated_thickness) for key, rows in acting.items()}
+        self.earlier = [(test, each) for test, felt in survey.earlier.items() if test in tests for each in felt]
+        self.levelling: Levelling | None = None
         self.initial = {test: function for test, function in survey.initial.items() if test in tests}
         read, by_well = numbered(sources_of(readings) if readings.flow_scale.any() else readings.well)
         self.held = held_wells(survey.pumping) & self.programmes.keys()
-        used = {well for _, well in self.programmes} | set(read.tolist())
+        used = {well for _, well in self.programmes} | {each.well for _, each in self.earlier} | set(read.tolist())
         self.wells = [
             well
             for well in survey.wells
@@ -54,11 +66,11 @@ class Site:
         samples = Samples(readings.sample_times, readings.sample_shares) if readings.sample_shares.size else None
         self.is_steady: Mask = readings.time == np.inf
         times = np.where((abs(readings.time) < _ROUND_OFF) | self.is_steady, 0.0, readings.time)
-        self.schedule = Schedule(receivers, times, self._drives(), samples, self._holds())
+        self.schedule = Schedule(receivers, times, self._drives(), samples, self._holds(), self._zeroed_at(survey))
         self.sources = sorted({drive.port for drive in self.schedule.drives})
         self._held_wells = {self.numbers[well] for _, well in self.held}
         self.read_while_pumping = sorted(
-            {d.port for d in self.schedule.drives if d.port in receivers[d.readings]} | self._held_wells
+            {d.port for d in self.schedule.drives if d.port in receivers[d.readings] and _runs_on(d)} | self._held_wells
         )
 
     @property
@@ -79,7 +91,9 @@ class Site:
 
     @cached_property
     def periods(self) -> list[float]:
-        return sorted({row.period for rows in self.programmes.values() for row in rows if row.period})
+        return sorted(
+            {row.period for rows in self.programmes.values() if rows.amplitudes.any() for row in rows if row.period}
+        )
 
     @cached_property
     def wellbores(self) -> list[int]:
@@ -103,7 +117,7 @@ class Site:
         """(sources, receivers): the longest that a signal has had to travel, by some reading."""
         longest, schedule = np.zeros((len(self.wells), len(self.wells) + 1)), self.schedule
         for drive in schedule.drives:
-            signal, times = drive.signal, schedule.times[drive.readings]
+            signal, times = drive.signal, schedule.times[drive.readings] + drive.lead
             lags = np.inf if isinstance(signal, Periodic) else times - signal.onsets[np.argmax(signal.heights != 0)]
             np.maximum.at(longest[drive.port], schedule.receivers[drive.readings], lags)
         return longest[:, :NO_WELL]
@@ -114,6 +128,16 @@ class Site:
         gaps = np.min(abs(self.screens.mean(axis=1)[:, None] - own.mean(axis=1)) - np.ptp(own, axis=1) / 2, axis=1)
         level = np.linalg.norm(self.positions - self.positions[well], axis=1)
         return np.maximum(np.hypot(level, gaps.clip(0) / np.sqrt(vertical_ratio)), self.radii[well])
+
+    def as_read(self, drawdown: Floats) -> Floats:
+        return self.levelling.levelled(drawdown) if self.levelling else drawdown
+
+    def _zeroed_at(self, survey: Survey) -> Floats:
+        times = np.zeros(len(self.readings))
+        for test, well, rows in series(self.readings) if self.earlier else ():
+            times[rows] = static.time if (static := survey.statics.get((test, well))) else 0.0
+        times[self.readings.flow_scale > 0] = -np.inf  # a flow counts from none
+        return times
 
     def _holds(self) -> list[Hold]:
         """One for all the tests that hold the same wells."""
@@ -137,4 +161,12 @@ class Site:
                 felt = np.flatnonzero(in_test & (readings.period == period))
                 acting = [steady_oscillation(rows, period)] if period else signals(rows, self.wells[well])
                 drives += [Drive(well, signal, felt) for signal in acting if signal]
+        for test, each in self.earlier:
+            well, felt = self.numbers[each.well], np.flatnonzero((readings.test == test) & in_time(readings))
+            drives += [Drive(well, signal, felt, each.lead) for signal in signals(each.rows, self.wells[well])]
         return drives
+
+
+def _runs_on(drive: Drive) -> bool:
+    """Whether its pump may be on during the test that feels it."""
+    return drive.lead < drive.signal.onsets[-1] or not drive.lead

@@ -6,11 +6,12 @@ from thtlaplace.study.readings import Readings, in_time, series
 from thtlaplace.study.selection import select
 from thtlaplace.study.study import Study
 from thtlaplace.study.survey import Survey
-from thtlaplace.study.thinning import bin_count, thinned
+from thtlaplace.study.thinning import bin_count, sampled, thinned
 
 _MOST_READINGS, _MOST_WITH_OPEN_NOISE = 25_000, 600
 _LONGEST_SERIES = 1500  # whose shared errors are a dense block
 _AIM = 6000  # readings
+_FEWEST_SAMPLED = 300  # of a series
 
 
 def chosen_survey(study: Study, maps: bool) -> Survey:
@@ -23,6 +24,11 @@ def chosen_survey(study: Study, maps: bool) -> Survey:
     fewer = thinned(survey, per_decade) if count < in_time(survey.readings).sum() else survey
     if len(fewer.readings) < len(survey.readings):
         log.info("Averaging %d readings into %d, %d a decade", len(survey.readings), len(fewer.readings), per_decade)
+    lengths = [len(rows) for _, _, rows in series(fewer.readings)]
+    most = max(_FEWEST_SAMPLED, (_AIM if maps else _MOST_READINGS) // max(1, len(lengths)))
+    if max(lengths, default=0) > (most := min(most, _LONGEST_SERIES) if maps else most):
+        log.info("The rates change too often to average between them, so %d readings of each series are used", most)
+        return sampled(fewer, most)
     return fewer
 
 

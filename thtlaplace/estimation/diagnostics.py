@@ -11,7 +11,7 @@ from thtlaplace.arrays import Floats, Indices, Numbers, end_to_end
 from thtlaplace.geostat.data_errors import Precision
 from thtlaplace.study.grids import Map
 from thtlaplace.study.noise import Noise, stated_sizes
-from thtlaplace.study.programmes import changes, programmes
+from thtlaplace.study.programmes import programmes
 from thtlaplace.study.readings import Readings, series
 from thtlaplace.study.survey import Survey
 from thtlaplace.study.thinning import decades_along, rate_changes, stretches
@@ -22,6 +22,7 @@ _MOST_BINS = 40  # in which a long series is judged
 _MOST_SUSPECTS = 20
 _FEWEST_TO_SHARE, _SHARED_PART, _LEAST_SHARED = 2, 0.2, 0.012  # series; of the misfit's variance; of the peak
 _ODD_FAR_FIELD = 1.2  # in ln T
+_LEAST_WANDERING_IN_3D = 0.04  # of the drawdown; a map's layers miss a few per cent at short screens
 _NOTABLE_ASYMMETRY = 0.05
 
 
@@ -143,7 +144,8 @@ def bears_marks_of_imitation(conduction: Map, noise: Noise | None) -> bool:
     """Maps imitate missing physics by ground far off that is unlike that between the wells, or leave it as an error."""
     between = np.average(conduction.log_value, weights=conduction.information**4 + 1e-9)
     wandering = stated_sizes(noise)["correlated_relative"] or 0.0
-    return bool(abs(between - conduction.log_mean) > _ODD_FAR_FIELD or wandering > _LEAST_SHARED)
+    least = _LEAST_SHARED if conduction.z is None else _LEAST_WANDERING_IN_3D
+    return bool(abs(between - conduction.log_mean) > _ODD_FAR_FIELD or wandering > least)
 
 
 def _numbered(bins: list[Numbers], values: list[Floats]) -> Iterator[tuple[Indices, Floats]]:
@@ -154,7 +156,7 @@ def asymmetries(survey: Survey, simulated: Floats) -> list[Asymmetry]:
     """Any linear aquifer is reciprocal, and so is the model. So the two ways must exceed it by the same factor."""
     readings, acting = survey.readings, programmes(survey.pumping)
     tests = [test for test, _ in acting]
-    alone = {test: (well, changes(rows)[0]) for (test, well), rows in acting.items() if tests.count(test) == 1}
+    alone = {test: (well, rows.changes[0]) for (test, well), rows in acting.items() if tests.count(test) == 1}
     ways = [
         (alone[test][0], well, rows, readings.time[rows] - alone[test][1])
         for test, well, rows in series(readings)

@@ -6,7 +6,7 @@ import numpy as np
 
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
-from thtlaplace.study.programmes import held_wells, programmes
+from thtlaplace.study.programmes import PumpingTable, held_wells, programmes
 from thtlaplace.study.readings import Readings, series, sources_of
 from thtlaplace.study.survey import Survey
 from thtlaplace.study.thinning import spread_in_log_time
@@ -22,16 +22,16 @@ def as_pumped(survey: Survey) -> Survey:
         return survey
     flows, acting = readings[(readings.flow_scale > 0) & (readings.time > 0)], programmes(survey.pumping)
     flows = flows[~np.isnan(flows.drawdown)]
-    yields = {(test, sources_of(flows[rows])[0]): flows[rows] for test, _, rows in series(flows, with_steady=True)}
+    yields = {(test, sources_of(flows[own])[0]): flows[own] for test, _, own in series(flows, with_steady=True)}
     lacking = [test for test, _ in held - yields.keys()]
     other, parts = copy.copy(survey), [readings[(readings.flow_scale == 0) & ~np.isin(readings.test, lacking)]]
-    other.pumping = tuple(row for row in survey.pumping if not row.is_held)
+    rows = [row for row in survey.pumping if not row.is_held]
     for test, well in sorted(key for key in held if key[0] not in lacking):
         starts, levels = np.transpose([(row.start_time, row.strength) for row in acting[test, well]])
         own = yields[test, well]
         own = own[np.append(spread_in_log_time(own.time[np.isfinite(own.time)], _MOST_STEPS), -1)]
         own = own[np.unique(own.time, return_index=True)[1]]
-        other.pumping += tuple(
+        rows.extend(
             Pumping(test=test, well=well, start_time=start, rate=rate)
             for start, rate in zip(_step_starts(own.time, starts), own.drawdown / own.flow_scale, strict=True)
         )
@@ -41,6 +41,7 @@ def as_pumped(survey: Survey) -> Survey:
             "With no drawdown from a known rate, nothing gives a first guess. Give each held well's yield under "
             "flows, or values to start from."
         )
+    other.pumping = PumpingTable(rows)
     return other.with_readings(parts)
 
 

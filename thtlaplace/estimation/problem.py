@@ -24,6 +24,7 @@ from thtlaplace.estimation.theis import theis_guess
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, list_of, name_of, property_of
 from thtlaplace.study.aquifer import Value, Values
+from thtlaplace.study.baseline.levelling import Levelling
 from thtlaplace.study.geology.lines import TRACE, Fault, Fracture
 from thtlaplace.study.geology.priors import stated_facies
 from thtlaplace.study.noise import stated_std
@@ -44,7 +45,7 @@ class InverseProblem(Setup):
     def __init__(self, study: Study, comm: Communicator, maps: bool, grid: Axes | Fineness = ESTIMATE_GRID) -> None:
         asked, study = list(study.estimate), study if maps else replace(study, estimate={}, logs=())
         super().__init__(replace(study, survey=chosen_survey(study, maps)), comm)
-        self.readings = self.site.readings
+        self.readings, self.site.levelling = self.site.readings, Levelling(self.study.survey)
         self.std = stated_std(study.noise, self.readings)
         for name in (name for name in asked if name in map(list_of, self.idle) and maps):
             raise InputError(
@@ -206,6 +207,7 @@ class InverseProblem(Setup):
         site, survey = self.site, as_pumped(self.study.survey)
         if survey is not self.study.survey:
             site, weights = Site(survey, medium.span, medium.aquifers), np.ones(len(survey.readings))
+            site.levelling = Levelling(survey)
         transmissivity, storativity = theis_guess(site, site.readings.drawdown, weights)
         guess = dict.fromkeys(medium.conductions, transmissivity / thickness)
         if "specific_yield" not in medium.names and not self.idle:

@@ -1,5 +1,7 @@
 """A first guess at a uniform aquifer, from the Theis solution with casing storage."""
 
+import copy
+
 import numpy as np
 from scipy import optimize
 
@@ -28,14 +30,16 @@ def theis_guess(site: Site, drawdown: Floats, weights: Floats) -> tuple[float, f
             if site.is_steady.any()
             else "Every reading comes before the pumping starts. Check the times and their units."
         )
+    centred, site = site.levelling.centred if site.levelling else np.asarray, copy.copy(site)
+    site.levelling = None  # the curves must stay linear in 1/T
     closed = ClosedForm(site, Medium(Aquifer().model_copy(update={"leakage_resistance": 1e7}), {}, Domain()), {}, pairs)
-    data, fading = (weights * drawdown)[pairs.rows], 3 * site.extent if site.is_steady.any() else 1e12
+    data, fading = (weights * centred(drawdown))[pairs.rows], 3 * site.extent if site.is_steady.any() else 1e12
     bare = {f"{well.name}.{name}": 0.0 for well in site.wells for name in ("skin", "well_loss")}
     bare |= {f"{well.name}.casing_radius": 0.0 for i, well in enumerate(site.wells) if i not in site.sources}
 
     def curve(T: float, S: float) -> Floats:
         values = bare | {"transmissivity": T, "storativity": S, "leakage_resistance": fading**2 / T}
-        return (weights * closed.drawdown(values))[pairs.rows]
+        return (weights * centred(closed.drawdown(values)))[pairs.rows]
 
     def best_fit(log_diffusivity: float) -> tuple[float, float]:
         """The misfit, and the best T."""

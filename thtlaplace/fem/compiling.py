@@ -3,6 +3,7 @@
 FFCx claims a form by making NAME.c, builds a library beside it, and then marks it as ready by NAME.c.cached.
 """
 
+import struct
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,6 +21,7 @@ from thtlaplace.errors import Error
 from thtlaplace.fem.versions import JIT_OPTIONS, configured_form_cache
 
 _LONGEST_COMPILATION = 30  # seconds
+_ELF_HEADER = struct.Struct("<40xQ10xHH")  # where the table of sections starts, the size of an entry, and their count
 
 
 def compiled(form: ufl.Form) -> Any:
@@ -52,11 +54,23 @@ def clear_broken_entries(folder: Path) -> None:
     for paths in entries.values():
         with suppress(OSError):  # another rank may be clearing them too
             parts = {path.suffix: path.stat() for path in paths}
-            is_whole = {".c", ".so", ".cached"} <= parts.keys() and parts[".so"].st_size > 0
+            is_whole = {".c", ".so", ".cached"} <= parts.keys() and all(map(_is_complete, paths))
             is_recent = time.time() - max(part.st_mtime for part in parts.values()) < _LONGEST_COMPILATION - 2
             if not is_whole and not (is_recent and ".c" in parts and ".cached" not in parts):
                 for path in sorted(paths, key=lambda path: path.suffix == ".c"):  # the claim goes last
                     path.unlink(missing_ok=True)
+
+
+def _is_complete(path: Path) -> bool:
+    """Loading a library that was cut short kills the process. In ELF its table of sections comes last."""
+    if path.suffix != ".so":
+        return True
+    with path.open("rb") as file:
+        header = file.read(_ELF_HEADER.size)
+    if len(header) < _ELF_HEADER.size or not header.startswith(b"\x7fELF\x02\x01"):
+        return len(header) == _ELF_HEADER.size and any(header)
+    start, size, count = _ELF_HEADER.unpack(header)
+    return bool(path.stat().st_size >= start + size * count)
 
 
 @cache

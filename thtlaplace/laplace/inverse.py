@@ -7,8 +7,11 @@ from scipy import sparse
 
 from thtlaplace.arrays import Complexes, Floats
 from thtlaplace.laplace.contours import Contours
+from thtlaplace.laplace.long_records import is_long, representative_lags, step_weights
 from thtlaplace.laplace.quadrature import Quadrature, thinned
 from thtlaplace.laplace.signals import Periodic, Signal, Steady, Steps, superposition
+
+_MOST_WINDOWS = 20  # with more, each contour serves one lag
 
 
 class Inverse:
@@ -30,6 +33,10 @@ class Inverse:
         if isinstance(signal, Periodic):
             return self._steady(*signal.poles()[0], times)
         distinct, rows = np.unique(times, return_inverse=True)
+        if is_long(signal, distinct) and len(self._contours.latest) <= _MOST_WINDOWS:
+            total = step_weights(self._contours, signal, distinct)
+            total.resize((len(distinct), len(self.shifts)))
+            return total[rows]
         total = sparse.csr_array((len(distinct), len(self.shifts)), dtype=complex)
         for time, lags, heights in superposition(signal, distinct):
             lags, lag = np.unique(lags, return_inverse=True)
@@ -73,6 +80,16 @@ class Inverse:
         column = np.full(len(times), self._contours.shifts.size + self._poles.index(pole))
         entries = amplitude * np.exp(pole * times), (np.arange(len(times)), column)
         return sparse.csr_array(entries, shape=(len(times), len(self.shifts)))
+
+
+def distinct_lags(signal: Signal, times: Floats) -> Floats:
+    """From the signal's changes to the times. For a long record, some that stand for all."""
+    if is_long(signal, times := np.unique(times)):
+        return representative_lags(signal, times)
+    lags = np.unique(np.concatenate([np.empty(0), *(np.unique(own) for _, own, _ in superposition(signal, times))]))
+    if len(lags):
+        signal.check(lags)
+    return lags
 
 
 def _size(signal: Signal, times: Floats) -> Floats:

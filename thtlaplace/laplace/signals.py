@@ -14,7 +14,7 @@ from thtlaplace.errors import InputError
 from thtlaplace.laplace.contours import make_contours
 
 # A time this close to a start, relatively, differs from it only by the round-off of a unit conversion.
-_SAME_TIME = 1e-12
+SAME_TIME = 1e-12
 _PAIRS_AT_ONCE = 2**18
 
 
@@ -193,16 +193,8 @@ def superposition(signal: Signal, times: Floats) -> Iterator[tuple[Indices, Floa
     for first in range(0, len(times), block):
         some = times[first : first + block, None]
         lags = some - signal.onsets
-        time, copy = np.nonzero((lags > _SAME_TIME * some) & (signal.heights != 0))
+        time, copy = np.nonzero((lags > SAME_TIME * some) & (signal.heights != 0))
         yield first + time, lags[time, copy], signal.heights[copy]
-
-
-def distinct_lags(signal: Signal, times: Floats) -> Floats:
-    parts = [np.unique(lags) for _, lags, _ in superposition(signal, np.unique(times))]
-    lags = np.unique(np.concatenate([np.empty(0), *parts]))
-    if len(lags):
-        signal.check(lags)
-    return lags
 
 
 def _columns(owner: type, kind: type, *values: ArrayLike) -> list[Numbers]:

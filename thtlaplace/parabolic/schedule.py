@@ -10,16 +10,22 @@ import numpy as np
 from scipy import sparse
 
 from thtlaplace.arrays import Floats, Indices
-from thtlaplace.laplace.signals import Signal, distinct_lags
+from thtlaplace.laplace.inverse import distinct_lags
+from thtlaplace.laplace.signals import Signal
 
 
 @dataclass(frozen=True)
 class Drive:
-    """A signal fed into a port, and the readings that feel it."""
+    """A signal fed into a port, and the readings that feel it.
+
+    The signal of another test runs on a clock that is `lead` ahead. A reading then shows only the change of its
+    response since the reading's `zeroed_at`.
+    """
 
     port: int
     signal: Signal
     readings: Indices
+    lead: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -89,11 +95,12 @@ class Schedule:
     drives: Sequence[Drive]
     samples: Samples | None = None
     holds: Sequence[Hold] = ()
+    zeroed_at: Floats | None = None  # the time from which each reading counts; by default zero
 
     @cached_property
     def signal_lags(self) -> list[tuple[Signal, Floats]]:
         """Each drive's signal, with the distinct times from its changes to the readings that feel them."""
-        return [(drive.signal, distinct_lags(drive.signal, self.sampled(drive.readings)[1])) for drive in self.drives]
+        return [(drive.signal, distinct_lags(drive.signal, self._felt(drive)[1])) for drive in self.drives]
 
     @cached_property
     def lags(self) -> Floats:
@@ -103,13 +110,28 @@ class Schedule:
         """(readings, columns) for each source that any reading feels."""
         by_source: dict[int, sparse.csr_array] = {}
         for drive in self.drives:
-            rows, times, shares = self.sampled(drive.readings)
+            rows, times, shares = self._felt(drive)
             times, columns = np.unique(times, return_inverse=True)
             spread = sparse.csr_array((shares, (rows, columns)), (len(self.times), len(times)))
             weights = spread @ weigh(drive.signal, times)
             if weights.nnz:
                 by_source[drive.port] = by_source[drive.port] + weights if drive.port in by_source else weights
         return by_source
+
+    @cached_property
+    def latest(self) -> float:
+        """The longest time from the start of any test to a reading that feels it."""
+        led = (self.times[drive.readings].max(initial=0) + drive.lead for drive in self.drives if drive.lead > 0)
+        return float(max([self.times.max(initial=0), *led]))
+
+    def _felt(self, drive: Drive) -> tuple[Indices, Floats, Floats]:
+        """As `sampled`, on the clock of the drive's signal."""
+        rows, times, shares = self.sampled(drive.readings)
+        if not drive.lead:
+            return rows, times, shares
+        zeros = np.zeros(len(drive.readings)) if self.zeroed_at is None else self.zeroed_at[drive.readings]
+        times = np.maximum(np.append(times, zeros) + drive.lead, 0.0)
+        return np.append(rows, drive.readings), times, np.append(shares, np.full(len(zeros), -1.0))
 
     def sampled(self, readings: Indices) -> tuple[Indices, Floats, Floats]:
         """The reading, the time and the share of each sample."""

@@ -115,8 +115,8 @@ def _believable_jumps(trace: Trace, rows: Indices, known: Mask) -> tuple[Jumps, 
         return only_known, []
     if (onset := misplaced_onset(trace)) is not None:
         return only_known, [
-            f"it begins to respond at about {onset:.0f} s, which does not fit the test's start. Correct the start, "
-            "or give the logger's clock_ahead."
+            f"it begins to respond at about {trace.moment(round(onset))}, which does not fit the test's start. Correct "
+            "the start, or give the logger's clock_ahead."
         ]
     jumps = find_jumps(trace, rows, known)
     settled = [
@@ -129,8 +129,8 @@ def _believable_jumps(trace: Trace, rows: Indices, known: Mask) -> tuple[Jumps, 
         return only_known, [
             f"it jumps {count} times, which is too often for a logger that was moved. The small jumps are kept."
         ]
-    times = ", ".join(f"{trace.times[rows[row]]:.10g}" for row in jumps.hydraulic)
-    doubt = f"the level turns sharply at {times} s, as if the rate changed. It is kept. Check the pumping's times."
+    times = ", ".join(trace.moment(trace.times[rows[row]]) for row in jumps.hydraulic)
+    doubt = f"the level turns sharply at {times}, as if the rate changed. It is kept. Check the pumping's times."
     return jumps, [doubt] if times else []
 
 

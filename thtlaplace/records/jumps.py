@@ -20,6 +20,11 @@ CLOCK_SLACK = 30.0  # the seconds by which a change of pumping may be off its st
 _NOISE_MULTIPLE = 8.0
 _COARSEST_TICK = 0.05  # metres
 _LEAST_TAIL = 0.02  # of a jump
+_NATURAL_SPEED, _MOST_NATURAL = (
+    2 / 86_400,
+    2.0,
+)  # m/s and m, as from rain, a river or a neighbour's pump
+_RESTLESS_MULTIPLE, _RESTLESS_SHARE, _FEWEST_FOR_RESTLESS = 3.0, 0.98, 500
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,17 @@ def find_jumps(trace: Trace, rows: Indices, known: Mask) -> Jumps:
     return found
 
 
+def natural_change(interval: Floats | float) -> Floats:
+    """The metres by which the water may move by itself between two readings."""
+    return np.minimum(_NATURAL_SPEED * np.asarray(interval), _MOST_NATURAL)
+
+
+def _restlessness(fall: Floats) -> float:
+    """A jump must stand out from the record's own sharper bends. A short record's are its faults themselves."""
+    bends = abs(np.diff(fall, 2))
+    return _RESTLESS_MULTIPLE * float(np.quantile(bends, _RESTLESS_SHARE)) if len(bends) > _FEWEST_FOR_RESTLESS else 0.0
+
+
 def tick(fall: Floats) -> float:
     """The logger's last digit, if enough changes show it."""
     changes = abs(np.diff(fall))
@@ -74,14 +90,18 @@ def _widths(trace: Trace, rows: Indices) -> Floats:
 def _sudden_and_fast(trace: Trace, rows: Indices, widths: Floats) -> tuple[Mask, Mask]:
     """The intervals that are surely jumps, and those that are part of a jump if they lie next to one."""
     fall, (stretch, _) = trace.fall[rows], trace.lags(rows[:-1])
-    changes, least = abs(np.diff(fall)), max(2.5 * tick(fall), LEAST_JUMP)
+    changes, least = abs(np.diff(fall)), max(2.5 * tick(fall), LEAST_JUMP, _restlessness(fall))
+    natural = natural_change(np.diff(trace.times[rows]))
     sudden, fast = np.zeros((2, len(changes)), dtype=bool)
     for number in np.unique(stretch).tolist():
         own = np.flatnonzero((stretch == number) & ~np.isnan(widths))
         if len(own) < SETTLED:
             continue
         typical = ndimage.median_filter(changes[own] / np.maximum(widths[own], 1e-300), 7, mode="mirror")
-        reach, excess = np.ptp(fall[own]), changes[own] - max(_NOISE_MULTIPLE * scatter(fall[own]), least)
+        reach, excess = (
+            np.ptp(fall[own]),
+            changes[own] - np.maximum(max(_NOISE_MULTIPLE * scatter(fall[own]), least), natural[own]),
+        )
         sudden[own] = excess > np.clip(6 * typical, 0.5 * reach * (number > 0), 8 * reach) * widths[own]
         fast[own] = excess > 0.5 * reach * widths[own]
     return sudden, fast

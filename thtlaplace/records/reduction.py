@@ -10,7 +10,7 @@ from thtlaplace.arrays import Floats, Mask
 from thtlaplace.errors import InputError
 from thtlaplace.records.background import EFFICIENCY, FEWEST_READINGS, RECOVERY, TREND, Background, fit_background
 from thtlaplace.records.faults import Faults, find_faults, step_between
-from thtlaplace.records.jumps import LEAST_JUMP
+from thtlaplace.records.jumps import LEAST_JUMP, natural_change
 from thtlaplace.records.trace import STATIC_SPAN, Trace, runs
 
 _DAY = 86_400.0
@@ -62,12 +62,13 @@ class Reduction:
         self.background = self._background(fall, rest_from, earlier)
         self._removed = request.estimated
         if background := self.background:
-            self._removed += [RECOVERY] * (request.trend and RECOVERY in background.names and background is not earlier)
             fall = fall - sum(background.value(name) * self._terms[name] for name in self._removed)
         self._errors: list[Floats] = []
         self._static_rows = self._choose_static_rows(fall)
         self.drawdown = self._without_steps(fall, faults)
-        self.drawdown -= self._static_level(self.drawdown)
+        self.static_level = self._static_level(self.drawdown)  # as a fall
+        self.static_time = None if request.static is not None else float(np.median(times[self._static_rows]))
+        self.drawdown -= self.static_level
         self.raw = trace.logged - np.median((trace.logged - self.drawdown)[self._static_rows])
         self._account_for_background()
         self.shared_errors = np.column_stack(
@@ -75,10 +76,12 @@ class Reduction:
         )
 
     def _leave_out(self, rows: Mask, reason: str) -> None:
-        times = self._trace.times
+        times, moment = self._trace.times, self._trace.moment
         self.kept &= ~rows
         if spans := [(times[first], times[last]) for first, last in runs(rows) if times[last] > -STATIC_SPAN]:
-            named = [f"at {a:.10g} s" if a == b else f"from {a:.10g} to {b:.10g} s" for a, b in spans[:_MOST_NAMED]]
+            named = [
+                f"at {moment(a)}" if a == b else f"from {moment(a)} to {moment(b)}" for a, b in spans[:_MOST_NAMED]
+            ]
             more = f", and {len(spans) - _MOST_NAMED} more times" if len(spans) > _MOST_NAMED else ""
             self.warnings.append(f"{reason} {', '.join(named)}{more}. Those readings are left out.")
 
@@ -110,10 +113,13 @@ class Reduction:
         if not resting.any():
             is_sound = self.kept & ~np.isnan(fall)
             first = (
-                f"its first sound one is at {times[is_sound][0]:.10g} s" if is_sound.any() else "none is a sound number"
+                f"its first sound one is at {self._trace.moment(times[is_sound][0])}"
+                if is_sound.any()
+                else "none is a sound number"
             )
             raise InputError(
-                f"has no reading just before the test: {first}. Check the start, or give its static level."
+                f"has no reading just before the test: {first}. Check the start, give its static level, "
+                'or set static = "estimate".'
             )
         last = np.flatnonzero(resting)[-1]
         return resting & (self._parts == self._parts[last]) & (times >= min(-STATIC_SPAN, times[last]))
@@ -128,7 +134,10 @@ class Reduction:
                 continue
             before, after = sound[first:middle], sound[middle:end]
             found, skipped = step_between(trace, fall, before, after), after[0] - before[-1] - 1
-            if row in faults.gaps and not (found and _shows_in_a_gap(*found, fall[after[0]] - fall[before[-1]])):
+            natural = float(natural_change(trace.times[after[0]] - trace.times[before[-1]]))
+            if row in faults.gaps and not (
+                found and _shows_in_a_gap(*found, fall[after[0]] - fall[before[-1]], natural)
+            ):
                 continue
             was_out = out_of_water[before[-1] : after[0]].any()
             if found is None and (was_out or not (skipped or trace.is_pumped)):
@@ -142,7 +151,7 @@ class Reduction:
                 variances[row:] += found[1] ** 2 * steps[-1][2]
         for time, size, is_removed in steps[:_MOST_NAMED]:
             outcome = "It is removed." if is_removed else "It is kept, as the pump may have caused it. Check the rates."
-            self.warnings.append(f"the drawdown has a step of {size:.3g} m at {time:.10g} s. {outcome}")
+            self.warnings.append(f"the drawdown has a step of {size:.3g} m at {trace.moment(time)}. {outcome}")
         if len(steps) > _MOST_NAMED:
             self.warnings.append(
                 f"it has {len(steps) - _MOST_NAMED} more steps. If they are real, set find_faults = false."
@@ -186,7 +195,8 @@ class Reduction:
                 "That is not removed."
             )
             return
-        for name in (name for name in background.names if name not in estimated and background.span >= _SHORTEST_REST):
+        left = [name for name in background.names if name not in (*estimated, RECOVERY)]  # the model has the recovery
+        for name in left if background.span >= _SHORTEST_REST else ():
             effect = abs(background.value(name) * changes[name][during]).max()
             if background.is_significant(name) and effect > max(_LEAST_EFFECT, _LEAST_SHARE * peak):
                 setting = f'{EFFICIENCY} = "estimate"' if name == EFFICIENCY else "trend = true"
@@ -196,15 +206,13 @@ class Reduction:
                 )
 
 
-def _shows_in_a_gap(step: float, std: float, change: float) -> bool:
+def _shows_in_a_gap(step: float, std: float, change: float, natural: float) -> bool:
     """A curve that bridges a gap is itself in doubt, by a share of the water's own change."""
-    return abs(step) > 4 * std + LEAST_JUMP + 0.15 * abs(change - step)
+    return abs(step) > 4 * std + max(LEAST_JUMP, natural) + 0.15 * abs(change - step)
 
 
 def _described(background: Background, name: str) -> str:
     value, std = background.value(name), background.std(name)
-    if name == RECOVERY:
-        return "the recovery from an earlier test"
     if name == EFFICIENCY:
         return f"a barometric efficiency of {value:.3g} ± {std:.1g}"
     return f"a {'falling' if value > 0 else 'rising'} trend of {abs(value) * _DAY:.3g} ± {std * _DAY:.1g} m a day"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -26,11 +27,19 @@ class Trace:
     oscillates: bool = False
     direction: float = 0.0  # of the fall that the test's first act brings: 1, -1, or 0 if that is in doubt
     recovery: Floats | None = None  # what is left of earlier tests' drawdown, to within a factor
+    start: datetime | None = None  # on the logger's clock, if that has dates
 
     @cached_property
     def fall(self) -> Floats:
         """Of the water alone."""
         return self.logged + self.air if self.holds_air and self.air is not None else self.logged
+
+    def moment(self, time: float) -> str:
+        """For a message: the date, and within a day of the start the seconds since then too."""
+        if self.start is None:
+            return f"{time:.10g} s"
+        date = f"{self.start + timedelta(seconds=round(time)):%Y-%m-%d %H:%M:%S}"
+        return f"{date} ({time:.10g} s)" if abs(time) <= 86_400 else date
 
     def lags(self, rows: Indices | Mask) -> tuple[Indices, Floats]:
         """The stretch of pumping that each row is in, with 0 for the rest, and the time since that began."""

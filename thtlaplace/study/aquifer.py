@@ -81,12 +81,15 @@ class Aquifer(_Properties):
         It makes the aquifer 3D.
     top : m
         The elevation of a 3D aquifer's top; 0 by default.
+    saturated_thickness : m
+        It makes a plane aquifer unconfined, by Jacob's correction. Its transmissivity is then that at rest.
     delay_shape : str
         "lumped", the default; or "slab" or "sphere", for blocks into which the head diffuses.
     """
 
     thickness: Annotated[Length, Field(gt=0)] | None = None
     top: Length | None = None
+    saturated_thickness: Annotated[Length, Field(gt=0)] | None = None
     skin: Annotated[Number, Field(ge=-10)] | None = None
     well_loss: WellLoss | None = None
     delay_shape: BlockShape | None = None

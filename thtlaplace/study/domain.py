@@ -1,6 +1,8 @@
 """The aquifer's outline and its boundary conditions."""
 
-from typing import Annotated, Literal, Self
+from contextlib import suppress
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, StrictBool, model_validator
@@ -18,7 +20,7 @@ Corners = tuple[tuple[Length, Length], ...]
 
 
 def _simple(corners: Corners) -> Corners:
-    corners = corners[:-1] if len(corners) > 1 and corners[0] == corners[-1] else corners
+    corners = tuple(corner for corner, following in pairwise(corners + corners[:1]) if corner != following)
     if len(corners) < 3 or not is_simple(np.array(corners)):
         raise InputError("must be three or more distinct corners [x, y] in order, whose edges do not cross.")
     return corners
@@ -64,6 +66,18 @@ class Domain(Settings):
     refinement: Annotated[Number, Field(ge=0.5, le=16)] = 1.0
     degree: Annotated[Count, Field(le=3)] | None = None
     check: StrictBool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_empty_edges(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """A corner that is given twice makes an edge of no length, which may have had an entry of its own."""
+        with suppress(KeyError, TypeError, ValueError):  # the fields' own checks name any mistake
+            corners, edges = [tuple(each) for each in given["outline"]], list(given["edges"])
+            corners = corners[:-1] if len(corners) == len(edges) + 1 and corners[0] == corners[-1] else corners
+            sides = zip(edges, pairwise(corners + corners[:1]), strict=True)
+            if len(kept := [edge for edge, (start, end) in sides if start != end]) < len(edges):
+                return given | {"edges": kept} if len(edges) > len(set(corners)) else given
+        return given
 
     @model_validator(mode="after")
     def _has_one_shape(self) -> Self:

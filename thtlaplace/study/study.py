@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from thtlaplace.errors import InputError, suggest
 from thtlaplace.geostat.covariance.kernels import Prior
 from thtlaplace.geostat.settings import Inversion
@@ -15,7 +17,7 @@ from thtlaplace.parabolic.settings import Solver
 from thtlaplace.physics.catalogue import OF_LAYERS, PROPERTIES, list_of, name_of, property_of
 from thtlaplace.settings import Count, Settings
 from thtlaplace.study.aquifer import Aquifer, Layer, Values, Zone, labelled
-from thtlaplace.study.coordinates import coordinate_system
+from thtlaplace.study.coordinates import check_distances
 from thtlaplace.study.domain import SIDES, Domain
 from thtlaplace.study.geology.lines import KINDS, Barrier, Fracture, Line, Stream, by_section, check_lines, line_values
 from thtlaplace.study.geology.logs import Log
@@ -140,7 +142,7 @@ class Study:
                 raise InputError(f"estimate: {name} is estimated as a number, so it has no {min(unused)}. Remove it.")
         check_geology(self.estimate, list(self.zones), self.logs, [well.name for well in self.survey.wells])
         if self.crs is not None:
-            coordinate_system(self.crs)
+            check_distances(self.crs, np.array([(well.x, well.y) for well in self.survey.wells]))
         for key, unit in self.units.items():
             if key not in SHOWN_UNITS:
                 raise InputError(f"units: '{key}' is nothing that a report shows. {suggest(key, SHOWN_UNITS)}")

@@ -5,13 +5,16 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Real
 
 import numpy as np
 
 from thtlaplace.arrays import Floats, numbered
 from thtlaplace.errors import InputError, RowError, suggest
-from thtlaplace.study.logged import LoggedSeries
-from thtlaplace.study.programmes import check_holding
+from thtlaplace.log import listed, warn
+from thtlaplace.study.baseline.history import EarlierPumping, StaticLevel, earlier_pumping
+from thtlaplace.study.baseline.logged import LoggedSeries
+from thtlaplace.study.programmes import as_table, check_holding, programmes
 from thtlaplace.study.readings import Readings, flow_rows, in_time, joined, series
 from thtlaplace.study.wells import Flow, Oscillation, Pumping, Well
 
@@ -36,6 +39,9 @@ class Survey:
     initial : mapping
         For a test that does not start from rest, its drawdown in metres at time zero, as a function f(x, y)
         or f(x, y, z) of arrays.
+    starts : mapping
+        Each test's start, in seconds on one clock. A test then feels the pumping of those before it, and its drawdown
+        counts from the level at its own start. A pump with no stop is turned off at its test's last reading.
     """
 
     def __init__(
@@ -47,10 +53,12 @@ class Survey:
         oscillations: Iterable[Oscillation] = (),
         flows: Iterable[Flow] = (),
         initial: Mapping[str, Callable[..., Floats]] | None = None,
+        starts: Mapping[str, float] | None = None,
     ) -> None:
         self._names = _by_name(wells)
-        self.wells, self.pumping, self.initial = tuple(self._names.values()), tuple(pumping), dict(initial or {})
+        self.wells, self.pumping, self.initial = tuple(self._names.values()), as_table(pumping), dict(initial or {})
         self.logged: tuple[LoggedSeries, ...] = ()  # how any series came from loggers' files
+        self.statics: dict[tuple[str, str], StaticLevel] = {}  # by test and well, of any series of levels
         self._check_pumping()
         parts = [readings] if isinstance(readings, Readings) else readings
         self.readings = joined([*parts, *(self._two_rows(*numbered) for numbered in enumerate(oscillations))])
@@ -59,6 +67,33 @@ class Survey:
         if not (self.wells and (self.pumping or self.initial) and len(self.readings)):
             raise InputError("A survey needs at least one well, one pumping rate and one reading.")
         self._check_readings()
+        self.starts: dict[str, float] = {}
+        self.ends: dict[str, float] = {}  # in seconds since each test's own start
+        self.earlier: dict[str, list[EarlierPumping]] = {}
+        if starts:
+            self._place_in_time(starts, {})
+
+    def _place_in_time(self, starts: Mapping[str, float], ends: Mapping[str, float]) -> None:
+        tests, timed = {test for test, _ in programmes(self.pumping)}, self.readings[in_time(self.readings)]
+        for test, start in starts.items():
+            if test not in tests or not (isinstance(start, Real) and math.isfinite(start)):
+                raise InputError(f"starts: '{test}' must be a test in which a well pumps, with a number of seconds.")
+        self.starts = {test: float(start) for test, start in starts.items()}
+        last = {test: float(times.max()) for test in starts if len(times := timed.time[timed.test == test])}
+        self.ends = last | dict(ends)
+        self.earlier = earlier_pumping(self.pumping, self.starts, self.ends)
+        acting = programmes(self.pumping)
+        guessed = {
+            each.test: None
+            for felt in self.earlier.values()
+            for each in felt
+            if each.test not in ends and len(each.rows) > len(acting[each.test, each.well])
+        }
+        if guessed:
+            warn(
+                f"Later tests feel the pumping of {listed(list(guessed))}, which has no stop. The pump is taken to "
+                "stop at that test's last reading. If it did not, add a row with the rate 0."
+            )
 
     def __repr__(self) -> str:
         tests = len({row.test for row in self.pumping} | self.initial.keys())
@@ -98,7 +133,7 @@ class Survey:
         check_holding(self.pumping)
 
     def _check_readings(self) -> None:
-        readings, tests = self.readings, {step.test: None for step in self.pumping if step.acts} | self.initial
+        readings, tests = self.readings, {test: None for test, _ in programmes(self.pumping)} | self.initial
         for test in (
             self.initial.keys() - set(numbered(readings.test)[0].tolist()) - {step.test for step in self.pumping}
         ):
@@ -132,9 +167,16 @@ class Survey:
             raise RowError(table, row, f"'{well}' is not in the wells table. {suggest(well, self._names)}")
 
 
+def placed_in_time(survey: Survey, starts: Mapping[str, float], ends: Mapping[str, float]) -> Survey:
+    """With the tests' starts, and any stated ends, in seconds since each test's start."""
+    other = copy.copy(survey)
+    other._place_in_time(starts, ends)
+    return other
+
+
 def used_places(survey: Survey) -> Floats:
     """(wells, x and y) of those that pump or are read."""
-    used = {row.well for row in survey.pumping if row.acts} | set(numbered(survey.readings.well)[0].tolist())
+    used = {well for _, well in programmes(survey.pumping)} | set(numbered(survey.readings.well)[0].tolist())
     return np.array([(well.x, well.y) for well in survey.wells if well.name in used])
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from thtlaplace.arrays import Floats, Indices
-from thtlaplace.study.programmes import changes, programmes
+from thtlaplace.study.programmes import oscillating_tests, programmes
 from thtlaplace.study.readings import Readings, in_time, series
 from thtlaplace.study.survey import Survey
 
@@ -17,7 +17,7 @@ _MOST_MINOR_CHANGES = 100  # of a logged rate, at which samples are parted
 def thinned(survey: Survey, per_decade: int) -> Survey:
     """An oscillating test is sampled instead, since a mean over its swings belongs to no one time."""
     readings, starts, minor = survey.readings, rate_changes(survey), _largest_changes(survey)
-    oscillating = {row.test for row in survey.pumping if row.amplitude}
+    oscillating = oscillating_tests(survey.pumping)
     parts = [
         readings[_sampled(rows, 8 * per_decade)]
         if test in oscillating
@@ -25,6 +25,13 @@ def thinned(survey: Survey, per_decade: int) -> Survey:
         for test, _, rows in series(readings)
     ]
     return survey.with_readings([*parts, readings[~in_time(readings)]])
+
+
+def sampled(survey: Survey, most: int) -> Survey:
+    """With at most so many readings of each series, for records whose rate changes about as often as they are read."""
+    readings = survey.readings
+    rows = [*(_sampled(own, most) for _, _, own in series(readings)), np.flatnonzero(~in_time(readings))]
+    return survey.with_readings(readings[np.concatenate(rows)])
 
 
 def bin_count(survey: Survey, per_decade: int) -> int:
@@ -38,7 +45,7 @@ def rate_changes(survey: Survey) -> dict[str, Floats]:
     """The times in each test from which a new stretch of its curves begins."""
     times: dict[str, list[float]] = {test: [0.0] for test in survey.initial}
     for (test, _), rows in programmes(survey.pumping).items():
-        times.setdefault(test, []).extend(changes(rows))
+        times.setdefault(test, []).extend(rows.changes.tolist())
     return {test: np.unique(own) for test, own in times.items()}
 
 
@@ -63,11 +70,12 @@ def spread_in_log_time(times: Floats, most: int) -> Indices:
 
 def _largest_changes(survey: Survey) -> dict[str, Floats]:
     """The times of each test's largest changes of rate, whether or not they begin a stretch."""
-    found: dict[str, list[tuple[float, float]]] = {}
+    found: dict[str, list[Floats]] = {}
     for (test, _), rows in programmes(survey.pumping).items():
-        sizes = abs(np.diff([row.strength for row in rows], prepend=0.0))
-        found.setdefault(test, []).extend((size, row.start_time) for size, row in zip(sizes, rows, strict=True) if size)
-    return {test: np.unique([time for _, time in sorted(own)[-_MOST_MINOR_CHANGES:]]) for test, own in found.items()}
+        found.setdefault(test, []).append(np.array([rows.times, abs(np.diff(rows.strengths, prepend=0.0))]))
+    changes = {test: np.hstack(own) for test, own in found.items()}
+    changes = {test: own[:, own[1] > 0] for test, own in changes.items()}
+    return {test: np.unique(own[0, np.lexsort(own)[-_MOST_MINOR_CHANGES:]]) for test, own in changes.items()}
 
 
 def _sampled(rows: Indices, count: int) -> Indices:

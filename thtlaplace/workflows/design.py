@@ -27,7 +27,7 @@ from thtlaplace.study.study import Study, with_values
 from thtlaplace.workflows.fit import fit
 from thtlaplace.workflows.invert import invert
 from thtlaplace.workflows.results import Choice, Plan
-from thtlaplace.workflows.running import workflow_call
+from thtlaplace.workflows.steps.running import workflow_call
 
 _MOST_CANDIDATES = 10_000
 _MEAN_STD = 2.0  # of a logarithm's mean before any data: an infinite one would drown all else

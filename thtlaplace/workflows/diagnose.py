@@ -20,13 +20,15 @@ from thtlaplace.log import log, quietly, warn
 from thtlaplace.parabolic.settings import Solver
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import Aquifer, labelled
+from thtlaplace.study.baseline.levelling import per_reading
 from thtlaplace.study.domain import Domain
 from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study, lines_of
-from thtlaplace.workflows.fit import warn_if_undetermined
+from thtlaplace.workflows.fit import suggest_a_saturated_thickness, warn_if_undetermined
 from thtlaplace.workflows.results import Diagnosis, Simulation
-from thtlaplace.workflows.running import workflow_call
 from thtlaplace.workflows.simulate import simulate
+from thtlaplace.workflows.steps.running import workflow_call
+from thtlaplace.workflows.steps.static_levels import fitted_offsets, restated
 
 _FEWEST_READINGS = 6
 _AGREEMENT = 0.01  # of the drawdown, between the closed form and the finite elements
@@ -73,6 +75,7 @@ def diagnose(study: Study, *, comm: MPI.Intracomm | None = None) -> Diagnosis:
         search.run()
         best, first = best_study(plain, search), search.candidates[0]
         warn_if_undetermined({k: v for k, v in first.parameters.items() if name_of(k) in PROPERTIES}, problem)
+        suggest_a_saturated_thickness(first.parameters, problem)
         checked = Simulation(
             study=best,
             readings=problem.readings,
@@ -88,6 +91,7 @@ def diagnose(study: Study, *, comm: MPI.Intracomm | None = None) -> Diagnosis:
                     replace(best, survey=best.survey.with_readings(problem.readings), solver=Solver(tolerance=1e-4)),
                     comm=ranks.mpi,
                 )
+            checked = replace(checked, readings=problem.readings, drawdown=problem.site.as_read(checked.drawdown))
         if (gap := np.linalg.norm(checked.drawdown - first.drawdown) / np.linalg.norm(first.drawdown)) > _AGREEMENT:
             warn(f"On a mesh the best model differs from its closed form by {100 * gap:.2g} %, so fit will move it.")
         result = Diagnosis(
@@ -97,6 +101,10 @@ def diagnose(study: Study, *, comm: MPI.Intracomm | None = None) -> Diagnosis:
             untested=[name for name in FEATURES if name not in search.features.offered],
             is_collinear=search.features.is_collinear,
         )
+        if offsets := fitted_offsets(replace(best, survey=best.survey.with_readings(problem.readings)), ranks):
+            shift = per_reading(offsets, problem.readings)
+            models = [replace(each, drawdown=each.drawdown - shift) for each in result.models]
+            result = replace(restated(result, offsets, "drawdown"), models=models)
         if not first.converged:
             raise ConvergenceError("The fit of the best model did not converge.", result)
         return result
@@ -106,7 +114,7 @@ def _plain(study: Study) -> Study:
     if study.survey.initial:
         raise InputError("diagnose needs tests that start from rest.")
     aquifer, survey = (
-        Aquifer(thickness=study.aquifer.thickness, top=study.aquifer.top),
+        Aquifer(**study.aquifer.model_dump(include={"thickness", "top", "saturated_thickness"})),
         copy.copy(as_pumped(study.survey)),
     )
     if any(row.is_held for row in study.survey.pumping):

@@ -19,15 +19,18 @@ from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.log import warn
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import property_of
+from thtlaplace.study.baseline.levelling import relevelled
 from thtlaplace.study.noise import Noise, is_independent, shares_errors
 from thtlaplace.study.readings import series
 from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study, with_values
-from thtlaplace.workflows.mesh_check import check_mesh
 from thtlaplace.workflows.results import Fit
-from thtlaplace.workflows.running import workflow_call
+from thtlaplace.workflows.steps.mesh_check import check_mesh
+from thtlaplace.workflows.steps.running import workflow_call
+from thtlaplace.workflows.steps.static_levels import fitted_offsets, restated
 
 _LEAST_NOISE = 2e-3  # of the drawdown; less is only the mesh's own error
+_WATER_TABLE_STORAGE, _LARGE_DRAWDOWN = 0.02, 0.5  # metres: the correction is then 5 % in an aquifer 5 m thick
 
 
 def fit(study: Study, *, comm: MPI.Intracomm | None = None) -> Fit:
@@ -128,17 +131,33 @@ def as_fit(problem: InverseProblem, estimate: EstimatedAquifer) -> Fit:
 def checked_fit(problem: InverseProblem, estimate: EstimatedAquifer, study: Study) -> Fit:
     """With the checks that every final estimate gets, and with all of the study's own readings to simulate."""
     result = as_fit(problem, estimate)
+    result = restated(result, offsets := fitted_offsets(result.fitted, problem.comm), "drawdown")
+    survey = relevelled(study.survey, offsets) if offsets else study.survey
     warn_if_undetermined(result.parameters, problem)
+    suggest_a_saturated_thickness(result.parameters, problem)
     problem.warn_if_too_deep(result.drawdown)
     noise = root_mean_square(result.noise)
     return replace(
         result,
         mesh_check=check_mesh(result.fitted, problem.comm, result.drawdown, noise) if result.converged else None,
-        study=replace(result.study, survey=study.survey, selection=study.selection),
+        study=replace(result.study, survey=survey, selection=study.selection),
         fitted=replace(
-            result.fitted, survey=result.fitted.survey.with_readings(study.survey.readings), selection=study.selection
+            result.fitted, survey=result.fitted.survey.with_readings(survey.readings), selection=study.selection
         ),
     )
+
+
+def suggest_a_saturated_thickness(parameters: dict[str, Parameter], problem: InverseProblem) -> None:
+    readings = problem.readings
+    storage = sum(parameters[name].value for name in ("storativity", "delayed_storativity") if name in parameters)
+    is_apart = [key not in problem.site.programmes for key in zip(readings.test, readings.well, strict=True)]
+    deepest = readings.drawdown[is_apart & (readings.flow_scale == 0)].max(initial=0)
+    if storage >= _WATER_TABLE_STORAGE and deepest > _LARGE_DRAWDOWN and not problem.medium.saturated_thickness:
+        warn(
+            f"A storativity of {storage:.2g} is that of a water table, and the drawdown reaches {deepest:.2g} m. If "
+            f"the saturated thickness is under about {10 * deepest:.0f} m, the transmissivity comes out too low. Give "
+            "it as saturated_thickness under [aquifer]."
+        )
 
 
 def warn_if_undetermined(parameters: dict[str, Parameter], problem: InverseProblem) -> None:
@@ -168,4 +187,7 @@ def warn_if_undetermined(parameters: dict[str, Parameter], problem: InverseProbl
         elif not declared.usual[0] <= parameter.value <= declared.usual[1] and not (
             is_single_well and label == storage
         ):
-            warn(f"A {label} of {parameter.value:.3g} is absurd for an aquifer. Check the units of the tables.")
+            warn(
+                f"A {label} of {parameter.value:.3g} is absurd for an aquifer. Check the units of the tables, and that "
+                "each drawdown starts from zero."
+            )

@@ -21,7 +21,8 @@ from thtlaplace.study.study import Study, without_line
 from thtlaplace.study.survey import used_places
 from thtlaplace.workflows.fit import as_fit, checked_fit
 from thtlaplace.workflows.results import Tomogram
-from thtlaplace.workflows.running import workflow_call
+from thtlaplace.workflows.steps.running import workflow_call
+from thtlaplace.workflows.steps.static_levels import fitted_offsets, restated
 
 
 def invert(study: Study, *, comm: MPI.Intracomm | None = None) -> Tomogram:
@@ -126,11 +127,12 @@ def _mapped(study: Study, mpi: MPI.Intracomm | None, store: CheckpointStore | No
         log.info("Mapping %s on %s nodes", in_words(problem.priors), " × ".join(str(len(a)) for a in problem.axes))
         estimate = posterior_aquifer(problem, uniform, saved, save)
         fit = replace(checked_fit(problem, estimate, study), warnings=warnings)
+        plain = as_fit(problem, uniform)
         result = Tomogram(
             **vars(fit),
             maps=estimate.maps,
             history=estimate.history,
-            uniform=as_fit(problem, uniform),
+            uniform=restated(plain, fitted_offsets(plain.fitted, comm), "drawdown"),
             facies=estimate.facies,
         )
         if estimate.failure:

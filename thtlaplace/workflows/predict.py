@@ -16,7 +16,8 @@ from thtlaplace.study.noise import stated_sizes
 from thtlaplace.study.readings import magnitudes
 from thtlaplace.study.study import Study
 from thtlaplace.workflows.results import Fit, Prediction
-from thtlaplace.workflows.running import workflow_call
+from thtlaplace.workflows.steps.running import workflow_call
+from thtlaplace.workflows.steps.static_levels import beside_the_readings
 
 _NUMERICAL_ERROR = 2e-4  # of a test's peak; a band must not shrink to nothing where the signal has not yet arrived
 
@@ -74,7 +75,7 @@ def predict(
     for rows in (tests == test for test in np.unique(tests)):
         variances[rows] += _NUMERICAL_ERROR**2 * squares[rows].max()
     noise = sizes["absolute"] + sizes["offset"] + sizes["correlated"] + (sizes["relative"] + sizes["rate"]) * squares
-    return Prediction(
+    result = Prediction(
         study=replace(linearized.setup.study, solver=linearized.model.problem.scheme.settings),
         readings=study.survey.readings,
         drawdown=drawdown,
@@ -86,3 +87,4 @@ def predict(
         noise=np.sqrt(noise + np.nan_to_num(study.survey.readings.error * (study.survey.readings.flow_scale > 0)) ** 2),
         drawdown_maps=maps,
     )
+    return beside_the_readings(result)

@@ -15,7 +15,7 @@ from thtlaplace.arrays import Floats, end_to_end
 from thtlaplace.estimation.linearization import all_pairs
 from thtlaplace.physics.catalogue import PROPERTIES
 from thtlaplace.study.study import Study
-from thtlaplace.workflows.running import workflow_call
+from thtlaplace.workflows.steps.running import workflow_call
 
 
 @dataclass(frozen=True, repr=False)

@@ -11,9 +11,10 @@ from thtlaplace.aquifer.setup import Setup
 from thtlaplace.estimation.drawdown_maps import DrawdownMapper, Times, map_times
 from thtlaplace.study.noise import typical_noise
 from thtlaplace.study.study import Study
-from thtlaplace.workflows.mesh_check import check_mesh
 from thtlaplace.workflows.results import Simulation
-from thtlaplace.workflows.running import workflow_call
+from thtlaplace.workflows.steps.mesh_check import check_mesh
+from thtlaplace.workflows.steps.running import workflow_call
+from thtlaplace.workflows.steps.static_levels import beside_the_readings
 
 
 def simulate(study: Study, *, map_at: Times = (), comm: MPI.Intracomm | None = None) -> Simulation:
@@ -49,7 +50,7 @@ def simulate(study: Study, *, map_at: Times = (), comm: MPI.Intracomm | None = N
         model = setup.model(setup.mesh(values), values, adjoint=False)
         drawdown = model.drawdown(Cells(model).all_log_parameters(values))
         setup.warn_if_too_deep(drawdown)
-        return Simulation(
+        result = Simulation(
             study=replace(study, solver=model.problem.scheme.settings),
             readings=study.survey.readings,
             drawdown=drawdown,
@@ -60,3 +61,4 @@ def simulate(study: Study, *, map_at: Times = (), comm: MPI.Intracomm | None = N
             warnings=warnings,
             drawdown_maps=DrawdownMapper(setup.study, times, ranks).maps() if len(times) else None,
         )
+        return beside_the_readings(result)

@@ -18,6 +18,7 @@ from thtlaplace.estimation.chosen_readings import chosen_survey
 from thtlaplace.krylov.effort import Effort
 from thtlaplace.log import log, warn
 from thtlaplace.parallel.communicator import Communicator
+from thtlaplace.study.baseline.levelling import Levelling
 from thtlaplace.study.programmes import programmes
 from thtlaplace.study.selection import Selection
 from thtlaplace.study.study import Study
@@ -25,8 +26,9 @@ from thtlaplace.study.survey import Survey
 from thtlaplace.workflows.invert import invert_resumably
 from thtlaplace.workflows.predict import predict
 from thtlaplace.workflows.results import Validation
-from thtlaplace.workflows.running import workflow_call
 from thtlaplace.workflows.simulate import simulate
+from thtlaplace.workflows.steps.running import workflow_call
+from thtlaplace.workflows.steps.static_levels import restated
 
 
 @dataclass(frozen=True)
@@ -104,12 +106,13 @@ def validate_resumably(study: Study, by: str, mpi: MPI.Intracomm | None, store: 
             for tests, fold in zip(left_out, folds, strict=True)
             if fold.failure
         ]
+        levelling = Levelling(chosen.survey)
         result = Validation(
             study=study,
             readings=readings,
-            drawdown=columns[0],
+            drawdown=levelling.levelled(columns[0]),
             std=columns[1],
-            uniform_drawdown=columns[2],
+            uniform_drawdown=levelling.levelled(columns[2]),
             by=by,
             effort=Effort.total(fold.effort for fold in folds),
             unknowns=max(fold.unknowns for fold in folds),
@@ -117,6 +120,7 @@ def validate_resumably(study: Study, by: str, mpi: MPI.Intracomm | None, store: 
             converged=not failures,
             warnings=warnings,
         )
+        result = restated(result, levelling.offsets(columns[0]), "drawdown", "uniform_drawdown")
         if failures:
             raise ConvergenceError(" ".join(failures), result)
         return result

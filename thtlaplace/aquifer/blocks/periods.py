@@ -11,9 +11,8 @@ import numpy as np
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
-from thtlaplace.study.programmes import changes
+from thtlaplace.study.programmes import Programme
 from thtlaplace.study.readings import in_time
-from thtlaplace.study.wells import Pumping
 
 _GROWTH = 1.03  # from step to step. The method's error is about half of what this exceeds one by.
 _HEAD_START = 0.25  # of the first reading's lag after a change; steps are as if that much had passed already
@@ -47,11 +46,11 @@ def periods_of(site: Site, test: str) -> list[Period]:
     return found
 
 
-def _transient(site: Site, programmes: dict[str, list[Pumping]], times: Floats) -> list[Period]:
+def _transient(site: Site, programmes: dict[str, Programme], times: Floats) -> list[Period]:
     steps, end = [row for rows in programmes.values() for row in rows], times[-1]
     if early := [row for row in steps if row.start_time < 0 and row.acts]:
         raise InputError(f"The test '{early[0].test}' pumps before time zero, at which a MODFLOW simulation starts.")
-    starts = np.unique([0.0, *(time for rows in programmes.values() for time in changes(rows) if time < end)])
+    starts = np.unique([0.0, *(time for rows in programmes.values() for time in rows.changes.tolist() if time < end)])
     first_lags = times[np.searchsorted(times, starts, side="right")] - starts
     pulses = {
         row.start_time: _PULSE * first_lags[starts == row.start_time][0]
@@ -83,7 +82,7 @@ def _transient(site: Site, programmes: dict[str, list[Pumping]], times: Floats) 
     return found
 
 
-def _mean_rate(rows: list[Pumping], middle: float, pulses: dict[float, float], casing: float) -> float:
+def _mean_rate(rows: Programme, middle: float, pulses: dict[float, float], casing: float) -> float:
     row = next((row for row in reversed(rows) if row.start_time <= middle), None)
     if row is None:
         return 0.0

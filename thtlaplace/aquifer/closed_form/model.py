@@ -11,6 +11,7 @@ from scipy import special
 from thtlaplace.aquifer.closed_form.column import SINKS, Column, Modes, thin_layers
 from thtlaplace.aquifer.closed_form.pairs import Pairs
 from thtlaplace.aquifer.closed_form.spreading import Edge, FlowDimension, in_the_open, reflected, scaled_k
+from thtlaplace.aquifer.dewatering import true_readings
 from thtlaplace.aquifer.medium import Medium
 from thtlaplace.aquifer.meshing.scales import scales_of
 from thtlaplace.aquifer.site import Site
@@ -61,6 +62,7 @@ class ClosedForm:
         self._bores = np.flatnonzero(
             matters & (site.radii > 0) & (np.diff(site.screens)[:, 0] > 0 if medium.span else True)
         )
+        self._has_a_face = np.isin(range(len(is_cut)), [*self._bores, *self._bridges])
         levels = None
         if medium.span:
             levels = thin_layers(site, medium, scales_of(site, medium, sizing, 1.0), self._bores.tolist(), fineness)
@@ -103,7 +105,7 @@ class ClosedForm:
             spread = (
                 barker(modes.decays, distances) if barker else in_the_open(modes.decays, distances, rims[i] + rims[j])
             )
-            spread[i == j] = 0
+            spread[(i == j) & self._has_a_face[i]] = 0
             if edges:
                 spread += reflected(modes.decays, edges, places[i], places[j], rims[i] + rims[j])
             return spread / (2 * np.pi)
@@ -117,7 +119,9 @@ class ClosedForm:
             transfers -= self._relief(modes, amplitudes, spreads, radii, rims, skins - widening)
         is_own, lags = (sources == receivers)[:, None], 1 + np.pi * casings[:, None] ** 2 * z * resistances
         transfers = (transfers + is_own * resistances[sources]) / lags[sources] / np.where(is_own, 1, lags[receivers])
-        return self.pairs.readings(transfers) + self._slugs + self._squared_rates @ losses
+        linear, thickness = self.pairs.readings(transfers) + self._slugs, self.column.medium.saturated_thickness
+        drawdown = true_readings(site.readings, linear, thickness)[0] if thickness else linear
+        return site.as_read(drawdown + self._squared_rates @ losses)
 
     def _screens_of(self, well: int, levels: Floats | None) -> list[Floats]:
         """Each screen but the first of a well that joins them, and that first: (2, layers), the openings of both."""

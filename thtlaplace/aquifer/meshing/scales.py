@@ -48,7 +48,7 @@ class Scales:
 
 def scales_of(site: Site, medium: Medium, values: Values, headroom: float) -> Scales:
     """The reach leaves room for a far field that is `headroom` times as diffusive."""
-    latest = max(site.schedule.times.max(), *site.periods, 0.0) or np.inf
+    latest = max(site.schedule.latest, *site.periods, 0.0) or np.inf
     near = {
         name: float(np.mean(log_parameters))
         for name, log_parameters in _columns(medium, values, site.positions, latest).items()
@@ -60,7 +60,7 @@ def scales_of(site: Site, medium: Medium, values: Values, headroom: float) -> Sc
     far = {name: np.exp(log_parameters) for name, log_parameters in _columns(medium, values, places, latest).items()}
 
     diffusivities = far["transmissivity"] / far.get("least", far["drained"])
-    lengths = _REACH * np.sqrt(diffusivities * site.schedule.times.max(initial=0))
+    lengths = _REACH * np.sqrt(diffusivities * site.schedule.latest)
     if site.periods:
         lengths = np.maximum(lengths, _DECAY_LENGTHS * np.sqrt(diffusivities * site.periods[-1] / np.pi))
     fading = _DECAY_LENGTHS * np.sqrt(far["transmissivity"] * far["leakage_resistance"])

@@ -12,7 +12,7 @@ from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Complexes, Floats
 from thtlaplace.fem import forms
 from thtlaplace.laplace.inverse import Inverse
-from thtlaplace.parabolic.schedule import Coupling, Drive, Schedule, by_receiver
+from thtlaplace.parabolic.schedule import Coupling, Schedule, by_receiver
 from thtlaplace.parabolic.settings import Solver, choose_contours
 from thtlaplace.physics.term import LogParameters
 
@@ -37,7 +37,7 @@ class PumpedWellCorrection:
         """`rim_cells` (wells, cells) averages round each well."""
         receivers = site.schedule.receivers
         own = [
-            Drive(drive.port, drive.signal, drive.readings[receivers[drive.readings] == drive.port])
+            replace(drive, readings=drive.readings[receivers[drive.readings] == drive.port])
             for drive in site.schedule.drives
             if drive.port in equivalent_radii
         ]

@@ -28,7 +28,9 @@ def check_placement(site: Site, domain: Domain) -> None:
 
 
 def _warn_if_absurd(site: Site) -> None:
-    rates = [abs(row.rate) + abs(row.amplitude or 0) for rows in site.programmes.values() for row in rows]
+    rates = [
+        np.max(abs(rows.strengths) + abs(rows.amplitudes)) for rows in site.programmes.values() if not rows[0].is_held
+    ]
     drawdowns = abs(np.nan_to_num(site.readings.drawdown)) * (site.readings.flow_scale == 0)
     for name, values, limit in (
         ("rate in m³/s", rates, 2),

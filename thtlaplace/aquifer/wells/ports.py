@@ -72,7 +72,7 @@ def slugs_at_once(site: Site) -> Floats:
     """What the readings show at the very moment of a slug, which no contour reaches."""
     readings, shown = site.readings, np.zeros(len(site.readings))
     for (test, well), rows in site.programmes.items():
-        for row in (row for row in rows if row.slug):
+        for row in (rows[place] for place in np.flatnonzero(rows.slugs)):
             moment = np.isclose(readings.time, row.start_time, rtol=1e-12, atol=0) & (readings.period == 0)
             shown[moment & (readings.test == test) & (readings.well == well)] += row.slug
     return shown

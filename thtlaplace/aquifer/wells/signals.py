@@ -6,14 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from thtlaplace.laplace.signals import Exponentials, Impulse, Periodic, Signal, Steps
-from thtlaplace.study.wells import Pumping, Well
+from thtlaplace.study.programmes import Programme
+from thtlaplace.study.wells import Well
 
 
-def signals(rows: list[Pumping], well: Well) -> Iterator[Signal]:
+def signals(rows: Programme, well: Well) -> Iterator[Signal]:
     """Their sum is the well's rate of extraction, or the drawdown at which it is held."""
-    if any(row.rate or row.is_held for row in rows):
-        yield Steps([row.start_time for row in rows], [row.strength for row in rows])
-    for row, following in zip(rows, [*rows[1:], None], strict=True):
+    if rows.strengths.any() or rows[0].is_held:
+        yield Steps(rows.times, rows.strengths)
+    for place in np.flatnonzero((rows.slugs != 0) | (rows.amplitudes != 0)).tolist():
+        row, following = rows[place], rows[place + 1] if place + 1 < len(rows) else None
         if row.slug and well.casing_radius:
             yield Impulse(np.pi * well.casing_radius**2 * row.slug, row.start_time)
         if row.amplitude and row.period:
@@ -24,7 +26,7 @@ def signals(rows: list[Pumping], well: Well) -> Iterator[Signal]:
                 yield Exponentials(1j * row.amplitude * phase, pole, following.start_time)
 
 
-def steady_oscillation(rows: list[Pumping], period: float) -> Periodic | None:
+def steady_oscillation(rows: Programme, period: float) -> Periodic | None:
     """The well's oscillation of this period, as if it had always gone on."""
     for row in rows:
         if row.amplitude and row.period and math.isclose(row.period, period):

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from thtlaplace.aquifer.site import Site
 from thtlaplace.arrays import Floats
-from thtlaplace.study.wells import Pumping
+from thtlaplace.study.programmes import Programme
 
 _PHASES = 2 * np.pi * np.arange(64) / 64
 
@@ -15,6 +15,8 @@ def squared_rates(site: Site) -> sparse.csr_array:
     readings, receivers, squares = site.readings, site.schedule.receivers, np.zeros(len(site.readings))
     for (test, well), steps in site.programmes.items():
         own = np.flatnonzero((readings.test == test) & (receivers == site.numbers[well]))
+        if not len(own):
+            continue
         rows, times, shares = site.schedule.sampled(own[readings.period[own] == 0])
         rates = _rates(steps, np.where(site.is_steady[rows], np.inf, times))
         np.add.at(squares, rows, shares * rates * abs(rates))
@@ -23,14 +25,14 @@ def squared_rates(site: Site) -> sparse.csr_array:
     return sparse.csr_array((squares, (np.arange(len(squares)), receivers.clip(0))), (len(squares), len(site.wells)))
 
 
-def _rates(steps: list[Pumping], times: Floats) -> Floats:
+def _rates(steps: Programme, times: Floats) -> Floats:
     """A reading at the very moment of a change still feels the rate before it."""
     table = np.array([(0, 0, 0, 1), *((s.start_time, s.rate, s.amplitude or 0, s.period or 1) for s in steps)])
     start, rate, amplitude, period = table[np.searchsorted(table[1:, 0], times * (1 - 1e-12))].T
     return rate + amplitude * np.sin(2 * np.pi * np.where(np.isinf(times), 0, times - start) / period)
 
 
-def _settled_swing(steps: list[Pumping], period: float, time: float) -> float:
+def _settled_swing(steps: Programme, period: float, time: float) -> float:
     """The part of Q|Q| that has the rate's own period."""
     for step in (step for step in steps if step.period and np.isclose(step.period, period)):
         rates = step.rate + (step.amplitude or 0) * np.sin(_PHASES)

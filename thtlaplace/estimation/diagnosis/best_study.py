@@ -40,7 +40,7 @@ def _bounded(model: Model, family: Models) -> tuple[Domain, list[str]]:
         if name_of(label) == "transmissivity"
     ) * math.sqrt(max(ratio := values.get("horizontal_ratio", 1), 1 / ratio))
     felt, width = (
-        _REACH * math.sqrt(diffusivity * max(site.schedule.times.max(), *site.periods, 0)),
+        _REACH * math.sqrt(diffusivity * max(site.schedule.latest, *site.periods, 0)),
         sum(distances) + site.extent,
     )
     size, direction = (

@@ -16,6 +16,7 @@ from thtlaplace.laplace.relaxation import BlockShape
 from thtlaplace.log import muted
 from thtlaplace.physics.catalogue import PROPERTIES, list_of, name_of
 from thtlaplace.study.aquifer import Aquifer
+from thtlaplace.study.baseline.levelling import Levelling
 from thtlaplace.study.study import Study, with_values
 
 EDGES = frozenset({"fixed-edge", "no-flow-edge"})
@@ -53,7 +54,10 @@ class Models:
     def __init__(self, study: Study, fineness: float = 1.0) -> None:
         self.study, self._fineness, self._closed_forms = study, fineness, dict[Any, ClosedForm]()
         stack = [layer.name for layer in study.layers if layer.is_aquifer]
-        self.site = Site(study.survey, vertical_span(study.aquifer, study.domain), stack)
+        self.site = Site(
+            study.survey, vertical_span(study.aquifer, study.domain), stack, study.aquifer.saturated_thickness
+        )
+        self.site.levelling = Levelling(study.survey)
         self._pairs = Pairs(self.site, are_dear=True)
         pairs = {(i, j) for i, j in np.argwhere(self.site.longest_lags > 0).tolist()}
         self.is_single_well = all(i == j for i, j in pairs)
@@ -88,6 +92,7 @@ class Models:
         # A value under [aquifer] makes an estimate take up the wells' own.
         own: dict[str, Any] = {name_of(label): 0.0 for label in values if name_of(label) in ("skin", "well_loss")}
         own |= {list_of(label): (1.0,) for label in values if label != list_of(label)}
+        own |= self.study.aquifer.model_dump(include={"saturated_thickness"}, exclude_none=True)
         if model.features & VERTICAL:
             own |= {"thickness": self.study.aquifer.thickness, "top": self.study.aquifer.top}
         aquifer = Aquifer(**own, delay_shape=model.delay_shape if "delayed" in model.features else None)

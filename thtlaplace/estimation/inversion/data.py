@@ -16,6 +16,7 @@ from thtlaplace.estimation.parameters import Parameterization
 from thtlaplace.estimation.problem import InverseProblem
 from thtlaplace.estimation.ranges import prior_std
 from thtlaplace.study.noise import stated_sizes
+from thtlaplace.study.programmes import oscillating_tests
 from thtlaplace.study.readings import magnitudes, series
 from thtlaplace.study.survey import Survey
 from thtlaplace.tuning import ADDED_NOISE, SAMPLE, WARP_ONSET
@@ -102,7 +103,7 @@ class Warp:
     def __init__(self, survey: Survey, data: Floats) -> None:
         readings, self._data = survey.readings, data
         sizes, onsets = magnitudes(readings, readings.drawdown), np.empty(len(readings))
-        oscillating = {row.test for row in survey.pumping if row.amplitude}
+        oscillating = oscillating_tests(survey.pumping)
         for test in np.unique(readings.test):
             rows = readings.test == test
             onsets[rows] = WARP_ONSET * np.quantile(sizes[rows], 0.75)

@@ -11,6 +11,7 @@ from scipy import special
 
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.least_squares.residual_models import ResidualModel, ResidualModels
+from thtlaplace.study.baseline.levelling import Levelling
 from thtlaplace.study.readings import series
 from thtlaplace.study.survey import Survey
 
@@ -39,7 +40,11 @@ def uncertainty(survey: Survey, jacobian: Floats, residuals: Floats, std: Floats
     """The `residuals` are the simulated less the observed drawdown, and `std` gave the fit its weights. If that
     `is_stated`, the misfit may widen it, but never narrows it.
     """
-    readings, freedom, weighted = survey.readings, len(std) - jacobian.shape[1], residuals / std
+    readings, freedom, weighted = (
+        survey.readings,
+        max(len(std) - jacobian.shape[1] - len(Levelling(survey)), 0),
+        residuals / std,
+    )
     left, singular, directions = np.linalg.svd(jacobian / std[:, None], full_matrices=False)
     singular, size = np.maximum(singular, 1e-100), len(singular)
     students = (special.stdtrit(freedom, 0.975) / 1.96) ** 2 if freedom else 1.0

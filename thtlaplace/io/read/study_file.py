@@ -21,7 +21,7 @@ from thtlaplace.geostat.settings import Inversion
 from thtlaplace.io.read.loggers.entries import Logger
 from thtlaplace.io.read.spatial.ascii_grid import read_raster
 from thtlaplace.io.read.spatial.frames import Frame, read_projection
-from thtlaplace.io.read.spatial.geotiff import GEOTIFF_SUFFIXES, read_geotiff
+from thtlaplace.io.read.spatial.geotiff import GEOTIFF_SUFFIXES, GridFile, read_geotiff
 from thtlaplace.io.read.spatial.mesh_file import as_mesh, open_mesh
 from thtlaplace.io.read.study_folder import StudyFolder
 from thtlaplace.io.read.study_sections import SECTIONS, Data, FitSection, ReportSection
@@ -43,7 +43,7 @@ from thtlaplace.study.noise import Noise
 from thtlaplace.study.selection import Selection
 from thtlaplace.study.study import Design, Study
 from thtlaplace.study.survey import Survey
-from thtlaplace.units import QUANTITY, unit_factor
+from thtlaplace.units import QUANTITY
 from thtlaplace.version import STUDY_FORMAT
 
 S = TypeVar("S", bound=Settings)
@@ -197,11 +197,10 @@ class StudyFile:
         for name, value in values.items():
             may_vary = name in PROPERTIES and PROPERTIES[name].scale is None
             if may_vary and isinstance(value, str) and value.strip() and self._is_path(value):
-                values[name] = self._raster(f"[{section}] {name}", value, frame)
+                values[name] = self._raster(f"[{section}] {name}", value, frame, _si_unit(kind, name))
         return self._section(section, kind, values)
 
     def _zone(self, section: str, frame: Frame, survey: Survey, table: Any) -> Zone:
-        """A surface's elevations are in the unit of the wells' coordinates if it is a grid, and else in metres."""
         values, wells = dict(self._table(section, table)), {well.name: well for well in survey.wells}
         if isinstance(values.get("outline"), str):
             values["outline"], *more = self._rings(section, values["outline"], frame, section.partition(".")[2])
@@ -212,13 +211,13 @@ class StudyFile:
                     raise self._folder.error(f"[{section}] {key}", f"'{name}' is not a well. {suggest(name, wells)}")
                 values[key] = [(wells[name].x, wells[name].y, z) for name, z in value.items()]
             elif isinstance(value, str) and value.strip() and self._is_path(value):
-                grid = self._raster(f"[{section}] {key}", value, frame, is_positive=False)
+                grid = self._raster(f"[{section}] {key}", value, frame, "m", is_surface=True)
                 low, high = raster_bounds(grid)
                 if not any(
                     (low <= (well.x, well.y)).all() and (high >= (well.x, well.y)).all() for well in survey.wells
                 ):
                     raise self._folder.error(f"[{section}] {key}", f"no well lies on {value}. Check its coordinates.")
-                values[key] = Raster(unit_factor(frame.unit, "m") * grid.values, tuple(grid.corner), grid.cell_size)
+                values[key] = grid
         return self._with_rasters(section, Zone, frame, values)
 
     def _line(self, section: str, kind: type[S], frame: Frame, table: Any) -> S:
@@ -230,15 +229,17 @@ class StudyFile:
             values |= {"more_lines": more} if more else {}
         return self._with_rasters(section, kind, frame, values)
 
-    def _raster(self, key: str, name: str, frame: Frame, is_positive: bool = True) -> Raster:
+    def _raster(self, key: str, name: str, frame: Frame, si_unit: str, is_surface: bool = False) -> Raster:
+        """Unless the file states their unit, a property's values are in SI, and elevations in the wells' unit."""
         path = self._folder.locate(key, name)
-        if path.suffix.lower() in GEOTIFF_SUFFIXES:
-            raster, system, companions = read_geotiff(path, is_positive)
-        else:
-            raster, system, companions = read_raster(path, is_positive), None, []
+        is_geotiff = path.suffix.lower() in GEOTIFF_SUFFIXES
+        file = read_geotiff(path, frame, not is_surface) if is_geotiff else GridFile(read_raster(path, not is_surface))
         projections = [each for suffix in (".prj", ".PRJ") if (each := path.with_suffix(suffix)).is_file()][:1]
-        self._folder.companions += [*companions, *projections]
-        return frame.raster(raster, path, system or next(map(read_projection, projections), None))
+        self._folder.companions += [*file.companions, *projections]
+        system = file.system or next(map(read_projection, projections), None)
+        factor = frame.value_factor(path, file.unit, system, si_unit, is_surface)
+        raster = frame.raster(file.raster, path, system)
+        return Raster(factor * raster.values, tuple(raster.corner), raster.cell_size)
 
     def _rings(self, section: str, name: str, frame: Frame, zone: str | None) -> list[Any]:
         features = self._folder.features(f"[{section}] outline", name, "polygons", zone or section)
@@ -292,6 +293,10 @@ class StudyFile:
             yield
         except InputError as error:
             raise InputError(f"{self._path}: {place}{error}") from None
+
+
+def _si_unit(kind: type[Settings], name: str) -> str:
+    return "m^3/s" if kind is Fracture else PROPERTIES[name].unit
 
 
 def _unit_of(quantity: str) -> str:

@@ -66,5 +66,5 @@ class StudyFolder:
 
 
 def _file_and_sheet(name: str) -> tuple[str, str | None]:
-    book = re.fullmatch(r"(.*\.xls[xm])#(.+)", name, re.IGNORECASE)
+    book = re.fullmatch(r"(.*\.xls[xm]?)#(.+)", name, re.IGNORECASE)
     return (book[1], book[2]) if book else (name, None)

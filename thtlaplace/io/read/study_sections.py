@@ -1,5 +1,7 @@
 """The sections of the study file, each with the class that declares its keys."""
 
+from typing import Literal
+
 from pydantic import Field, ValidationInfo, field_validator
 
 from thtlaplace.errors import InputError
@@ -28,6 +30,7 @@ class Data(Selection):
     flows: str | None = None
     measurements: str | None = None
     logs: str | None = None
+    reads: Literal["drawdown", "level", "depth"] | None = None
     crs: str | None = None
     time_unit: str | None = None
     rate_unit: str | None = None

@@ -24,7 +24,10 @@ _WELL = Column(
         "piezometre nom pozo sondeo piezometro nombre"
     ),
 )
-_TIMES = _words("t date_time datetime timestamp date_and_time tijd zeit uhrzeit temps heure tiempo hora")
+_TIMES = _words(
+    "t date_time datetime timestamp date_and_time tijd zeit uhrzeit temps heure tiempo hora "
+    "epoch epoch_time unix_time unixtime unix_timestamp posix_time"
+)
 TIME = Column(
     "time",
     "s",
@@ -47,12 +50,17 @@ WELLS = (
     replace(_WELL, synonyms=(*_WELL.synonyms, "id")),
     Column("x", "m", synonyms=_words("easting east x_coordinate x_coord rechtswert ostwert este")),
     Column("y", "m", synonyms=_words("northing north y_coordinate y_coord hochwert nordwert norte")),
-    Column("radius", "m", required=False, synonyms=_words("well_radius rw r_w r screen_radius straal rayon radio")),
+    Column(
+        "radius",
+        "m",
+        required=False,
+        synonyms=_words("well_radius well_radiu rw r_w r screen_radius straal rayon radio"),
+    ),
     Column("casing_radius", "m", required=False, synonyms=("rc", "r_c", "casing_rad")),
     Column("skin", "", required=False, synonyms=("skin_factor",)),
     Column("well_loss", "s^2/m^5", required=False),
     Column("z_top", "m", required=False, synonyms=("screen_top", "ztop")),
-    Column("z_bottom", "m", required=False, synonyms=("screen_bottom", "zbottom", "z_bot")),
+    Column("z_bottom", "m", required=False, synonyms=("screen_bottom", "zbottom", "z_bot", "zbot", "screen_bot")),
     _LAYER,
 )
 DEGREES = (

@@ -12,7 +12,7 @@ from thtlaplace.io.read.study_sections import Data
 from thtlaplace.io.read.survey_tables import SurveyTables
 from thtlaplace.io.read.timing import Timetable, Timing
 from thtlaplace.io.read.well_table import WellTable
-from thtlaplace.study.survey import Survey
+from thtlaplace.study.survey import Survey, placed_in_time
 
 
 def read_survey(
@@ -26,7 +26,7 @@ def read_survey(
     sheets = {key: folder.source(f"[data] {key}", name).sheets for key, name in names.items()}
     tables = SurveyTables(wells, sheets, data.model_dump(), timetable)
     del sheets  # and with them the files' text
-    known = {"well": [well.name for well in tables.wells], "test": [row.test for row in tables.pumping if row.acts]}
+    known = {"well": [well.name for well in tables.wells], "test": [test for test, _ in tables.pumping.programmes]}
     for name in timings.keys() - known["test"]:
         raise folder.error(f"[tests.{name}]", f"no well pumps in that test. {suggest(name, known['test'])}")
     for kind, name in ((kind, getattr(logger, kind)) for logger in loggers for kind in known):
@@ -38,8 +38,8 @@ def read_survey(
     logged = LoggedDrawdown(timetable, tables.pumping)
     for logger, (well, test), paths in entries:
         logged.add(logger, files.read(logger, well, test, paths))
-    if timings and not timetable.is_used:
+    if len(timings) == 1 and not timetable.is_used:
         raise folder.error("[tests]", "has no effect, as no table or logger has dates. Remove it.")
     survey = tables.survey(logged.readings)
-    survey.logged = tuple(logged.series)
-    return survey, tables.units
+    survey.logged, survey.statics = tuple(logged.series), tables.statics | logged.statics
+    return placed_in_time(survey, timetable.seconds, timetable.ends), tables.units

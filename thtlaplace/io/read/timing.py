@@ -1,7 +1,7 @@
 """When each test ran, by the clock."""
 
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -45,8 +45,16 @@ class Timetable:
     def __init__(self, tests: Mapping[str, Timing]) -> None:
         self.tests, self.is_used = tests, False
         self.starts = [timing.start for timing in tests.values()]
+        self.ends = {test: (each.end - each.start).total_seconds() for test, each in tests.items() if each.end}
         self._zoned: dict[str, tuple[datetime, str]] = {}  # each start on the first clock that had an offset
         self._unzoned: set[str] = set()
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        """Each start, since 1970. Unless all have an offset from UTC, they are taken to be on one clock."""
+        are_zoned = all(start.tzinfo for start in self.starts)
+        starts = (start if are_zoned else start.replace(tzinfo=UTC) for start in self.starts)
+        return {test: start.timestamp() for test, start in zip(self.tests, starts, strict=True)}
 
     def start(self, test: str | None, clock: Clock, file: str) -> datetime:
         """As the file's clock showed it."""

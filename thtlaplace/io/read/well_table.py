@@ -17,9 +17,11 @@ from thtlaplace.io.read.tabular.header import NoHeaderError
 from thtlaplace.io.read.tabular.sheet import Sheet
 from thtlaplace.io.read.tabular.table import Table
 from thtlaplace.log import listed, warn
+from thtlaplace.study.coordinates import metres_in_unit
 from thtlaplace.units import unit_factor
 
 _PLACE, _REST = WELLS[1:3], (WELLS[0], *WELLS[3:])
+_LONGEST_FIELD = 10
 
 
 class WellTable:
@@ -64,12 +66,34 @@ class WellTable:
         ]
         sheet = Sheet.of_rows(features.name, lambda: enumerate(rows), ".", "feature")
         self.table = Table([sheet], (*_REST, replace(_PLACE[0], name="feature", synonyms=())), {})
+        self._check_cut_headings(features, grid_unit)
         points = features.points()[self.table.numbers("feature").astype(int) - 1]
         if features.system:
             self._project(points, features.system)
         else:
             self.unit = grid_unit or length_unit(self.crs)
             self.places = points * unit_factor(self.unit, "m")
+
+    def _check_cut_headings(self, features: Features, grid_unit: str | None) -> None:
+        """A shapefile cuts a heading to ten letters, and its unit with it. Metres serve if all else is in metres."""
+        header, lengths = (
+            self.table.header,
+            [each.name for each in _REST if each.si_unit == "m" and each.name in self.table],
+        )
+        units = [header.unit(name) for name in lengths] + [grid_unit]
+        is_metric = all(unit_factor(unit or "m", "m") == 1 for unit in units) and not (
+            features.system and features.system.is_projected and metres_in_unit(features.system) != 1
+        )
+        for name in lengths if features.is_shapefile else ():
+            if len(heading := header.headings[header.places[name]]) == _LONGEST_FIELD and not header.unit(name):
+                if not is_metric or ("radius" in name and (self.table.numbers(name) > 1).any()):
+                    raise InputError(
+                        f"{features.name}: what is the unit of '{heading}'? A shapefile cuts its headings to ten "
+                        "letters. Use a short one with its unit, such as rc_in, rw_cm or ztop_ft, or a GeoPackage."
+                    )
+                warn(
+                    f"{features.name}: '{heading}' may have lost its unit to the limit of ten letters. It is read in m."
+                )
 
     def _project(self, points: Floats, system: object) -> None:
         self.places, self.crs = in_a_plane(points, system, self.crs, self.table.name)

@@ -10,7 +10,7 @@ from thtlaplace.estimation.diagnosis.search import Candidate
 from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.series_panels import Panel, log_derivative, panel, record_panel
 from thtlaplace.parallel.communicator import Communicator
-from thtlaplace.study.logged import LoggedSeries
+from thtlaplace.study.baseline.logged import LoggedSeries
 from thtlaplace.study.readings import drawdown_series
 from thtlaplace.study.thinning import rate_changes, stretches
 from thtlaplace.workflows.model_curves import Curve

@@ -1,9 +1,11 @@
 """A diagnosed study as files: best.toml, and its three tables beside it."""
 
 import json
+import math
 import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import UTC, datetime
 from itertools import product
 from typing import Any
 
@@ -11,8 +13,11 @@ import numpy as np
 
 from thtlaplace.estimation.chosen_readings import chosen_survey
 from thtlaplace.io.write.result_tables import Columns, columns_of
-from thtlaplace.study.readings import as_oscillations
+from thtlaplace.study.baseline.history import StaticLevel
+from thtlaplace.study.baseline.levelling import estimated_statics
+from thtlaplace.study.readings import Readings, as_oscillations, joined, series
 from thtlaplace.study.study import Study
+from thtlaplace.study.survey import Survey
 from thtlaplace.units import unit_factor
 from thtlaplace.version import STUDY_FORMAT
 
@@ -39,12 +44,10 @@ def study_tables(study: Study) -> dict[str, Columns]:
     ]
     wells = columns_of(rows, {"well": "name", f"x ({unit})": "x", f"y ({unit})": "y"} | _OF_WELLS)
     wells |= {key: wells[key] / unit_factor(unit, "m") for key in list(wells)[1:3]}
-    timed = readings[readings.period == 0]
-    observations = {"test": timed.test, "well": timed.well, "time_s": timed.time, "drawdown_m": timed.drawdown}
     tables = {
         "wells": wells,
         "pumping": columns_of(survey.pumping, _OF_PUMPING),
-        "observations": observations | ({} if np.isnan(timed.error).all() else {"error_m": timed.error}),
+        "observations": _observations(survey, readings[readings.period == 0]),
         "oscillations": columns_of(as_oscillations(readings, readings.drawdown), _OF_SWINGS),
     }
     return {
@@ -54,10 +57,34 @@ def study_tables(study: Study) -> dict[str, Columns]:
     }
 
 
+def _observations(survey: Survey, readings: Readings) -> Columns:
+    """Where it matters how the static levels were found, these are heads, with a row at rest for each that is known."""
+    heading, values = "drawdown_m", readings.drawdown
+    if estimated_statics(survey) or (survey.earlier and survey.statics):
+        keys = [(test, well) for test, well, _ in series(readings, with_steady=True)]
+        statics = {key: survey.statics.get(key, StaticLevel(0.0, -1.0)) for key in keys}
+        at_rest = [Readings(*key, min(each.time, -1e-3), 0.0) for key, each in statics.items() if not each.is_estimated]
+        readings = joined([*at_rest, readings])
+        heading, values = "head_m", -readings.drawdown
+    columns = {"test": readings.test, "well": readings.well, "time_s": readings.time, heading: values}
+    return columns | ({} if np.isnan(readings.error).all() else {"error_m": readings.error})
+
+
+def _timings(survey: Survey) -> dict[str, dict[str, str]]:
+    """The sections under [tests], if any test feels another."""
+    sections = {}
+    for test, start in survey.starts.items() if survey.earlier else ():
+        moments = {"start": start} | ({"end": start + math.ceil(survey.ends[test])} if test in survey.ends else {})
+        texts = {key: f"{datetime.fromtimestamp(at, UTC):%Y-%m-%d %H:%M:%S}" for key, at in moments.items()}
+        sections[f"tests.{json.dumps(test, ensure_ascii=False)}"] = texts
+    return sections
+
+
 def study_text(study: Study, tables: Mapping[str, Columns], comment: str) -> str:
     data = {key: name for key, name in BEST_TABLES.items() if name in tables}
     sections: dict[str, Mapping[str, Any]] = {
         "data": data | {"crs": study.crs, "per_decade": study.selection.per_decade},
+        **_timings(study.survey),
         "aquifer": dict(study.aquifer),
         "domain": study.domain.model_dump(exclude_unset=True),
         "noise": study.noise.model_dump(exclude_unset=True) if study.noise else {},

@@ -11,7 +11,7 @@ from thtlaplace.units import is_field_unit, is_unit, unit_factor
 
 _PASCALS_A_METRE = 9806.65  # of fresh water
 _TIME = re.compile(
-    r"date|datum|fecha|time|zeit|tijd|\b(t|temps|heure|tiempo|hora|horodatage|seconds|minutes|hours|days)\b"
+    r"date|datum|fecha|time|zeit|tijd|epoch|\b(unix|posix|t|temps|heure|tiempo|hora|horodatage|seconds|minutes|hours|days)\b"
 )
 _DATUM = r"(toc|tc|gs|gl|mp|ls|d|datum|ref)"
 _SENSOR = r"(sensor|logger|probe|transducer)"
@@ -73,6 +73,12 @@ def unit_in(heading: str) -> str | None:
     return next((unit for unit in units if _metres_in(unit)), None)
 
 
+def length_in(heading: str) -> str | None:
+    """The heading's unit of length, without its datum."""
+    unit = _bare(unit_in(heading) or "")
+    return unit if unit and is_unit(unit, "m") else None
+
+
 def in_metres(unit: str) -> float:
     """Of a length, or of the column of water that a pressure holds up."""
     if (metres := _metres_in(unit)) is None:
@@ -80,11 +86,14 @@ def in_metres(unit: str) -> float:
     return metres
 
 
-def water_column(export: Export, wanted: str | None, has_barometer: bool) -> int:
+def water_column(export: Export, wanted: str | None, has_barometer: bool, reads: str | None) -> int:
     """A drawdown or a level that the logger worked out is preferred to its raw pressure, unless that is to be used."""
     headings = export.headings
     ranks = {i: _PREFERENCE[kind] for i, kind in enumerate(kinds_in(export)) if kind in _PREFERENCE}
     ranks |= {i: len(_PREFERENCE) for i in ranks if "residual" in _words(headings[i])}  # it covers the recovery only
+    if {"pressure", "unclear"} <= set(kinds := kinds_in(export)):  # only the pressure's sign is beyond doubt
+        other = "pressure" if reads in ("depth", "level") else "unclear"
+        ranks = {i: rank for i, rank in ranks.items() if kinds[i] != other}
     places = [i for i, rank in ranks.items() if has_barometer or rank == min(ranks.values())]
     places = places or [i for i, heading in enumerate(headings) if not kind_of(heading) and unit_in(heading)]
     return _only(export, _named(headings, wanted) if wanted else places, wanted, "the water level", "column")
@@ -94,6 +103,7 @@ def air_column(export: Export, wanted: str | None, taken: int | None = None) -> 
     """A logger that hangs in the air calls its pressure a level, so in a file of its own any such column serves."""
     kinds = kinds_in(export)
     places = [i for i, kind in enumerate(kinds) if kind == "air"]
+    places = [i for i in places if unit_in(export.headings[i])] or places  # a station logs more of the air than that
     places = places or [i for i, kind in enumerate(kinds) if kind in ("pressure", "level") and taken is None]
     places = [place for place in (_named(export.headings, wanted) if wanted else places) if place != taken]
     return _only(export, places, wanted, "the air pressure", "barometer_column")

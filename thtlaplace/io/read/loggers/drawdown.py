@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +16,11 @@ from thtlaplace.io.read.timing import Timetable
 from thtlaplace.log import warn
 from thtlaplace.records.background import Background
 from thtlaplace.records.reduction import Reduction, Request
+from thtlaplace.records.restarts import on_one_clock
 from thtlaplace.records.trace import STATIC_SPAN, Trace
-from thtlaplace.study.logged import LoggedSeries
-from thtlaplace.study.programmes import changes, programmes
+from thtlaplace.study.baseline.history import StaticLevel
+from thtlaplace.study.baseline.logged import LoggedSeries
+from thtlaplace.study.programmes import programmes
 from thtlaplace.study.readings import Readings
 from thtlaplace.study.wells import Pumping
 
@@ -35,25 +36,34 @@ _SIGNS = {
 
 
 class LoggedDrawdown:
-    """`readings` and `series` grow with each record that is added."""
+    """`readings`, `series` and `statics` grow with each record that is added."""
 
     def __init__(self, timetable: Timetable, pumping: Sequence[Pumping]) -> None:
         self._timetable, self._programmes = timetable, programmes(pumping)
         self._tests = list(dict.fromkeys(test for test, _ in self._programmes))
         self.readings: list[Readings] = []
         self.series: list[LoggedSeries] = []
+        self.statics: dict[tuple[str, str], StaticLevel] = {}
 
     def add(self, logger: Logger, record: WellRecord) -> None:
-        water, background, count = record.water, None, len(self.readings)
+        water, background, count, first_start = record.water, None, len(self.readings), None
         for test, start, rest_from, length in self._windows(record):
-            times = (water.clock.instants - (water.clock.instant(start) if start else 0.0) - logger.clock_ahead).round(
-                6
-            )
+            origin = water.clock.instant(start) if start else 0.0
+            times = (water.clock.instants - origin - logger.clock_ahead).round(6)
+            if not start:
+                acting = [rows for (name, _), rows in self._programmes.items() if name == test]
+                times = on_one_clock(times, water.metres, acting, f"{water.name}: the times")
             if ((times > 0) & (times < length)).any():
+                first_start = origin if first_start is None else first_start
                 longest = max(_LONGEST_REST, 2 * min(length, times.max()))
                 rows = rows_of_test(water, times, max(rest_from, -longest), length)
                 trace = self._trace(record, test, start, times[rows], rows, logger.clock_ahead)
-                background = self._reduce(logger, record, test, trace, rest_from, background)
+                reduction = self._reduce(logger, record, test, trace, rest_from, background)
+                # A level that is stated, or that a drawdown counts from, is that before the record's first test.
+                time = first_start - origin if reduction.static_time is None else reduction.static_time
+                level, is_estimated = water.sign * reduction.static_level, logger.static == "estimate"
+                self.statics[test, record.well] = StaticLevel(level, water.sign, time, is_estimated)
+                background = reduction.background
         if len(self.readings) == count and water.is_dated:
             first, last = (as_moment(pick(water.clock.shown)) for pick in (np.min, np.max))
             raise InputError(f"{water.name}: runs from {first} to {last}, which no test does. Check the tests' start.")
@@ -94,9 +104,10 @@ class LoggedDrawdown:
                 other in timings
                 and (began := clock.instant(timings[other].start) - clock.instant(timings[test].start)) < 0
             ):
-                for row, following in pairwise(rows):
-                    length = following.start_time - row.start_time
-                    tail += row.rate * np.log1p(length / np.maximum(times - began - following.start_time, length))
+                for place in np.flatnonzero(rows.strengths[:-1]).tolist():
+                    length = rows.times[place + 1] - rows.times[place]
+                    since = np.maximum(times - began - rows.times[place + 1], length)
+                    tail += rows.strengths[place] * np.log1p(length / since)
         return tail / abs(tail).max() if np.ptp(tail) else None
 
     def _trace(
@@ -106,25 +117,30 @@ class LoggedDrawdown:
         air = air_at(record.air, start, times + ahead) if record.air else np.full(len(times), np.nan)
         if record.air and record.needs_air and np.isnan(air[times > 0]).all():
             raise InputError(f"{record.air.name}: does not cover the test '{test}' in {water.name}. Check its dates.")
-        signs = {float(np.sign(row.rate)) for own in acting.values() for row in own if row.rate}
+        signs = {sign for own in acting.values() if not own[0].is_held for sign in np.sign(own.strengths).tolist()} - {
+            0.0
+        }
         return Trace(
             times=times,
             logged=water.sign * water.metres[rows],
             air=air if record.air else None,
             holds_air=record.holds_air,
             is_submergence=water.sign < 0,
-            changes=np.unique([time for own in acting.values() for time in changes(own)]),
+            changes=np.unique([time for own in acting.values() for time in own.changes.tolist()]),
             is_pumped=record.well in acting,
-            oscillates=any(row.amplitude for own in acting.values() for row in own),
+            oscillates=any(own.amplitudes.any() for own in acting.values()),
+            start=start,
             direction=signs.pop() if len(signs) == 1 else 0.0,
             recovery=self._recovery(test, water.clock, times) if start else None,
         )
 
     def _reduce(
         self, logger: Logger, record: WellRecord, test: str, trace: Trace, rest_from: float, earlier: Background | None
-    ) -> Background | None:
+    ) -> Reduction:
         water, is_reduced = record.water, record.water.kind == "drawdown"
         static = logger.static if logger.static is not None or not is_reduced else 0.0
+        if isinstance(static, str):  # its first reading stands in, until a fit corrects it
+            static = water.sign * float(next(iter(trace.fall[~np.isnan(trace.fall)]), 0.0))
         request = Request(
             static=static and water.sign * static,
             trend=logger.trend,
@@ -149,7 +165,7 @@ class LoggedDrawdown:
         readings.shared_errors = reduction.shared_errors[used]
         self.readings.append(readings)
         self.series.append(_described(record, test, trace, reduction, is_reduced and logger.static is None))
-        return reduction.background
+        return reduction
 
 
 def _warn_of_an_offset(subject: str, before: Floats, during: Floats) -> None:

@@ -20,7 +20,9 @@ _FIELD = re.compile(r"\{(well|test)\}")
 _SUFFIX = re.compile(r"\.[A-Za-z0-9]+$")  # whose case plays no part
 
 
-def _level(value: Any) -> float:
+def _level(value: Any) -> float | str:
+    if value == "estimate":
+        return value
     match = QUANTITY.fullmatch(value) if isinstance(value, str) else None
     return float(match[1]) * in_metres(match[2]) if match and match[2] else si_value(value, "m")
 
@@ -46,7 +48,7 @@ class Logger(Settings):
     column: str | None = None
     reads: Literal["level", "depth", "pressure", "drawdown"] | None = None
     unit: Unit | None = None
-    static: Annotated[float, PlainValidator(_level)] | None = None
+    static: Annotated[float | Literal["estimate"], PlainValidator(_level)] | None = None
     clock_ahead: Annotated[float, PlainValidator(partial(si_value, si_unit="s"))] = 0.0
     day_first: StrictBool | None = None
     barometer: str | None = None

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from thtlaplace.io.read.tabular.columns import narrowed
 from thtlaplace.io.read.tabular.sheet import Block, Sheet
 from thtlaplace.io.read.tabular.source import Source
 
@@ -22,5 +23,5 @@ Reader = Callable[[Source], Export | None]  # None for a file of another format
 
 
 def with_unit(heading: str, unit: str | None) -> str:
-    unit = (unit or "").strip("()[] ")
+    heading, unit = narrowed(heading), narrowed(unit or "").strip("()[] ")
     return f"{heading} ({unit})" if unit else heading

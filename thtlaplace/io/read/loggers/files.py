@@ -71,7 +71,8 @@ class LoggerFiles:
                 f'falls, or else to "level".'
             )
         if (
-            logger.static
+            isinstance(logger.static, float)
+            and logger.static
             and not 0.5 < logger.static / (np.nanmin(water.metres, initial=np.inf) or 1) < 2
             and water.kind == "depth"
         ):
@@ -90,7 +91,7 @@ class LoggerFiles:
         """The water's record, and that of a barometer in the same file if there is one."""
         source = self._folder.source("[loggers]", name)
         export = read_export(replace(source, sheets=[s for s in source.sheets if s.title == well] or source.sheets))
-        place = water_column(export, logger.column, bool(logger.barometer) and not logger.vented)
+        place = water_column(export, logger.column, bool(logger.barometer) and not logger.vented, logger.reads)
         is_drawdown = (logger.reads or kinds_in(export)[place]) == "drawdown" and not unit_in(export.headings[place])
         units = {place: logger.unit or (self._drawdown_unit if is_drawdown else None)}
         airs = [

@@ -16,7 +16,9 @@ from thtlaplace.io.read.tabular.clock import (
     SERIAL_DAYS,
     Blame,
     Clock,
+    EpochStamps,
     Stamps,
+    epoch_tick,
     lacks_a_time,
     looks_like_a_date,
     looks_like_a_time_of_day,
@@ -47,11 +49,12 @@ class TimeColumns:
         serial = [
             i for i in timed if not _time_unit(headings[i]) and not is_elapsed(headings[i]) and _is_serial(cells[i])
         ]
-        self._date = next(iter([i for i in dated if i in timed] or dated or serial), None)
-        self._stamps = Stamps() if dated else None
-        self._time_of_day = self._find_time_of_day(cells, timed)
+        epochs = [i for i in timed if epoch_tick(cells[i]) and not is_elapsed(headings[i])]
+        self._date = next(iter([i for i in dated if i in timed] or dated or epochs or serial), None)
+        self._stamps = Stamps() if dated else EpochStamps(export.sheet.name) if epochs else None
+        self._time_of_day = None if self._date in epochs else self._find_time_of_day(cells, timed)
         self._parts = {i: scale for i, heading in enumerate(headings) if (scale := _part_of_a_second(heading))}
-        others = [i for i in timed if i not in (self._date, self._time_of_day, *self._parts, *dated)]
+        others = [i for i in timed if i not in (self._date, self._time_of_day, *self._parts, *dated, *epochs)]
         self._elapsed, self._unit = self._find_elapsed(cells, others, time_unit)
         self._half_day = next((i for i, cell in enumerate(cells) if cell.upper() in ("AM", "PM")), None)
         self._finer = [] if self.is_dated else [i for i in others if i != self._elapsed and _time_unit(headings[i])]

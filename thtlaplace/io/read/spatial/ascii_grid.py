@@ -9,6 +9,7 @@ from thtlaplace.errors import InputError
 from thtlaplace.io.read.text import read_text
 from thtlaplace.study.grids import Raster
 
+_AS_PYTHON = str.maketrans(",dD", ".ee")  # a GIS in much of Europe writes 1,5 and Fortran writes 1.5D0
 _KEYS = {
     "ncols",
     "nrows",
@@ -57,7 +58,7 @@ def raster_text(raster: Raster) -> str:
 
 def _number(word: str) -> float:
     try:
-        return float(word.replace(",", "."))  # as a GIS writes it in much of Europe
+        return float(word.translate(_AS_PYTHON))
     except ValueError:
         raise InputError(f"'{word}' is not a number. The file must be an ESRI ASCII raster.") from None
 

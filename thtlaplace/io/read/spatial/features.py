@@ -29,7 +29,8 @@ class Features:
 
         pyogrio, self._shapely = (optional(name, f"{path}: reading it") for name in ("pyogrio", "shapely"))
         parts = (path.with_suffix(each) for suffix in _SHAPEFILE_PARTS for each in (suffix, suffix.upper()))
-        self.companions = [each for each in parts if each.is_file()] if path.suffix.lower() == ".shp" else []
+        self.is_shapefile = path.suffix.lower() == ".shp"
+        self.companions = [each for each in parts if each.is_file()] if self.is_shapefile else []
         try:
             with warnings.catch_warnings(action="ignore"):
                 layer = _chosen_layer(path, dict(pyogrio.list_layers(path).tolist()), layer, kind, likely_layer)

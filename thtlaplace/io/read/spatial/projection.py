@@ -8,12 +8,11 @@ import numpy as np
 from thtlaplace.arrays import Floats
 from thtlaplace.errors import InputError
 from thtlaplace.log import warn
-from thtlaplace.study.coordinates import coordinate_system, metres_in_unit
+from thtlaplace.study.coordinates import TOLERATED_STRETCH, coordinate_system, metres_in_unit, stretch, utm_zone
 
 WGS_84 = "EPSG:4326"
 
 _UNITS = {"ft": 0.3048, "usft": 1200 / 3937}
-_TOLERATED_STRETCH = 0.01  # of distances on the map over those on the ground
 _WIDEST_SITE = 2.0  # degrees
 
 
@@ -30,18 +29,18 @@ def in_a_plane(points: Floats, system: Any, stated: str | None, origin: str) -> 
         raise InputError(f"{origin}: a well lies off the globe. Check the coordinates, and which is the latitude.")
     if system.is_geographic and (abs((degrees - degrees[0] + 180) % 360 - 180) > _WIDEST_SITE).any():
         raise InputError(f"{origin}: the wells lie hundreds of kilometres apart. Check their degrees, and the signs.")
-    if stated is None and system.is_projected and abs(_stretch(system, degrees[0]) - 1) < _TOLERATED_STRETCH:
+    if stated is None and system.is_projected and abs(stretch(system, points.mean(axis=0))) < TOLERATED_STRETCH:
         if (code := system.to_epsg()) is None:
             warn(f"{origin}: its system has no EPSG code, so the results will state none. Give a crs under [data].")
         return points * metres_in_unit(system), code and f"EPSG:{code}"
-    crs = stated or _utm_zone(*degrees[0])
+    crs = stated or utm_zone(*degrees[0])
     plane = coordinate_system(crs)
     places = np.column_stack(Transformer.from_crs(system, plane, always_xy=True).transform(*points.T))
-    if not (np.isfinite(places).all() and abs(_stretch(plane, degrees[0]) - 1) < _TOLERATED_STRETCH):
+    if not (np.isfinite(places).all() and abs(stretch(plane, places.mean(axis=0))) < TOLERATED_STRETCH):
         raise InputError(
             f"{origin}: {plane.name} would distort the distances at latitude {degrees[0, 1]:.3f} and longitude "
             f"{degrees[0, 0]:.3f}. Check which is which, or give another crs under [data], such as "
-            f"{_utm_zone(*degrees[0])}."
+            f"{utm_zone(*degrees[0])}."
         )
     if stated is None:
         warn(
@@ -54,13 +53,3 @@ def in_a_plane(points: Floats, system: Any, stated: str | None, origin: str) -> 
 def length_unit(crs: str | None) -> str:
     metres = metres_in_unit(coordinate_system(crs)) if crs else 1.0
     return next((name for name, size in _UNITS.items() if math.isclose(size, metres, rel_tol=1e-8)), "m")
-
-
-def _utm_zone(longitude: float, latitude: float) -> str:
-    return f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6)}"
-
-
-def _stretch(system: Any, degrees: Floats) -> float:
-    from pyproj import Proj
-
-    return float(Proj(system).get_factors(*degrees).parallel_scale)

@@ -12,6 +12,7 @@ import numpy as np
 from thtlaplace.arrays import Floats, Indices
 from thtlaplace.errors import InputError
 from thtlaplace.io.read.tabular.columns import folded
+from thtlaplace.log import warn
 
 EPOCH, DAY = datetime(2000, 1, 1), 86_400.0
 SERIAL_DAYS = 20_000, 80_000  # a spreadsheet's numbers for the dates from 1954 to 2119
@@ -36,6 +37,7 @@ _ZONE_HOURS |= {
 _ZONE_NAMES = "|".join(_ZONE_HOURS)
 ZONE = rf"(?P<zone>Z|{_ZONE_NAMES})? ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
 _STAMP = re.compile(rf"{_DATE}(?:[ T,_]+(?:00:00:00 )?{_TIME} ?{ZONE})?", re.IGNORECASE)
+_TIME_FIRST = re.compile(rf"(?=[^:]{{1,5}}:){_TIME} ?{ZONE}[ ,]+(?:on )?{_DATE}", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(rf"{_TIME} ?{ZONE}", re.IGNORECASE)
 _MONTH_NAMES = (
     "jan ene, feb fev, mar mrt mrz maa, apr avr abr, may mai mei, jun juin, jul juil, aug aou ago, sep, oct okt, nov, "
@@ -78,8 +80,12 @@ class Clock:
         return moment.replace(tzinfo=zone) if ahead is None else moment.astimezone(zone)
 
 
+def _stamp(text: str) -> re.Match[str] | None:
+    return _STAMP.fullmatch(text) or _TIME_FIRST.fullmatch(text)
+
+
 def looks_like_a_date(text: str) -> bool:
-    match = _STAMP.fullmatch(text)
+    match = _stamp(text)
     return bool(match and all(part.isdigit() or _month(part) for part in match.group("a", "b")))
 
 
@@ -90,7 +96,7 @@ def looks_like_a_time_of_day(text: str) -> bool:
 
 def lacks_a_time(stamp: str) -> bool:
     """A workbook gives a bare date the time of midnight."""
-    match = _STAMP.fullmatch(stamp)
+    match = _stamp(stamp)
     return not (match and match["hour"]) or stamp.endswith(" 00:00:00")
 
 
@@ -115,11 +121,48 @@ def offset_in(text: str) -> float | None:
     return None if match is None else float(_offsets(match, lambda name: np.array(int(match[name] or 0))))
 
 
+def stated_offset(line: str) -> float | None:
+    """That of a line in a preamble, such as 'Time Offset = -05:00:00' or 'Time zone: UTC+1'."""
+    if not re.match(r"\W*(time ?zone|zeitzone|tijdzone|fuseau|zona hor|(utc|gmt|time) ?offset)", line.lower()):
+        return None
+    match = re.search(r"[\s=:,(]([-+]?)(\d\d?)(?::?(\d\d)(?::00)?|([.,]\d+))? ?(?:h\w*)?\W*$", line)
+    if match and (match[1] or "offset" in line.lower()) and int(match[2]) <= 14:
+        hours = int(match[2]) + int(match[3] or 0) / 60 + float((match[4] or "0").replace(",", "."))
+        return (-3600.0 if match[1] == "-" else 3600.0) * hours
+    return offset_in(re.sub(r"(?i)^\W*(utc|gmt) ?offset", "", line))
+
+
+def epoch_tick(cell: str) -> float | None:
+    """If it may count from 1970 to a year from 1989 to 2096, the seconds in its unit."""
+    number = float(cell.replace(",", ".")) if re.fullmatch(r"\d{9,19}([.,]\d*)?", cell) else 0.0
+    return next((tick for tick in (1, 1e-3, 1e-6, 1e-9) if 6e8 < number * tick < 4e9), None)
+
+
 def serial_clock(days: Floats, decimals: int) -> Clock:
     """From a spreadsheet's day numbers. They are rounded, so they go to the coarsest tick that their digits allow."""
     seconds, slack = (days - 36_526) * DAY, max(0.51 * DAY * 10.0**-decimals, 1e-4)
     tick = next((t for t in (60, 10, 1, 0.1) if abs(seconds - t * np.round(seconds / t)).max() <= slack), 1e-3)
     return Clock(tick * np.round(seconds / tick), order="a spreadsheet's day numbers")
+
+
+class EpochStamps:
+    """Takes times since 1970 block by block, like `Stamps`. Such times are always in UTC."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._seconds = name, list[Floats]()
+
+    def add(self, cells: list[str], blame: Blame) -> None:
+        ticks = list(map(epoch_tick, cells))
+        if None in ticks:
+            row = ticks.index(None)
+            raise blame(row, f"'{cells[row]}' is not a time since 1970, as the first is. A spreadsheet may round it.")
+        self._seconds.append(np.array([cell.replace(",", ".") for cell in cells], float) * np.array(ticks))
+
+    def clock(self, day_first: bool | None, starts: Sequence[datetime], blame: Blame) -> Clock:
+        if any(start.tzinfo is None for start in starts):
+            warn(f"{self._name}: its times are in UTC, and so a start with no offset is taken to be. Give it one.")
+        seconds = np.concatenate(self._seconds) + _since_epoch(datetime(1970, 1, 1))
+        return Clock(seconds.round(6), np.zeros(len(seconds)), "counted from 1970")
 
 
 class Stamps:
@@ -142,7 +185,7 @@ class Stamps:
         while len(left):
             same = shapes[left] == shapes[left[0]]
             rows, left = left[same], left[~same]
-            match = _STAMP.fullmatch(str(letters[rows[0]]))
+            match = _stamp(str(letters[rows[0]]))
             if match and looks_like_a_date(match.string):
                 dates[rows], times[rows], offsets[rows] = self._fields(match, codes[rows])
             if (wrong := rows[(dates[rows] == 0) | np.isnan(times[rows])]).size:

@@ -9,7 +9,8 @@ from thtlaplace.units import is_unit
 
 _ELAPSED = re.compile(r"elaps|since|^et\b|durat|dauer|duur|duree|duracion|seit|vergangen|verstreken|ecoule|transcurr")
 _LETTER = re.compile(r"[^\W\d]")
-_BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
+_BRACKETED = re.compile(r"(.*?)\s*[(\[（［【〔](.*)[)\]）］】〕]")
+_NARROW = str.maketrans("【〔】〕∕", "(())/")
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def recognize(heading: str, columns: Sequence[Column]) -> tuple[Column, str | No
     if not _LETTER.search(heading) and not any(column.literal for column in columns):
         return None
     bracketed = _BRACKETED.fullmatch(heading)
-    label, unit = bracketed.groups() if bracketed else (heading, None)
+    label, unit = (bracketed[1], narrowed(bracketed[2])) if bracketed else (heading, None)
     for column in sorted((column for column in columns if column.literal), key=lambda column: -len(column.heading)):
         if column.literal in (heading, label):
             return column, None if column.literal == heading else unit
@@ -57,6 +58,12 @@ def recognize(heading: str, columns: Sequence[Column]) -> tuple[Column, str | No
                 if unit is None and column.si_unit is not None and is_unit(suffix, column.si_unit):
                     return column, suffix
     return None
+
+
+def narrowed(text: str) -> str:
+    """With the full-width letters, brackets and units of East Asian text, such as （㎥／ｈ）, as plain ones."""
+    wide = "[\u3000-\u3015\u3380-\u33df\uff01-\uff5e]+"
+    return re.sub(wide, lambda match: unicodedata.normalize("NFKC", match[0]).translate(_NARROW), text)
 
 
 def folded(text: str) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from thtlaplace.errors import InputError, suggest
-from thtlaplace.io.read.tabular.columns import Column, recognize
+from thtlaplace.io.read.tabular.columns import Column, narrowed, recognize
 from thtlaplace.io.read.tabular.sheet import Sheet
 from thtlaplace.log import warn
 from thtlaplace.units import is_unit, unit_factor
@@ -55,7 +55,8 @@ class Header:
 
     def take_units(self, line: int, cells: list[str]) -> bool:
         """Whether the row holds the units of the headings above it."""
-        units = {name: cell.strip("()[] ") for name, cell in self.numeric_cells(cells).items() if cell.strip("()[]- ")}
+        units = {name: narrowed(cell).strip("()[] ") for name, cell in self.numeric_cells(cells).items()}
+        units = {name: unit for name, unit in units.items() if unit.strip("-")}
         named = [cells[i] for name, i in self.places.items() if self._columns[name].si_unit is None and i < len(cells)]
         if not units or any(re.match(r"[-+.\d]", unit) and not unit.startswith("1/") for unit in units.values()):
             return False

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from thtlaplace.errors import InputError
 from thtlaplace.io.read.tabular.delimited import text_sheets
+from thtlaplace.io.read.tabular.old_workbook import old_workbook_sheets
 from thtlaplace.io.read.tabular.sheet import Sheet
 from thtlaplace.io.read.tabular.workbook import workbook_sheets
 from thtlaplace.io.read.text import decoded, read_bytes
@@ -20,7 +21,7 @@ class Source:
 def open_source(path: Path, chosen_sheet: str | None = None) -> Source:
     content = read_bytes(path)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: is an old or a locked Excel file. Save it as .xlsx or .csv.")
+        return Source(str(path), "", old_workbook_sheets(path, content, chosen_sheet))
     if content.startswith(b"PK\x03\x04"):
         return Source(str(path), "", workbook_sheets(path, content, chosen_sheet))
     if chosen_sheet is not None:

@@ -9,7 +9,15 @@ import numpy as np
 
 from thtlaplace.arrays import Floats, Names, Numbers
 from thtlaplace.errors import InputError
-from thtlaplace.io.read.tabular.clock import Clock, Stamps, lacks_a_time, looks_like_a_date, looks_like_a_time_of_day
+from thtlaplace.io.read.tabular.clock import (
+    Clock,
+    EpochStamps,
+    Stamps,
+    epoch_tick,
+    lacks_a_time,
+    looks_like_a_date,
+    looks_like_a_time_of_day,
+)
 from thtlaplace.io.read.tabular.columns import Column, is_elapsed, recognize
 from thtlaplace.io.read.tabular.durations import LATEST_FIRST_READING, parse_duration
 from thtlaplace.io.read.tabular.header import Header
@@ -21,6 +29,7 @@ from thtlaplace.units import is_unit, unit_factor
 
 _WITH_UNIT = re.compile(r"(.*\d)\s*([A-Za-z][\w/^²³]*)")
 _DATE = Column("date", synonyms=("datum", "fecha", "day"))
+_EPOCH = re.compile(r"epoch|unix|posix|stamp", re.IGNORECASE)
 _SUMS = {"total", "totals", "sum", "mean", "average"}
 
 
@@ -35,7 +44,7 @@ class Table:
     ) -> None:
         self.header = header = Header(sheets, columns, stated_units)
         self.columns, self._sheet = [column for column in columns if column.name in header.places], header.sheet
-        self.stamped: dict[str, Stamps] = {}
+        self.stamped: dict[str, Stamps | EpochStamps] = {}
         self.clocked: set[str] = set()
         self._date_place: int | None = None
         self._mark: str | None = None
@@ -105,6 +114,8 @@ class Table:
             cell = next((cell for cell in block.column(place) if cell.lower() not in ("", STEADY)), "")
             if looks_like_a_date(cell) and parse_duration(cell) is None:
                 self.stamped[column.name] = Stamps()
+            elif epoch_tick(cell) and (_EPOCH.search(header.headings[place]) or not header.unit(column.name)):
+                self.stamped[column.name] = EpochStamps(self.name)
             elif dates and looks_like_a_time_of_day(cell) and not is_elapsed(header.headings[place]):
                 date = block.column(dates[0])[0]
                 if looks_like_a_date(date) and lacks_a_time(date):

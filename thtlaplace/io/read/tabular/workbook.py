@@ -83,9 +83,12 @@ def _rows(path: Path, values: Any, formulas: Any) -> Iterator[Row]:
 
 
 def _text(cell: Any, formula: Any) -> str:
-    value = cell.value
-    if value is None:  # a formula that was never computed must not pass for a missing reading
+    if cell.value is None:  # a formula that was never computed must not pass for a missing reading
         return "" if cell.data_type in ("s", "str", "inlineStr") else str(formula.value or "")
+    return cell_text(cell.value, cell.number_format)
+
+
+def cell_text(value: Any, number_format: str) -> str:
     if isinstance(value, datetime.datetime) and value.year in (1900, 1904):  # h:mm:ss past 24 hours
         leap = datetime.timedelta(days=datetime.datetime(1900, 3, 1) <= value < datetime.datetime(1904, 1, 1))
         value = (
@@ -94,6 +97,6 @@ def _text(cell: Any, formula: Any) -> str:
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(abs(value.total_seconds()), 60)
         return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    if isinstance(value, int | float) and re.fullmatch("00+", cell.number_format) and value == int(value):
-        return str(int(value)).zfill(len(cell.number_format))  # a name such as 01
+    if isinstance(value, int | float) and re.fullmatch("00+", number_format) and value == int(value):
+        return str(int(value)).zfill(len(number_format))  # a name such as 01
     return str(value)

@@ -6,6 +6,8 @@ from thtlaplace.io.report.display import Display
 from thtlaplace.io.report.verdicts.diagnosis_verdict import diagnosis_verdict
 from thtlaplace.io.report.verdicts.estimate_verdict import of_fit, of_maps
 from thtlaplace.io.report.verdicts.statements import Detail
+from thtlaplace.log import listed
+from thtlaplace.study.baseline.levelling import estimated_statics
 from thtlaplace.workflows.results import Diagnosis, Fit, Plan, Prediction, Simulation, Tomogram, Validation
 
 _MOST_SENTENCES = 5
@@ -42,12 +44,22 @@ def _statements(result: Simulation, show: Display) -> Iterator[str]:
         yield f"The 95 % bands reach ± {show.text('drawdown', 1.96 * stds.max())} at the most."
     elif isinstance(result, Fit):
         yield from of_maps(result, show) if isinstance(result, Tomogram) else of_fit(result, show)
+    yield from map(Detail, _of_history(result))
     if check := result.mesh_check:
         noise = f", beside a noise of {show.text('drawdown', check.noise)}" if check.noise else ""
         rms, largest = (show.text("drawdown", size) for size in (check.rms, check.largest))
         yield f"A finer mesh moves the drawdown by {rms} on average and {largest} at most{noise}."
         if check.unseen:
             yield f"That check cannot show {check.unseen}."
+
+
+def _of_history(result: Simulation) -> Iterator[str]:
+    survey = result.study.survey
+    if survey.earlier:
+        yield f"The pumping of other tests is still felt in {listed(list(survey.earlier))}, and is part of the model."
+    levels = [f"{each.level:.3f} m in {well} ({test})" for (test, well), each in estimated_statics(survey).items()]
+    if levels:
+        yield f"With no reading at rest, these static levels were fitted too: {listed(levels)}."
 
 
 def _of_validation(result: Validation, show: Display) -> Iterator[str]:

@@ -21,7 +21,8 @@ from thtlaplace.errors import InputError
 from thtlaplace.estimation.posterior import Posterior
 from thtlaplace.extras import optional
 from thtlaplace.io.write.modflow.names import plain_names
-from thtlaplace.io.write.modflow.resampling import OwnModel, explaining_flopy
+from thtlaplace.io.write.modflow.own_files import own_flow_model
+from thtlaplace.io.write.modflow.resampling import OwnModel
 from thtlaplace.io.write.modflow.simulation import HEADS, OUTPUTS, Simulations
 from thtlaplace.io.write.netcdf import read_realization
 from thtlaplace.io.write.posterior_file import read_posterior
@@ -30,9 +31,10 @@ from thtlaplace.log import log, warn
 from thtlaplace.parallel.communicator import alone
 from thtlaplace.study.coordinates import system_in_metres
 from thtlaplace.study.study import Study
+from thtlaplace.study.survey import placed_in_time
 from thtlaplace.version import EXPORT_FORMAT, VERSION
 from thtlaplace.workflows.results import Fit, Tomogram
-from thtlaplace.workflows.running import workflow_call
+from thtlaplace.workflows.steps.running import workflow_call
 
 ACCOUNT = "export.json"
 
@@ -155,6 +157,15 @@ def _setup(study: Study) -> Setup:
 
 def _write_simulations(setup: Setup, refinement: float, folder: Path) -> dict[str, Any]:
     study = setup.study
+    if study.survey.earlier:
+        warn("Each exported test starts from rest, without the earlier tests' pumping that the estimate allowed for.")
+        study = replace(study, survey=placed_in_time(study.survey, {}, {}))
+        setup = _setup(study)
+    if thickness := study.aquifer.saturated_thickness:
+        warn(
+            f"The exported aquifer is confined, so it gives Jacob's corrected drawdown s'. With b = {thickness:g} m, "
+            "the water table falls by b (1 - √(1 - 2 s'/b))."
+        )
     model, system = BlockModel(setup, refinement), system_in_metres(study.crs, study.units, setup.site.positions)
     simulations, readings = Simulations(model, system and system.to_wkt("WKT1_ESRI")), study.survey.readings
     folders = plain_names(dict.fromkeys(readings.test.tolist()), taken=[ACCOUNT])
@@ -175,8 +186,8 @@ def _write_simulations(setup: Setup, refinement: float, folder: Path) -> dict[st
 def _write_arrays(place: str, setup: Setup, layers: Sequence[int] | None, folder: Path) -> dict[str, Any]:
     for name in setup.medium.lines:
         warn(f"Arrays cannot hold the line '{name}'. Add it to your model yourself, as with its HFB or GHB package.")
-    with explaining_flopy(place):
-        model = OwnModel(place, setup)
+    with own_flow_model(place) as (path, flow):
+        model = OwnModel(path, flow, setup)
         arrays = model.resampled(layers)
     for name, values in arrays.items():
         np.savetxt(folder / f"{name}.txt", values.reshape(-1, values.shape[-1]), "%.8g")

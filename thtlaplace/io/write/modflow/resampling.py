@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +15,7 @@ from thtlaplace.aquifer.blocks.stack import stack_cells
 from thtlaplace.aquifer.medium import Medium
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.arrays import Floats, Mask
-from thtlaplace.errors import InputError, suggest
-from thtlaplace.extras import optional
+from thtlaplace.errors import InputError
 from thtlaplace.fem import forms
 from thtlaplace.log import warn
 from thtlaplace.study.coordinates import coordinate_system, metres_in_map_unit, metres_in_unit, nearest_unit
@@ -28,14 +25,14 @@ from thtlaplace.study.grids import Map
 _METRES = {"meters": 1.0, "feet": 0.3048, "centimeters": 0.01}
 _SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86_400.0, "years": 365.25 * 86_400}
 _MOST_DIVISIONS, _DEPTHS = 12, 8  # of a cell's samples
+_NEGLIGIBLE_SLANT = 0.02  # about twice the cross term of the conductivity, over the conductivity
 
 
 class OwnModel:
-    """Its arrays are [layer, cell]. A model's name may follow the simulation's path, after a #."""
+    """Its arrays are [layer, cell]."""
 
-    def __init__(self, place: str, setup: Setup) -> None:
-        study = setup.study
-        self._path, self._flow = _flow_model(place)
+    def __init__(self, path: Path, flow: Any, setup: Setup) -> None:
+        study, self._path, self._flow = setup.study, path, flow
         grid = self._flow.modelgrid
         if grid.grid_type not in ("structured", "vertex"):
             raise InputError(f"{self._path}: its grid must be structured (DIS) or by vertices (DISV).")
@@ -72,8 +69,11 @@ class OwnModel:
         found = {"k": speed * cells.along, "k22": speed * cells.across}
         if medium.span:
             found["k33"] = speed * cells.vertical
+        elif self.shape[0] > 1 and (self._own("npf", "k33") is None or self._is_set("npf", "k33overk")):
+            found["k33"] = self._own_vertical()[chosen]  # or else it would follow the new K
         if "horizontal_ratio" in medium.names:
             found["angle1"] = cells.direction - self._flow.modelgrid.angrot
+            self._warn_of_a_slant(found["angle1"], cells.across / cells.along)
         if any(name in medium.given for name in medium.storages):
             is_coefficient = self._is_set("sto", "storagecoefficient")
             found["ss"] = (
@@ -107,15 +107,27 @@ class OwnModel:
         )
         thickness, speed = np.diff(self._levels)[chosen][:, 0], _SECONDS[self.time_unit] / self._metres
         conducts = np.array([layer.is_aquifer for layer in stack])[place]
-        old = [self._own("npf", name) for name in ("k", "k33")]
-        k, k33 = (np.reshape(old[0] if each is None else each, chosen.shape)[chosen] for each in old)
-        k33 = k33 * k if self._is_set("npf", "k33overk") and old[1] is not None else k33
+        k, k33 = np.reshape(self._own("npf", "k"), chosen.shape)[chosen], self._own_vertical()[chosen]
         k = np.where(conducts, speed * along / thickness, k)
         found = {"k": k, "k22": k, "k33": np.where(conducts, k33, speed * vertical * thickness)}
         if any(name in medium.given for name in medium.storages):
             found["ss"] = storage * (1 if self._is_set("sto", "storagecoefficient") else self._metres / thickness)
         self._warn_of_the_rest(medium)
         return self._with_own_values(found, chosen)
+
+    def _own_vertical(self) -> Floats:
+        k, k33 = self._own("npf", "k"), self._own("npf", "k33")
+        vertical = k if k33 is None else k33 * k if self._is_set("npf", "k33overk") else k33
+        return np.reshape(vertical, (self.shape[0], -1))
+
+    def _warn_of_a_slant(self, angles: Floats, ratios: Floats) -> None:
+        """Without XT3D, the flow between two cells follows only the gradient along the line that joins them."""
+        slant = abs(np.sin(np.radians(2 * angles))) if self._flow.modelgrid.grid_type == "structured" else 1.0
+        if (slant * abs(np.log(ratios))).max() > _NEGLIGIBLE_SLANT and not self._is_set("npf", "xt3doptions"):
+            warn(
+                f"{self._path}: the anisotropy does not follow the grid's axes, so MODFLOW honours it only with "
+                "XT3D. Add XT3D to the options of your NPF package."
+            )
 
     def _stretch(self) -> float:
         """Of true metres in the wells' frame, if survey feet were taken there for plain ones."""
@@ -162,6 +174,10 @@ class OwnModel:
         for name, values in found.items():
             own = self._own("sto" if name in ("ss", "sy") else "npf", name)
             is_ratio = name in ("k22", "k33") and self._is_set("npf", f"{name}overk")
+            if own is None and name in ("k22", "k33", "angle1"):
+                warn(
+                    f"{self._path}: has no {name.upper()}, but the new K needs one. Add {name}.txt to its NPF package."
+                )
             if own is None:
                 own = self._own("npf", "k") if name in ("k22", "k33") else np.zeros(chosen.shape)
             arrays[name] = np.array(own, dtype=float).reshape(chosen.shape)
@@ -197,35 +213,6 @@ class OwnModel:
 def _divisions(corners: Floats, maps: list[Map]) -> int:
     spacing = min((each.x[1] - each.x[0] for each in maps), default=np.inf)
     return int(np.clip(np.ceil(1.5 * np.ptp(corners, axis=1).max() / spacing), 4, _MOST_DIVISIONS))
-
-
-@contextmanager
-def explaining_flopy(place: str) -> Iterator[None]:
-    """FloPy reads an array's own file only when its values are asked for."""
-    errors = optional("flopy.mf6.mfbase", "Reading a MODFLOW 6 model")
-    try:
-        yield
-    except (errors.MFDataException, errors.FlopyException) as error:
-        raise InputError(f"{place}: FloPy cannot read it ({' '.join(str(error).split())[:400]}).") from None
-
-
-def _flow_model(place: str) -> tuple[Path, Any]:
-    flopy, (text, _, name) = optional("flopy", "Reading a MODFLOW 6 model"), place.partition("#")
-    path = Path(text) / "mfsim.nam" if Path(text).is_dir() else Path(text)
-    if path.name.lower() != "mfsim.nam" or not path.is_file():
-        raise InputError(f"{path}: is no mfsim.nam. Name that file of your simulation, or its folder.")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            simulation = flopy.mf6.MFSimulation.load(
-                sim_ws=path.parent, verbosity_level=0, load_only=["dis", "disv", "disu", "npf", "sto"]
-            )
-    except Exception as error:  # FloPy raises many kinds
-        raise InputError(f"{path}: FloPy cannot read it ({' '.join(str(error).split())[:300]}).") from None
-    models = {key.lower(): simulation.get_model(key) for key in simulation.model_names}
-    models = {key: model for key, model in models.items() if model.model_type.lower().startswith("gwf")}
-    if name.lower() not in models and (name or len(models) != 1):
-        raise InputError(f"{path}: name one of its flow models, as in mfsim.nam#NAME. {suggest(name, models)}")
-    return path, models[name.lower()] if name else next(iter(models.values()))
 
 
 def _described(box: Floats) -> str:

@@ -1,12 +1,12 @@
 """Any table of times and readings under a header, after any preamble. Most loggers' CSV files are such."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from thtlaplace.io.read.loggers.channels import is_time_heading, kind_of, unit_in
 from thtlaplace.io.read.loggers.export import Export, with_unit
-from thtlaplace.io.read.tabular.clock import looks_like_a_date, offset_in
+from thtlaplace.io.read.tabular.clock import looks_like_a_date, stated_offset
 from thtlaplace.io.read.tabular.sheet import Row, Sheet, is_decoration
 from thtlaplace.io.read.tabular.source import Source
 from thtlaplace.log import warn
@@ -63,12 +63,11 @@ def _export(sheet: Sheet, place: int, data_place: int, name: str) -> Export:
     ]
     first = next(blocks)
     first = first[int(sum(first.lines[:_MOST_SUBHEADINGS] < sheet.head[data_place][0])) :]
-    zones = (
-        offset_in(text)
-        for text in preamble
-        if re.match(r"\W*(time ?zone|zeitzone|tijdzone|fuseau|zona hor|utc offset)", text.lower())
-    )
-    return Export(name, sheet, line, headings, chain([first], blocks), next(zones, None))
+    return Export(name, sheet, line, headings, chain([first], blocks), offset_of(preamble))
+
+
+def offset_of(preamble: Iterable[str]) -> float | None:
+    return next((offset for offset in map(stated_offset, preamble) if offset is not None), None)
 
 
 def _stated_unit(heading: str, preamble: list[str]) -> str | None:

@@ -4,9 +4,10 @@ import html
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 
 from thtlaplace.io.read.loggers.export import Export
-from thtlaplace.io.read.loggers.formats.headed import find_table
+from thtlaplace.io.read.loggers.formats.headed import find_table, offset_of
 from thtlaplace.io.read.tabular.sheet import Row, Sheet
 from thtlaplace.io.read.tabular.source import Source
 
@@ -27,4 +28,6 @@ def read(source: Source) -> Export | None:
             yield number, [html.unescape(_TAG.sub("", cell)) for cell in _CELL.findall(row[2])]
 
     table = find_table([Sheet.of_rows(source.name, rows, None, "table row")], "VuSitu HTML")
-    return table and replace(table, depth_is_submergence=True)
+    preamble = takewhile(lambda row: not _DATA_ROW.search(row[0]), _ROW.finditer(source.text)) if has_marks else ()
+    offset = offset_of(html.unescape(" ".join(_TAG.sub(" ", row[2]).split())) for row in preamble)
+    return table and replace(table, depth_is_submergence=True, offset=table.offset if offset is None else offset)
