@@ -122,7 +122,7 @@ def test_a_geotiffs_missing_cells_take_the_nearest_value(site, caplog, monkeypat
     with pytest.raises(tht.InputError, match=r"holds -9999.*no-data value"):
         tht.read_study(site.study)
     monkeypatch.setitem(sys.modules, "rasterio", None)
-    with pytest.raises(tht.InputError, match=r"pip install 'thtlaplace\[gis\]'"):
+    with pytest.raises(tht.InputError, match=r"-m pip install rasterio"):
         tht.read_study(site.study)
 
 
@@ -166,3 +166,65 @@ def test_a_variable_too_large_for_the_classic_format_goes_into_netcdf_4(tomogram
     netcdf.write_netcdf(tomogram("plane"), tmp_path / "large.nc")
     assert [(tmp_path / name).read_bytes()[:4] for name in ("small.nc", "large.nc")] == [b"CDF\x02", b"\x89HDF"]
     xarray.testing.assert_equal(*(xarray.load_dataset(tmp_path / name) for name in ("small.nc", "large.nc")))
+
+
+def write_grid(path, values, corner, cell, crs, unit=None):
+    place = rasterio.transform.from_origin(corner[0], corner[1] + cell * len(values), cell, cell)
+    shape = {"height": len(values), "width": len(values[0]), "count": 1, "dtype": "float32"}
+    with rasterio.open(path, "w", "GTiff", crs=crs, transform=place, **shape) as file:
+        file.write(np.float32(values)[::-1], 1)
+        file.units = [unit]
+
+
+@pytest.mark.parametrize("west", [-180, 0])
+def test_a_global_raster_is_read_round_the_wells_whatever_its_longitudes(files, west):
+    files.write("wells.csv", "well,lon,lat\nP,-100.5,40.5\nA,-100.4999,40.5\nB,-100.5,40.5002\n")
+    values = np.full((180, 360), 1e-5)
+    values[130, (-101 - west) % 360] = 1e-2
+    write_grid(files.folder / "world #1.tif", values, (west, -90), 1, "EPSG:4326")
+    files.add("[aquifer]", 'transmissivity = "world #1.tif"')
+    study = tht.read_study(files.study)
+    assert study.aquifer.transmissivity(*places(study).T) == pytest.approx(1e-2)
+
+
+def test_a_surface_keeps_its_own_unit(site):
+    feet = WELLS / 0.3048
+    site.write(
+        "wells.csv", "well,x (ft),y (ft)\n" + "".join(f"{n},{x},{y}\n" for n, (x, y) in zip("PAB", feet, strict=True))
+    )
+    write_grid(site.folder / "top.tif", np.full((4, 4), 20.0), (EAST - 100, NORTH - 100), 50, "EPSG:25832", "m")
+    site.add("[aquifer]", "thickness = 30", "top = 30", "[zones.clay]", 'z_top = "top.tif"', "conductivity = 1e-7")
+    assert tht.read_study(site.study).zones["clay"].z_top.values == pytest.approx(20)
+
+
+@pytest.mark.parametrize(("crs", "longitude", "latitude"), [(3857, 9, 52), (4087, 9, 52), (3395, 140, -35)])
+def test_a_system_that_stretches_the_site_is_refused(files, crs, longitude, latitude):
+    x, y = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(longitude, latitude)
+    files.write("wells.csv", f"well,x,y\nP,{x},{y}\nA,{x + 10},{y}\nB,{x},{y + 25}\n")
+    files.add(f'crs = "EPSG:{crs}"')
+    with pytest.raises(tht.InputError, match="% too long"):
+        tht.read_study(files.study)
+
+
+def test_a_system_with_another_prime_meridian_is_sound(files, caplog):
+    x, y = pyproj.Transformer.from_crs(4326, 31282, always_xy=True).transform(13.4, 47.8)[:2]
+    files.write("wells.csv", f"well,x,y\nP,{x},{y}\nA,{x + 10},{y}\nB,{x},{y + 25}\n")
+    files.add('crs = "EPSG:31282"')
+    assert places(tht.read_study(files.study))[1] == pytest.approx([x + 10, y])
+    assert not caplog.text
+
+
+def test_a_heading_that_a_shapefile_cut_short_is_asked_about(site):
+    fields = {"name": list("PAB"), "rw_in": [2, 2, 2], "casing_rad": [2.5, np.nan, np.nan]}
+    write_layer(site.folder / "w.shp", shapely.points(WELLS), 25832, **fields)
+    site.edit("study.toml", "wells.csv", "w.shp")
+    with pytest.raises(tht.InputError, match="what is the unit of 'casing_rad'"):
+        tht.read_study(site.study)
+
+
+def test_an_old_projection_file_is_understood(site):
+    header = f"ncols 2\nnrows 1\nxllcorner {EAST - 95}\nyllcorner {NORTH - 50}\ncellsize 100\n"
+    site.write("t.asc", header + "0.001 0.004\n")
+    site.write("t.prj", "Projection UTM\nZone 32\nDatum WGS84\nSpheroid WGS84\nUnits METERS\nParameters\n")
+    site.add("[aquifer]", 'transmissivity = "t.asc"')
+    assert tht.read_study(site.study).aquifer.transmissivity(*WELLS.T) == pytest.approx([1e-3, 4e-3, 1e-3])

@@ -125,7 +125,7 @@ def test_the_command_replaces_only_its_own_files_and_names_a_missing_extra(files
     assert "that no export wrote" in command(*line, "--overwrite")[2]
     monkeypatch.setitem(sys.modules, "flopy", None)
     status, _, message = command(*line, "--overwrite")
-    assert (status, "pip install 'thtlaplace[modflow]'" in message) == (2, True)
+    assert (status, "-m pip install flopy" in message) == (2, True)
 
 
 def own_model(folder, by_vertices, levels):
@@ -176,3 +176,18 @@ def test_layers_average_arithmetically_sideways_and_harmonically_upwards(tomogra
 def test_names_are_made_safe_and_kept_apart():
     found = plain_names(["a b", "a_b", "A_B", "../Ü", "end"], taken=["END"])
     assert list(found.values()) == ["a_b_3", "a_b", "A_B_2", "_U", "end_2"]
+
+
+def test_arrays_are_read_as_modflow_defines_them(tomogram, tmp_path, caplog):
+    """A FACTOR of 0 means 1, and with K33OVERK the old vertical conductivity must stay."""
+    own_model(folder := tmp_path / "run #2", False, [0, -2, -5])
+    arrays = "icelltype\n CONSTANT 0\nk\n INTERNAL FACTOR 0\n 168*7.0D0 168*3.\nk33\n CONSTANT 1.0d-1\n"
+    (folder / "mine.npf").write_text(f"BEGIN options\n K33OVERK\nEND options\nBEGIN griddata\n{arrays}END griddata\n")
+    aquifer = tht.Aquifer(transmissivity=1e-3, storativity=1e-4, horizontal_ratio=0.2, horizontal_direction=75)
+    study = replace(tomogram("plane").study, aquifer=aquifer, zones={}, domain=tht.Domain())
+    tht.export(as_estimate(study), study, tmp_path / "out", onto=folder, layers=[2])
+    k, ratio = (np.loadtxt(tmp_path / "out" / f"{name}.txt").reshape(2, -1)[:, 0] for name in ("k", "k33"))
+    assert k[0] == 7
+    assert k[1] > 30
+    assert k * ratio == pytest.approx([0.7, 0.3])
+    assert "XT3D" in caplog.text

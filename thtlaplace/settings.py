@@ -38,12 +38,13 @@ class Settings(BaseModel):
 
     def __init__(self, /, *leading: Any, **named: Any) -> None:
         kind = type(self)
+        fields = kind.model_fields
         if len(leading) > kind.positional:
             raise TypeError(f"{kind.__name__} takes {kind.positional} arguments by position at most.")
-        for key in named.keys() - kind.model_fields:
-            raise InputError(f"{key}: unknown key. {suggest(key, kind.model_fields)}")
+        for key in named.keys() - fields:
+            raise InputError(f"{key}: unknown key. {suggest(key, fields)}")
         try:
-            super().__init__(**dict(zip(kind.model_fields, leading, strict=False)), **named)
+            super().__init__(**dict(zip(fields, leading, strict=False)), **named)
         except ValidationError as error:
             raise InputError(_describe(error)) from None
 
@@ -62,6 +63,8 @@ def _describe(error: ValidationError) -> str:
 
 def si_value(value: Any, si_unit: str) -> float:
     """A bare number is SI already, and a string carries its unit."""
+    if type(value) is float:  # a long table has millions
+        return value
     if isinstance(value, str):
         return to_si(value, si_unit)
     if isinstance(value, bool | np.bool_) or not isinstance(value, Real):

@@ -11,7 +11,7 @@ from thtlaplace.study.thinning import bin_count, sampled, thinned
 _MOST_READINGS, _MOST_WITH_OPEN_NOISE = 25_000, 600
 _LONGEST_SERIES = 1500  # whose shared errors are a dense block
 _AIM = 6000  # readings
-_FEWEST_SAMPLED = 300  # of a series
+_SAMPLED, _FEWEST_SAMPLED = (12_000, 3000), 300  # in all, for a fit and for maps; and of each series
 
 
 def chosen_survey(study: Study, maps: bool) -> Survey:
@@ -21,12 +21,13 @@ def chosen_survey(study: Study, maps: bool) -> Survey:
     for per_decade in (8, 5, 3) if maps else (20, 8, 3):
         if (count := bin_count(survey, per_decade)) <= _AIM:
             break
-    fewer = thinned(survey, per_decade) if count < in_time(survey.readings).sum() else survey
+    timed = in_time(survey.readings).sum()
+    fewer = thinned(survey, per_decade) if count < (timed if count <= _MOST_READINGS else 0.9 * timed) else survey
     if len(fewer.readings) < len(survey.readings):
         log.info("Averaging %d readings into %d, %d a decade", len(survey.readings), len(fewer.readings), per_decade)
     lengths = [len(rows) for _, _, rows in series(fewer.readings)]
-    most = max(_FEWEST_SAMPLED, (_AIM if maps else _MOST_READINGS) // max(1, len(lengths)))
-    if max(lengths, default=0) > (most := min(most, _LONGEST_SERIES) if maps else most):
+    most = max(_FEWEST_SAMPLED, _SAMPLED[maps] // max(1, len(lengths)))
+    if max(lengths, default=0) > (most := min(most, _LONGEST_SERIES // 2) if maps else most):
         log.info("The rates change too often to average between them, so %d readings of each series are used", most)
         return sampled(fewer, most)
     return fewer

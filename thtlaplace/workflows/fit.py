@@ -21,7 +21,6 @@ from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import property_of
 from thtlaplace.study.baseline.levelling import relevelled
 from thtlaplace.study.noise import Noise, is_independent, shares_errors
-from thtlaplace.study.readings import series
 from thtlaplace.study.screening import screen
 from thtlaplace.study.study import Study, with_values
 from thtlaplace.workflows.results import Fit
@@ -163,9 +162,8 @@ def suggest_a_saturated_thickness(parameters: dict[str, Parameter], problem: Inv
 def warn_if_undetermined(parameters: dict[str, Parameter], problem: InverseProblem) -> None:
     site, storage = problem.site, problem.medium.storage
     lacks_noise = problem.std is None and len(problem.readings) <= len(parameters)
-    is_single_well = not site.is_stacked and all(
-        (test, well) in site.programmes for test, well, _ in series(problem.readings)
-    )
+    crossing = site.longest_lags > 0
+    is_single_well = not site.is_stacked and not (crossing & ~np.eye(len(crossing), dtype=bool)).any()
     lacks_a_skin = not any(
         well.skin is not None or f"{well.name}.skin" in parameters for well in problem.study.survey.wells
     )

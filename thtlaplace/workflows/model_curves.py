@@ -55,11 +55,13 @@ def model_curves(
         if only is None or (test, well) in only
     ]
     rows_of: dict[tuple[str, str], Indices] = {(test, well): rows for test, well, rows in found if len(rows)}
+    # A record of operation has too many changes to draw each, so its curve joins the readings' own values.
+    starts = {test: own if len(own) <= _MOST_TIMES else own[:0] for test, own in starts.items()}
     times = {key: _dense(readings.time[rows], starts[key[0]], swings.get(key[0])) for key, rows in rows_of.items()}
     sparse = {
         key: times[key]
         for key, rows in rows_of.items()
-        if key[0] in swings or _has_gaps(readings.time[rows], starts[key[0]])
+        if key[0] in swings or (len(starts[key[0]]) and _has_gaps(readings.time[rows], starts[key[0]]))
     }
     shapes, curves = _rough_drawdown(result, sparse, comm), {}
     for key, rows in list(rows_of.items())[comm.part(len(rows_of))]:
@@ -80,6 +82,8 @@ def _has_gaps(times: Floats, starts: Floats) -> bool:
 
 def _dense(times: Floats, starts: Floats, period: float | None) -> Floats:
     """From the first reading to the last, evenly in the logarithm of the time since each change."""
+    if not len(starts):
+        return np.unique(times)
     times = times[spread_in_log_time(times, _MOST_TIMES)]
     edges, found = np.unique([times[0], *starts[(starts > times[0]) & (starts < times[-1])], times[-1]]), [times]
     for low, high in pairwise(edges):

@@ -16,7 +16,7 @@ from thtlaplace.errors import InputError, suggest
 from thtlaplace.extras import optional
 from thtlaplace.io.read.text import read_bytes
 
-_NEEDED = "tdis6", "gwf6", "dis6", "disv6", "disu6", "npf6", "sto6", "open/close"
+_NEEDED = "tdis6", "ims6", "gwf6", "dis6", "disv6", "disu6", "npf6", "sto6", "open/close"
 _REFERENCE = re.compile(r"""\s*([a-z][\w-]*6|open/close)[\s,]+(?:'([^']*)'|"([^"]*)"|([^\s,]+))(.*)""", re.IGNORECASE)
 _REPEAT = re.compile(r"(?<![^\s,])(\d+)\*([-+.\d][^\s,]*)")
 _EXPONENT = re.compile(r"(?<![^\s,*])([-+]?(?:\d+\.?\d*|\.\d+))(?:[dD]|(?=[-+]))([-+]?\d+)(?![^\s,])")
