@@ -1,7 +1,7 @@
 BIN := .venv/bin
 RANKS ?= 2
 
-.PHONY: install demo demos test test-long test-complex test-wheel lint paper bench bench-large clean
+.PHONY: install demo demos test test-long test-complex test-wheel lint site tutorials paper bench bench-large clean
 
 install: .venv/installed
 
@@ -41,9 +41,20 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+.venv/docs-installed: .venv/installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt furo latex2mathml myst-parser sphinx
+	touch $@
+
+site: .venv/docs-installed
+	$(BIN)/python docs/tools/write_reference.py
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs site
+
+tutorials: install
+	$(BIN)/python docs/tools/run_tutorials.py
+
 bench: install
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
-	for script in campaigns forward opengeosys ttim_peer pcga scaling rate_record large_record delayed_storage diagnosis facies faults few_wells alarms memory scattered_prior calibration; do \
+	for script in campaigns forward opengeosys ttim_peer pcga scaling rate_record long_operation large_record delayed_storage diagnosis facies faults few_wells alarms memory scattered_prior calibration; do \
 		$(BIN)/python benchmarks/$$script.py || exit 1; done
 
 bench-large: install
@@ -51,4 +62,4 @@ bench-large: install
 	$(BIN)/python benchmarks/shared_mesh.py
 
 clean:
-	rm -rf .venv .venv-complex build dist *.egg-info
+	rm -rf .venv .venv-complex build dist site *.egg-info

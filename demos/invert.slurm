@@ -1,6 +1,6 @@
 #!/bin/bash
 # sbatch demos/invert.slurm STUDY RESULT_DIR, from the top of a checkout on which `make install` has run.
-# The ranks must be a multiple of the study's [solver] group_size. docs/cluster.md says how to choose them.
+# The ranks must be a multiple of the study's [solver] group_size. docs/how-to/cluster.md says how to choose them.
 #SBATCH --job-name=thtlaplace
 #SBATCH --nodes=2
 #SBATCH --ntasks=64

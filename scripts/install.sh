@@ -95,7 +95,7 @@ from_distribution() {
     if ! "$python" -c 'import ensurepip, dolfinx, h5py' 2>/dev/null || ! command -v "${compiler%% *}" >/dev/null; then
         if [ "$(id -u)" != 0 ] || ! command -v apt-get >/dev/null; then
             fail "$python lacks DOLFINx, h5py, venv or a C compiler. On Debian or Ubuntu: sudo apt install $SYSTEM_PACKAGES." \
-                "Elsewhere, see docs/install.md."
+                "Elsewhere, see docs/how-to/install.md."
         fi
         apt-get update -qq
         # shellcheck disable=SC2086
@@ -106,7 +106,7 @@ from_distribution() {
     "$python" -c 'import numpy; print("numpy==" + numpy.__version__)' >"$venv/pins.txt"
     grep -v '^h5py' requirements.txt >"$venv/requirements.txt"
     pip_install --constraint "$venv/pins.txt" --requirement "$venv/requirements.txt" hypothesis pytest pytest-xdist \
-        flopy pyogrio rasterio shapely
+        xlwt flopy pyogrio rasterio shapely
     pip_install --no-deps --editable .
     cat >"$venv/bin/mpiexec" <<LAUNCHER
 #!/bin/sh

@@ -21,4 +21,4 @@ environment/bin/mpiexec -n 2 environment/bin/thtlaplace demo --quiet -o demo
 grep -q '"converged": true' demo/summary.json
 # The extras are not installed, so the command must name the one that it lacks.
 environment/bin/thtlaplace export demo demo/study.toml --to modflow6 2>message && exit 1
-grep -qF "pip install 'thtlaplace[modflow]'" message
+grep -qF "pip install flopy" message

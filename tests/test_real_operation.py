@@ -221,3 +221,10 @@ def test_a_long_record_has_the_weights_of_its_steps_one_by_one(is_regular):
     exact = special.exp1(125 / np.where(all_lags > 1e-6, all_lags, 1e-9)) @ signal.heights / 2
     assert inverse.is_long(signal, times)
     assert quick == pytest.approx(exact, abs=1e-7)
+
+
+def test_a_static_level_that_is_off_by_less_than_the_noise_is_no_systematic_misfit():
+    times, random = np.arange(60, 24 * HOUR, 60), np.random.default_rng(4)
+    read = {well: random.normal(theis("P", well, times) + offset, 5e-3) for well, offset in (("A", 2e-3), ("B", -2e-3))}
+    survey = tht.Survey(WELLS, [tht.Pumping("T1", "P", 0, Q)], [tht.Readings("T1", w, times, s) for w, s in read.items()])
+    assert not tht.fit(tht.Study(survey)).findings.is_systematic

@@ -1,6 +1,6 @@
 """The version of the package, and of the files that it reads and writes."""
 
-VERSION = "0.1.0"
+VERSION = "0.3.0"
 
 STUDY_FORMAT = 1
 RESULT_FORMAT = 1

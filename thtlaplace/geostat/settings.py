@@ -22,9 +22,11 @@ class Inversion(Settings):
     seed : int
         The seed of those draws.
     refit : bool
-        Fit each realization to the data anew, in place of trusting the linearization.
+        Fit each realization to the data anew, in place of trusting the linearization. Each then costs an
+        inversion.
     compress : bool
-        Work on a few combinations of each series' readings. By default it does wherever that saves rows.
+        Work on a few combinations of each series' readings. By default it does wherever that saves rows. With a
+        stated tolerance it may save none, so leave it out then.
     """
 
     max_iterations: Count = 50

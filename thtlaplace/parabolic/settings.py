@@ -38,31 +38,35 @@ Shift = Annotated[complex, BeforeValidator(_shift), PlainSerializer(lambda shift
 
 
 class Solver(Settings):
-    """How the equations are solved in time.
+    """How the equations are solved in time. The defaults suit nearly every study.
 
     Parameters
     ----------
     method : str
-        "galerkin", the fast one; "direct", its reference; the paper's "flexible-gmres", "flexible-fom",
-        "single-gmres" and "single-fom"; or "crank-nicolson".
+        "galerkin" is the fast one, and "direct" is its reference. The paper's are "flexible-gmres", "flexible-fom",
+        "single-gmres" and "single-fom". "crank-nicolson" steps through time.
     tolerance : fraction
-        The relative error of each source's field. For the paper's methods, the relative residual.
+        The relative error of each well's field, from 1e-12 to 0.1. For the paper's methods it is the relative residual.
+        If it is left out, an estimate takes it from the noise.
     contour : str
-        "talbot", "parabola", "hyperbola", or "window", which is a hyperbola that many times share.
+        "talbot", "parabola" or "hyperbola" give each time a contour of its own. "window" is a hyperbola that all times
+        within a factor of 30 share. By default it is "talbot" or "window", whichever needs fewer shifts.
     contour_points : int
-        The paper's N_z; by default, enough for the tolerance.
+        The paper's N_z, an even number; by default enough for the tolerance. Given alone, it chooses "talbot".
     max_iterations : int
-        The most Krylov steps for one source, after which the solver raises ConvergenceError.
+        The most Krylov steps for one well, after which the solver raises ConvergenceError.
     shifts : 1/s
-        The τ that the paper's methods use in turn.
+        The τ that the paper's methods use in turn: numbers, or in a study file pairs [real, imaginary]. By default they
+        come from the contour.
     share_shifts : bool
-        Whether the paper's methods build one basis for all times.
+        The paper's methods build one basis for all times, which suits times that lie close together.
     time_step : s
-        Crank-Nicolson's step; by default, small enough for the tolerance.
+        Crank-Nicolson's step; by default small enough for the tolerance.
     step_growth : int
-        The factor by which that step grows, each time that the elapsed time has grown by it.
+        That step is multiplied by this factor each time that the elapsed time has grown by it. Each growth costs a
+        factorization, so by default it is 1, or 2 where even steps would number over 20,000.
     group_size : int
-        How many ranks hold one mesh and one factorization between them.
+        How many ranks hold one mesh and one factorization between them. The paper's methods need 1.
     """
 
     method: Method = "galerkin"

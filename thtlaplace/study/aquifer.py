@@ -108,7 +108,7 @@ class Layer(Settings):
     Parameters
     ----------
     name : str
-        The name by which the wells and the zones refer to it.
+        The name by which the wells and the zones refer to it, of letters, digits, spaces, hyphens and underscores.
     transmissivity : m^2/s
         That of an aquifer.
     resistance : s
@@ -153,20 +153,23 @@ class Zone(_Properties):
     """A part of the aquifer with values of its own. Where zones overlap, the later one counts.
 
     It takes the properties of `Aquifer`, other than the wells' and the drainage times. It lies where all of the
-    following hold, so a layer needs only its two elevations.
+    following hold, so a layer needs only its two elevations. A cell that its edge cuts gets the geometric mean.
 
     Parameters
     ----------
     outline : m
-        The corners [[x, y], ...] of a polygon.
+        The corners [[x, y], ...] of a polygon. A study file may name a GIS file instead.
     z_top, z_bottom : m
-        Its top and its base: an elevation, a Raster of elevations, or picks [[x, y, z], ...].
+        Its top and its base: an elevation, a Raster of elevations, or picks [[x, y, z], ...]. A study file may also
+        give picks by well, or the path of a raster.
     region : str
         The name of a region of the domain's mesh.
     more_outlines : m
         Further polygons. One inside the outline is a hole in it, and one outside is another part.
     layer : str
         In a stack, the layer whose transmissivity, resistance or storativity it gives.
+    resistance : s
+        In a stack, the resistance of that aquitard.
     """
 
     outline: Outline | None = None

@@ -30,29 +30,35 @@ Outline = Annotated[Corners, AfterValidator(_simple)]
 
 
 class Domain(Settings):
-    """The aquifer's extent, its boundary conditions and its mesh. With no shape, the aquifer is unbounded.
+    """The aquifer's extent, its boundary conditions and its mesh.
+
+    With no shape, the aquifer is unbounded. A boundary keeps its head unless it is given another condition.
 
     Parameters
     ----------
     x, y : m
-        The sides of a rectangle, each as (low, high).
-    nodes : tuple of int
-        The nodes of the rectangle's regular mesh along each axis. By default the mesh is graded towards the
+        The sides of a rectangle, each as [low, high].
+    nodes : list of int
+        The nodes of the rectangle's regular mesh along x, y and perhaps z. By default the mesh is graded towards the
         wells.
-    no_flow, river : sequence of str
-        The rectangle's sides, or the mesh's boundaries, with that condition. The others keep their head.
+    no_flow, river : list of str
+        The boundaries with that condition: "west", "east", "south" and "north" of a rectangle, or the names or the
+        quoted numbers of a mesh's boundaries.
     outline : m
-        The corners [[x, y], ...] of a polygon.
-    edges : sequence of str
+        The corners [[x, y], ...] of a polygon. A study file may name a GIS file instead.
+    edges : list of str
         "fixed", "no_flow" or "river" for each edge of the outline, from its first corner on.
     mesh : Mesh
-        A mesh from `read_mesh`.
+        A mesh from `read_mesh`. A study file names a Gmsh .msh or an .xdmf file of triangles or tetrahedra. Triangles
+        are extruded if the aquifer has a thickness. Faces of tetrahedra that slope by under 60° are the top and the
+        base.
     refinement : dimensionless
-        It divides the cell sizes of the graded mesh.
+        It divides the cell sizes of the graded mesh. If it is left out, `invert` takes its steps on a coarser mesh and
+        checks them on this one.
     degree : int
-        The elements' degree; by default 2 on the graded mesh, and 1 on any other.
+        The elements' degree, up to 3. By default it is 2 on the graded mesh, and 1 on any other.
     check : bool
-        Whether to solve again on a finer mesh, and report the difference.
+        Solve again on a finer mesh, and report the difference beside the noise, as `--check-mesh` does.
     """
 
     x: tuple[Length, Length] | None = None

@@ -31,7 +31,8 @@ class Noise(Settings):
     """The standard deviations of the readings' errors, which add up.
 
     Each is a number, or "estimate". One that is left out is zero if `absolute` or `relative` is given, and otherwise is
-    estimated.
+    estimated; `offset` and `gain` only from three series or more. With no noise and no column of errors, `fit` weighs
+    all readings equally.
 
     Parameters
     ----------
@@ -48,11 +49,12 @@ class Noise(Settings):
     correlated : m
         An error that wanders along a series.
     correlated_relative : fraction
-        The same, as a fraction of the drawdown.
+        The same, as a fraction of the drawdown. It stands for what the model lacks, so both directions between two
+        wells share it.
     correlation_decades : decades of time
         The span over which that correlation falls by 1/e.
     robust : bool
-        Give almost no weight to a reading that the others contradict.
+        Give almost no weight to a reading that lies over 3.5 deviations from what the others predict.
     """
 
     absolute: Metres = None

@@ -13,16 +13,17 @@ from thtlaplace.study.thinning import thinned
 
 
 class Selection(Settings):
-    """Which readings `fit` and `invert` use.
+    """Which readings `fit` and `invert` use. `simulate` answers every row.
 
     Parameters
     ----------
     skip_pumped_wells : bool
-        Drop the readings in a well during a test that pumps it.
+        Leave out the readings in a well during a test that pumps it.
     earliest : s
-        Drop the readings before this time.
+        Leave out the readings before this time.
     per_decade : int
-        Average each series into this many bins for each decade of time since the last change of rate.
+        Average each series into this many bins for each decade of time since the last change of rate. By default only
+        dense records are averaged.
     """
 
     skip_pumped_wells: StrictBool = False

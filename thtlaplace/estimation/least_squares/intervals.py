@@ -15,7 +15,7 @@ from thtlaplace.study.baseline.levelling import Levelling
 from thtlaplace.study.readings import series
 from thtlaplace.study.survey import Survey
 
-_MESH_ERROR = 1e-3  # the deviation that the mesh's own error gives a log-parameter; see docs/estimation.md
+_MESH_ERROR = 1e-3  # the deviation that the mesh's own error gives a log-parameter
 _PLAIN_ENOUGH = 0.2  # the probability of plain noise above which the classic intervals stand
 _SYSTEMATIC = 0.99  # the probability of correlation from which a misfit is called so
 _LEAST_MISFIT = 3e-3  # of the drawdown; the mesh's own error is systematic too
@@ -65,7 +65,9 @@ def uncertainty(survey: Survey, jacobian: Floats, residuals: Floats, std: Floats
         for each in (spread, plain * np.eye(size))
     )
     deviations, narrow = (np.linalg.norm(directions.T / singular @ each, axis=1) for each in (root, classic))
-    is_large = np.linalg.norm(weighted) > _LEAST_MISFIT * np.linalg.norm(readings.drawdown / std)
+    # Only what neighbours share counts, or a static level that is off by less than the noise would pass for large.
+    in_common = sum(weighted[rows[1:]] @ weighted[rows[:-1]] for _, _, rows in series(readings))
+    is_large = in_common > (_LEAST_MISFIT * np.linalg.norm(readings.drawdown / std)) ** 2
     return Uncertainty(
         half_widths=1.96 * deviations,
         whitening=np.linalg.solve(root, singular[:, None] * directions),

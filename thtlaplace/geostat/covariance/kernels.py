@@ -56,9 +56,9 @@ class Prior(_Kernel):
         "exponential" is exp(-r), and "gaussian" is exp(-r²). "spherical" is 1 - 1.5r + 0.5r³ up to r = 1.
         "matern" is 2^(1-ν)/Γ(ν) x^ν K_ν(x) at x = r√(2ν).
     variance : dimensionless
-        The variance of the logarithm. `invert` estimates it if it is left out.
+        The variance of the natural logarithm. If it is left out, `invert` estimates it, up to 6.25.
     length : m
-        The correlation length. `invert` estimates it if it is left out.
+        The correlation length. If it is left out, `invert` estimates it, down to about the wells' spacing.
     smoothness : dimensionless
         The ν of the Matérn kernel; 1.5 by default.
     cross_length : m

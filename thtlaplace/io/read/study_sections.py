@@ -21,7 +21,36 @@ from thtlaplace.units import unit_factor
 
 
 class Data(Selection):
-    """The tables, and the units of those columns whose headings give none."""
+    """The tables, and what their headings leave unsaid.
+
+    Parameters
+    ----------
+    wells : path
+        The table of wells, or a GIS layer of points.
+    pumping : path
+        The table of rates.
+    observations : path
+        The table of readings, or a pattern of files such as "data/{well}.csv". Loggers' files can stand in for it.
+    oscillations : path
+        The amplitudes and lags of oscillating tests.
+    flows : path
+        What held wells yield and streams lose.
+    measurements : path
+        Values of the estimated properties at points.
+    logs : path
+        What the boreholes showed, for `invert`.
+    reads : str
+        What the observations table holds: "drawdown", a "level" such as a head, or the "depth" to the water. By default
+        its heading decides.
+    crs : str
+        The wells' projected coordinate system, such as "EPSG:25832". If its unit is not the metre, the headings of the
+        coordinates must give their unit. By default it is that of a GIS layer of wells.
+    time_unit, rate_unit, drawdown_unit : str
+        The units of the columns whose headings give none.
+    grid_unit : str
+        The unit of the coordinates in a mesh, and in a GIS file that states no system. By default it is guessed, with a
+        warning.
+    """
 
     wells: str
     pumping: str
@@ -45,11 +74,33 @@ class Data(Selection):
 
 
 class FitSection(Settings):
+    """What an estimate may change.
+
+    Parameters
+    ----------
+    hold : list of str
+        What keeps its given value in every estimate: a property, or that of a zone or a well, such as
+        "clay.conductivity" or "PW.skin".
+    free : list of str
+        The geometry that `fit` estimates too, starting from the study's values: a side of the rectangle, such as
+        "domain.east", whose value is its coordinate; "PW.casing_radius"; or "thickness". `invert` keeps the geometry as
+        given. The bands of `predict` leave out the error of a fitted geometry.
+    """
+
     hold: tuple[str, ...] = ()
     free: tuple[str, ...] = ()
 
 
 class ReportSection(Settings):
+    """How the report and the terminal show numbers. The files of results are always in SI.
+
+    Parameters
+    ----------
+    units : table of str
+        The units for "time", "drawdown" and each property, such as `{ transmissivity = "m2/d" }`. By default they
+        follow the tables.
+    """
+
     units: dict[str, str] = Field(default_factory=dict)
 
     @field_validator("units")

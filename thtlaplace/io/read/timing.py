@@ -25,7 +25,18 @@ Moment = Annotated[datetime, PlainValidator(_moment)]
 
 
 class Timing(Settings):
-    """A test's time zero, and its end; by default the next test's start."""
+    """When a test ran. Loggers and dated tables need this, and it lets a test feel the pumping of earlier ones.
+
+    A time without an offset from UTC is on the files' own clock.
+
+    Parameters
+    ----------
+    start : date and time
+        The test's time zero, such as `2024-05-03 10:00:00`.
+    end : date and time
+        Later readings do not belong to the test, and a pump that is still on stops then. By default a logger's record
+        is cut at the next test's start.
+    """
 
     start: Moment
     end: Moment | None = None

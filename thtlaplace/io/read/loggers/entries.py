@@ -42,6 +42,46 @@ Unit = Annotated[str, PlainValidator(_unit)]
 
 
 class Logger(Settings):
+    """A logger's own export, or a pattern of such files.
+
+    Parameters
+    ----------
+    file : path
+        A path, or a pattern with `{well}`, `{test}` or `*`.
+    well : str
+        The well that it hung in. By default the file's name says.
+    test : str
+        The test that it belongs to. By default it serves all the tests that it covers.
+    column : str
+        The beginning of the heading of the column to read. By default the likeliest is read.
+    reads : str
+        "level" or "pressure", which fall with the water; "depth" to the water; or "drawdown". By default the heading
+        decides.
+    unit : str
+        The column's unit of length or pressure. By default the heading or the preamble gives it.
+    static : m
+        What it reads at rest, less any air pressure; or "estimate", to fit that. By default it is the median of the 10
+        minutes before the start.
+    clock_ahead : s
+        By how much the clock of the logger and of its barometer was ahead of the test's.
+    day_first : bool
+        Whether the dates begin with the day. By default the dates and the tests' starts decide.
+    barometer : path
+        A file or a pattern with the air's pressure. One in the logger's own file needs no key.
+    barometer_column, barometer_unit : str
+        As `column` and `unit`, for the barometer.
+    vented : bool
+        Whether the readings are already free of the air's weight. They are not if a `barometer` is named, unless this
+        says so.
+    trend : bool
+        Remove the trend that the record shows before the test.
+    barometric_efficiency : fraction
+        Remove the level's response to the air's pressure, by this factor from 0 to 1; or "estimate" it.
+    find_faults : bool
+        Leave out the times when the logger was out of the water, and remove steps. It is on by default, except for a
+        column of drawdown.
+    """
+
     file: str
     well: str | None = None
     test: str | None = None
