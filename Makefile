@@ -24,7 +24,7 @@ test-long: install
 
 test-complex: .venv-complex/installed
 	OPENBLAS_NUM_THREADS=1 .venv-complex/bin/python -m pytest -n 2 \
-		tests/test_krylov.py tests/test_methods.py tests/test_general.py tests/test_sensitivity.py
+		tests/krylov tests/parabolic/test_methods.py tests/general tests/aquifer/test_sensitivity.py
 
 test-wheel: install
 	sh scripts/try_wheel.sh

@@ -23,5 +23,6 @@ dependencies:
   - scipy>=1.13
   - threadpoolctl
   - tifffile
+  - xlrd
   - xarray
   - pip

@@ -6,7 +6,7 @@ import json
 import re
 
 import pytest
-from conftest import ROOT
+from environment import ROOT
 from released_interface import arguments, describe
 
 import thtlaplace as tht

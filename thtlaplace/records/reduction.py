@@ -208,7 +208,7 @@ class Reduction:
 
 def _shows_in_a_gap(step: float, std: float, change: float, natural: float) -> bool:
     """A curve that bridges a gap is itself in doubt, by a share of the water's own change."""
-    return abs(step) > 4 * std + max(LEAST_JUMP, natural) + 0.15 * abs(change - step)
+    return abs(step) > 4 * std + max(LEAST_JUMP + 0.15 * abs(change - step), natural)
 
 
 def _described(background: Background, name: str) -> str:
