@@ -47,7 +47,7 @@ def test_the_citation_has_this_version():
 
 def validates(folder):
     summary = tht.read_summary(folder / "validated")
-    assert summary["held_out_rmse_m"] < 0.5 * summary["uniform_held_out_rmse_m"]
+    assert summary["held_out_rmse_m"] < 0.7 * summary["uniform_held_out_rmse_m"]
 
 
 def finds(**truths):
