@@ -128,3 +128,27 @@ def test_published_tests_with_more_physics(cases, case, expected):
 )
 def test_diagnose_finds_the_physics_of_published_tests(cases, study, feature):
     assert feature in tht.diagnose(tht.read_study(cases / f"{study}.toml")).models[0].features
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("casing_radius", [0.11, None])
+def test_nevada_has_late_storage_and_no_edge_with_its_casing_stated_or_not(cases, casing_radius):
+    study = tht.read_study(cases / "nevada" / "plain.toml")
+    pumped, other = study.survey.wells
+    wells = pumped.model_copy(update={"casing_radius": casing_radius}), other
+    found = tht.diagnose(tht.Study(tht.Survey(wells, study.survey.pumping, study.survey.readings))).models[0].features
+    assert set(found) - {"skin", "casing"} == {"delayed"}
+
+
+@pytest.mark.parametrize(
+    ("name", "truth", "within"),
+    [
+        ("second-test", (1e-3, 1e-4), 0.02),
+        ("heads-in-table", (1e-3, 1e-4), 0.02),
+        ("recovery-clock", (1e-3, 1e-4), 0.02),
+        ("rain", (0.01, 0.01), 0.15),
+    ],
+)
+def test_situations_in_the_field(cases, name, truth, within):
+    found = tht.fit(tht.read_study(cases / "field" / name / "study.toml")).parameters
+    assert (found["transmissivity"].value, found["storativity"].value) == pytest.approx(truth, rel=within)

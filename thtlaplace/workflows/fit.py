@@ -153,9 +153,9 @@ def suggest_a_saturated_thickness(parameters: dict[str, Parameter], problem: Inv
     deepest = readings.drawdown[is_apart & (readings.flow_scale == 0)].max(initial=0)
     if storage >= _WATER_TABLE_STORAGE and deepest > _LARGE_DRAWDOWN and not problem.medium.saturated_thickness:
         warn(
-            f"A storativity of {storage:.2g} is that of a water table, and the drawdown reaches {deepest:.2g} m. If "
-            f"the saturated thickness is under about {10 * deepest:.0f} m, the transmissivity comes out too low. Give "
-            "it as saturated_thickness under [aquifer]."
+            f"A storativity of {storage:.2g} may be that of a water table, and the drawdown reaches {deepest:.2g} m. "
+            f"If the saturated thickness is under about {10 * deepest:.0f} m, the transmissivity comes out too low. "
+            "Give it as saturated_thickness under [aquifer]."
         )
 
 

@@ -26,6 +26,7 @@ _OTHER_DIMENSION = 8.0  # it imitates leakage, edges and uneven ground, all of w
 _CLOSEST_FIT = 1e-3  # of the drawdown; nothing in the field is more exact, so nothing finer may decide
 _LINEAR_RANGE = 1.0  # how far a parameter may move on the strength of the linearization
 _CLOSENESS = 4.0  # on ln(misfit), lest a misfit that wanders smoothly be free: a fit three times as close gains 9
+_OUTDONE = 4.0  # the ratio of misfits, that of a fit twice as close, from which that counts double
 _UNSEEN_DELAY = 8.0  # for late storage whose second branch the test does not reach; until then it imitates an edge
 _NEAREST_EDGE, _TOO_NEAR = 5.0, 8.0  # in metres; and the charge on the squared logarithm of a nearer one's shortfall
 _STORAGE_WITH_SKIN = 1e-13, 10.0  # the range of a storativity that also stands for a skin
@@ -107,6 +108,12 @@ class Fitter:
         charges += _TOO_NEAR * sum(max(np.log(nearest / far), 0) ** 2 for far in self._models.edge_distances(fit.model))
         charges += _CLOSENESS * np.log(fit.misfit + floor)
         return float(-2 * special.logsumexp(logs) + size * np.log(count) + charges)
+
+
+def charge_if_outdone(fit: Fitted, rivals: Collection[Fitted]) -> float:
+    """Correlated errors can excuse any smooth misfit, but hardly one that a model as simple avoids."""
+    closest = min(each.misfit for each in rivals if len(each.labels) <= len(fit.labels))
+    return _CLOSENESS * max(float(np.log(max(fit.misfit, 1e-300) / max(_OUTDONE * closest, 1e-300))), 0.0)
 
 
 def to_parameter(label: str, value: float) -> float:

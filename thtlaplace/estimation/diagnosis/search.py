@@ -9,7 +9,7 @@ from scipy import ndimage
 from thtlaplace.aquifer.setup import mean_log_parameter
 from thtlaplace.arrays import Floats
 from thtlaplace.estimation.diagnosis.features import REFINES, Features
-from thtlaplace.estimation.diagnosis.fitting import Fitted, Fitter, from_parameter, to_parameter
+from thtlaplace.estimation.diagnosis.fitting import Fitted, Fitter, charge_if_outdone, from_parameter, to_parameter
 from thtlaplace.estimation.diagnosis.models import PER_METRE, VERTICAL, Model, Models
 from thtlaplace.estimation.least_squares.intervals import uncertainty
 from thtlaplace.estimation.least_squares.residual_models import ResidualModels
@@ -95,6 +95,10 @@ class ModelSearch:
             scored = sorted([*scored, *latest], key=lambda pair: pair[0])
             if not latest or latest[0][0] > best_so_far + CLOSE_SCORES * (size == 1):
                 break
+        fits = [fit for _, fit in scored]
+        scored = sorted(
+            ((score + charge_if_outdone(fit, fits), fit) for score, fit in scored), key=lambda pair: pair[0]
+        )
         self.models = [fit.model for _, fit in scored]
         found = [self._candidate(fit, score - scored[0][0]) for score, fit in scored]
         close = CLOSE_SCORES * (2 if found[0].is_systematic else 1)  # no model is right then, which flatters the odds
