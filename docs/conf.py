@@ -15,6 +15,8 @@ extensions = ["myst_parser"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_theme, html_title = "furo", f"thtlaplace {VERSION}"
+html_static_path, html_css_files = ["style"], ["manual.css"]
+smartquotes = False  # quoted values must be fit to paste
 html_show_sourcelink = html_copy_source = False
 html_math_renderer = "mathml"  # browsers set it themselves, so the site needs no network
 
@@ -26,9 +28,7 @@ def _inline(translator: HTML5Translator, node: nodes.math) -> None:
 
 def _displayed(translator: HTML5Translator, node: nodes.math_block) -> None:
     formula = convert(node.astext().strip(), display="block")
-    translator.body.append(
-        f'<div style="overflow-x: auto; padding: 0.6em 0" title="{escape(node.astext())}">{formula}</div>'
-    )
+    translator.body.append(f'<div class="formula" title="{escape(node.astext())}">{formula}</div>')
     raise nodes.SkipNode
 
 
