@@ -70,7 +70,9 @@ BAND_DEPTH = 1.6  # of ln T under both its flanks, for a straight band in a smoo
 MOST_STRAIN = 0.5  # of the cells beside a fault that has moved, above which they are made anew
 
 # Facies.
-EVIDENCE_SCALE = 12.0  # the log-likelihood that makes their odds over a smooth map e to 1; its estimate is that rough
+# The log-likelihood that changes their odds over a smooth map by a factor e, against them and for them.
+# Its estimate is that rough, and false contacts spoil a smooth field far more than a blur spoils true ones.
+EVIDENCE_SCALES = 3.0, 12.0
 MEMBERS, ROUNDS = 12, 20  # the arrangements, and the Jacobians that they share
 FIRST_ROUNDS, LIFETIME = 2, 4  # the rounds that grow every member afresh, and the rounds that one then lives for
 LAST_ROUNDS = 3  # which grow no member afresh and add no noise, and whose members all count in the mean

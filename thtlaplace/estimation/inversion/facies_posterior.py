@@ -21,7 +21,7 @@ from thtlaplace.geostat.objective import Linearized
 from thtlaplace.log import log
 from thtlaplace.parallel.rows import RowMatrix
 from thtlaplace.study.grids import Map
-from thtlaplace.tuning import EVIDENCE_SCALE, MEMBERS, ROUNDS
+from thtlaplace.tuning import EVIDENCE_SCALES, MEMBERS, ROUNDS
 
 _SETTLING_STEPS = 4  # of an arrangement on the last linearization, and twice as many of a new one
 _SURE = 0.6  # the probability above which a node counts towards its facies' value
@@ -90,7 +90,8 @@ class FaciesPosterior:
 
     def _weighed_against_smooth(self, estimate: EstimatedAquifer, facies: Facies) -> EstimatedAquifer:
         """The mean of both models by their evidence. A checkpoint of format 2 has not kept the smooth map."""
-        search, weight = self._search, float(special.expit(facies.evidence / EVIDENCE_SCALE))
+        search, scale = self._search, EVIDENCE_SCALES[int(facies.evidence > 0)]
+        weight = float(special.expit(facies.evidence / scale))
         if weight > _ALONE or not search.notes.smooth.size:
             return estimate
         parameterization, leader = self._model.parameterization, search.layout.properties[0]
