@@ -10,12 +10,11 @@ import xarray
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from line_forms import S, T
-from references import error_of_peak, taylor_orders
-from scipy import sparse
+from references import error_of_peak
+from taylor import assert_second_order
 
 import thtlaplace as tht
 from thtlaplace.aquifer.cells import Cells
-from thtlaplace.aquifer.response import ParameterMap, Response
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.estimation.geology.faults import Band
 from thtlaplace.fem.cuts.ribbons import cut
@@ -192,21 +191,8 @@ def test_each_parameter_of_a_line_passes_the_taylor_test(is_sought, shares_a_bas
     directions = {
         name: pattern if name.endswith((".conductance", "ty")) else 0 * pattern + 1.5 for name in setup.medium.names
     }
-    base = Response(model, logs, pairs, 1e-7)
-    slopes = base.whole_jacobian(
-        [ParameterMap(name, sparse.csr_array(each[None])) for name, each in directions.items()]
-    )
     assert len(directions) == (8 if is_sought else 5)
-    for (name, direction), slope in zip(directions.items(), slopes.T, strict=True):
-
-        def moved(step, name=name, direction=direction):
-            return (
-                Response(model, logs | {name: logs[name] + step * direction}, pairs, 1e-7).readings
-                if step
-                else base.readings
-            )
-
-        assert taylor_orders(moved, slope, (0.2, 0.1)) == pytest.approx(2, abs=0.25), name
+    assert_second_order(model, logs, pairs, directions)
 
 
 def test_a_fault_that_moves_on_its_mesh_gives_the_drawdown_of_one_meshed_there():

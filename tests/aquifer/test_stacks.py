@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 import xarray
 from plain_wells import in_a_stack, round_a_well
-from references import error_of_peak, taylor_orders
-from scipy import sparse
+from references import error_of_peak
+from taylor import assert_second_order
 
 import thtlaplace as tht
 from thtlaplace.aquifer.cells import Cells
-from thtlaplace.aquifer.response import ParameterMap, Response
 from thtlaplace.aquifer.setup import Setup
 from thtlaplace.estimation.map_priors import usual_maps
 from thtlaplace.io.write.geotiff import write_geotiff
@@ -84,18 +83,7 @@ def test_each_parameter_of_a_stack_passes_the_taylor_test(stack, shares_a_basis)
     pattern = 0.5 + np.tanh(model.space.samples(1)[:, 0, 0] / 20)
     logs["clay.resistance"] = logs["clay.resistance"] + 0.2 * pattern  # so that its delays differ from cell to cell
     directions = dict.fromkeys(setup.medium.names, pattern) | {"skin": 8 * np.eye(len(setup.site.wells))[0]}
-    maps = [ParameterMap(name, sparse.csr_array(each[None])) for name, each in directions.items()]
-    base = Response(model, logs, pairs, 1e-7)
-    for (name, direction), slope in zip(directions.items(), base.whole_jacobian(maps).T, strict=True):
-
-        def moved(step, name=name, direction=direction):
-            return (
-                Response(model, logs | {name: logs[name] + step * direction}, pairs, 1e-7).readings
-                if step
-                else base.readings
-            )
-
-        assert taylor_orders(moved, slope, (0.2, 0.1)) == pytest.approx(2, abs=0.25), name
+    assert_second_order(model, logs, pairs, directions)
 
 
 def test_a_fit_from_files_on_two_ranks_finds_the_layers_and_predicts_with_them(stack, files, mpiexec, command):
