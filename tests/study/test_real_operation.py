@@ -230,3 +230,44 @@ def test_a_static_level_that_is_off_by_less_than_the_noise_is_no_systematic_misf
         WELLS, [tht.Pumping("T1", "P", 0, Q)], [tht.Readings("T1", w, times, s) for w, s in read.items()]
     )
     assert not tht.fit(tht.Study(survey)).findings.is_systematic
+
+
+def test_jacobs_correction_allows_for_a_level_that_has_not_recovered():
+    steps, times = ((0, 2 * Q), (48 * HOUR, 0), (50 * HOUR, 2 * Q)), np.append(0, 6 * TIMES)
+    fall = 6 - np.sqrt(36 - 12 * theis("P", "A", 50 * HOUR + times, steps, 0.02))
+    pumping = [*(tht.Pumping("T1", "P", *step) for step in steps[:2]), tht.Pumping("T2", "P", 0, 2 * Q)]
+    survey = tht.Survey(
+        WELLS, pumping, tht.Readings("T2", "A", times, fall - fall[0]), starts={"T1": 0, "T2": 50 * HOUR}
+    )
+    study = tht.Study(survey, aquifer=tht.Aquifer(transmissivity=T, storativity=0.02, saturated_thickness=6))
+    assert tht.simulate(study).drawdown == pytest.approx(fall - fall[0], abs=0.003)
+    assert_is_the_truth(tht.fit(study).parameters, 0.02)
+
+
+def test_dips_during_the_last_tests_recovery_give_the_static_level_and_no_warning(tmp_path):
+    times = np.append([-600, 0], TIMES)
+    heads = 20 - theis("A", "B", times) - theis("P", "B", times + 4.25 * HOUR, FIRST)
+    text = "test," + table("head_m", [("T2,B", times, heads)])
+    timings = "[tests.T1]\nstart = 2025-03-04 08:00:00\n[tests.T2]\nstart = 2025-03-04 12:15:00\n"
+    result = tht.fit(study_in(tmp_path, text, PUMP_ON + f"T1,P,{4 * HOUR},0\nT2,A,0,{Q}\n", timings))
+    assert_is_the_truth(result.parameters, within=0.003)
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize("heading", ["depth to water （ft）", "ｄｅｐｔｈ ｔｏ ｗａｔｅｒ (ft)"])
+def test_a_levels_unit_may_be_in_full_width(tmp_path, heading):
+    study = study_in(tmp_path, table(heading, [("A", [-60, 0, 60], [10, 11, 12])]), more='drawdown_unit = "m"\n')
+    assert study.survey.readings.drawdown == pytest.approx([0, 0.3048, 0.6096])
+
+
+def test_a_drawdown_at_time_zero_is_named(tmp_path, caplog):
+    screen(study_in(tmp_path, table("drawdown_m", [("A", [0, *TIMES], 0.2 + theis("P", "A", [0, *TIMES]))])).survey)
+    assert "not zero before time zero, or at it" in caplog.text
+
+
+def test_steps_that_each_count_from_zero_are_put_on_one_clock(tmp_path):
+    steps, times = ((0, Q), (HOUR, 2 * Q), (2 * HOUR, 3 * Q), (4 * HOUR, 0)), TIMES[TIMES < HOUR]
+    series = [("A", times, theis("P", "A", times + start, steps)) for start, _ in steps[:3]]
+    pumping = PUMP_ON + "".join(f"T1,P,{start},{rate}\n" for start, rate in steps[1:])
+    found = study_in(tmp_path, table("drawdown_m", series), pumping).survey.readings.time
+    assert found == pytest.approx(np.concatenate([times + start for start, _ in steps[:3]]))

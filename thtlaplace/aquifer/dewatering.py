@@ -22,11 +22,14 @@ def true_drawdown(corrected: Floats, thickness: float | None) -> tuple[Floats, F
     return thickness * (1 - left + (left**2 - squared) / (2 * left)), 1 / left
 
 
-def true_readings(readings: Readings, corrected: Floats, thickness: float | None) -> tuple[Floats, Floats]:
-    """Likewise. A flow needs no correction, and a settled swing is taken to be small."""
-    drawdown, slopes = true_drawdown(corrected, thickness)
+def true_readings(readings: Readings, corrected: Floats, thickness: float, left: Floats) -> tuple[Floats, Floats]:
+    """Likewise, from a level that earlier tests have `left` that far down, as a corrected drawdown.
+
+    A flow needs no correction, and a settled swing is taken to be small.
+    """
+    drawdown, slopes = true_drawdown(corrected + left, thickness)
     is_level = (readings.flow_scale == 0) & (readings.period == 0)
-    return np.where(is_level, drawdown, corrected), np.where(is_level, slopes, 1.0)
+    return np.where(is_level, drawdown - true_drawdown(left, thickness)[0], corrected), np.where(is_level, slopes, 1.0)
 
 
 def corrected_programme(rows: Programme, thickness: float | None) -> Programme:

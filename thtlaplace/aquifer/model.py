@@ -171,7 +171,9 @@ class AquiferModel:
         extra, slopes = correction.correction(self.medium, log_parameters) if correction else (np.zeros(1), {})
         readings = gains * at_ports + self.space.group.broadcast(extra) + self._instant_drawdown
         if self.medium.saturated_thickness:
-            readings, steepening = true_readings(rows, readings, self.medium.saturated_thickness)
+            usual = [float(np.exp(log_parameters[name].mean())) for name in ("transmissivity", "storativity")]
+            left = self.site.left_by_earlier_tests(*self.space.group.broadcast(usual))
+            readings, steepening = true_readings(rows, readings, self.medium.saturated_thickness, left)
             gains = steepening * gains
             slopes = {name: sparse.diags_array(steepening) @ slope for name, slope in slopes.items()}
         if "well_loss" in log_parameters:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from thtlaplace.aquifer.dewatering import corrected_programme
 from thtlaplace.aquifer.wells.signals import signals, steady_oscillation
@@ -128,6 +129,19 @@ class Site:
         gaps = np.min(abs(self.screens.mean(axis=1)[:, None] - own.mean(axis=1)) - np.ptp(own, axis=1) / 2, axis=1)
         level = np.linalg.norm(self.positions - self.positions[well], axis=1)
         return np.maximum(np.hypot(level, gaps.clip(0) / np.sqrt(vertical_ratio)), self.radii[well])
+
+    def left_by_earlier_tests(self, transmissivity: float, storativity: float) -> Floats:
+        """Theis's drawdown at the moment that each reading counts from. It only scales Jacob's correction."""
+        left, schedule = np.zeros(len(self.readings)), self.schedule
+        for drive in (each for each in schedule.drives if each.lead and isinstance(each.signal, Steps)):
+            assert schedule.zeroed_at is not None
+            places = np.array([schedule.receivers[drive.readings], schedule.zeroed_at[drive.readings]])
+            (wells, times), rows = np.unique(places, axis=1, return_inverse=True)
+            squares = np.maximum(self.distances(drive.port)[wells.astype(int), None] ** 2, 1e-6)
+            lags = np.maximum(times[:, None] + drive.lead - drive.signal.onsets, _ROUND_OFF)
+            responses = special.exp1(squares * storativity / (4 * transmissivity * lags))
+            left[drive.readings] += (responses @ drive.signal.heights)[rows.ravel()] / (4 * np.pi * transmissivity)
+        return left
 
     def as_read(self, drawdown: Floats) -> Floats:
         return self.levelling.levelled(drawdown) if self.levelling else drawdown

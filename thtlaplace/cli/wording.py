@@ -13,9 +13,11 @@ from thtlaplace.errors import InputError
 from thtlaplace.estimation.map_priors import by_label
 from thtlaplace.fem.cuts.segments import lengths_of
 from thtlaplace.io.report.display import Display, describe_value
+from thtlaplace.log import listed
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import labelled
+from thtlaplace.study.baseline.levelling import estimated_statics
 from thtlaplace.study.coordinates import coordinate_system
 from thtlaplace.study.domain import Domain, bounds, conditions
 from thtlaplace.study.geology.lines import Line, is_sought
@@ -80,6 +82,10 @@ def _describe_survey(survey: Survey, show: Display) -> Iterator[str]:
         yield f"  {_describe_readings(survey.readings, in_test & ~is_flow, show)}"
         if len(sources := sources_of(survey.readings[in_test & is_flow])):
             yield f"  {len(sources)} flows of {', '.join(dict.fromkeys(sources.tolist()))}"
+        if felt := survey.earlier.get(test):
+            yield f"  It also feels the pumping of {listed(list({each.test: None for each in felt}))}"
+        if unknown := [well for name, well in estimated_statics(survey) if name == test]:
+            yield f"  The static level will be fitted in {listed(unknown)}; here the first reading stands in"
         for each in (each for each in survey.logged if each.test == test):
             yield f"  {each.well} from {each.file} ({each.format})"
             yield from (f"    {key}: {each.account[key]}" for key in ("column", "sign", "unit", "clock", "drawdown"))

@@ -17,7 +17,7 @@ def misplaced_onset(trace: Trace) -> float | None:
     rows = np.flatnonzero(~np.isnan(trace.fall) & (trace.times > -_LOOKED_AT))
     if not trace.direction or len(rows) < 3 * SETTLED:
         return None
-    times, fall = trace.times[rows] - trace.changes[0], trace.direction * trace.fall[rows]
+    times, fall = trace.times[rows] - trace.onset, trace.direction * trace.fall[rows]
     if times[SETTLED] > 0:
         return None
     response = fall - np.median(fall[: max(SETTLED, np.sum(times <= 0) // 4)])

@@ -11,7 +11,7 @@ from thtlaplace.errors import InputError
 from thtlaplace.records.background import EFFICIENCY, FEWEST_READINGS, RECOVERY, TREND, Background, fit_background
 from thtlaplace.records.faults import Faults, find_faults, step_between
 from thtlaplace.records.jumps import LEAST_JUMP, natural_change
-from thtlaplace.records.trace import STATIC_SPAN, Trace, runs
+from thtlaplace.records.trace import STATIC_SPAN, Trace, odd_count, runs
 
 _DAY = 86_400.0
 _SHORTEST_REST = 1800.0  # seconds, for a background that nobody asked about to be worth a word
@@ -122,7 +122,10 @@ class Reduction:
                 'or set static = "estimate".'
             )
         last = np.flatnonzero(resting)[-1]
-        return resting & (self._parts == self._parts[last]) & (times >= min(-STATIC_SPAN, times[last]))
+        resting &= (self._parts == self._parts[last]) & (times >= min(-STATIC_SPAN, times[last]))
+        if self._trace.recovery is None:
+            return resting
+        return np.isin(np.arange(len(fall)), odd_count(np.flatnonzero(resting)))
 
     def _without_steps(self, fall: Floats, faults: Faults) -> Floats:
         breaks, out_of_water = faults.breaks, faults.out_of_water

@@ -22,21 +22,31 @@ def on_one_clock(times: Floats, values: Floats, acting: Sequence[Programme], sub
         return times
     curves = [(times[rows], values[rows]) for rows in (rows[~np.isnan(values[rows])] for rows in runs)]
     size = np.nanmax(values) - np.nanmin(values)
-    if min(len(own) for own, _ in curves) < 2 or all(_gap(*pair) <= _DISAGREEMENT * size for pair in pairwise(curves)):
+    if min(len(own) for own, _ in curves) < 2:
         return times
     changes = np.unique(np.concatenate([rows.changes for rows in acting]))
-    stops = not any(rows.strengths[-1] for rows in acting)
-    origins = np.append(0.0, changes[1:] if len(runs) == len(changes) or not stops else changes[-1:])
-    fits = len(origins) == len(runs) and all(
-        own[-1] <= _SLACK * length for (own, _), length in zip(curves, np.diff(origins), strict=False)
-    )
-    if fits and all(_goes_on(before, after) for (_, before), (_, after) in pairwise(curves)):
+    if all(_gap(*pair) <= _DISAGREEMENT * size for pair in pairwise(curves)):
+        # At first, the rise since a stop is just like the drawdown since the start.
+        if (
+            len(runs) == 2
+            and not any(rows.strengths[-1] for rows in acting)
+            and curves[0][0][-1] <= _SLACK * changes[-1]
+        ):
+            warn(
+                f"{subject} start again, and all are taken to count from the test's start. If the second part is the "
+                "rise since the pump stopped, give the drawdown that is left instead."
+            )
+        return times
+    origins = [0.0]
+    for own, _ in curves[:-1]:  # a run ends with the first change that it does not outlast
+        origins.append(changes[_SLACK * changes >= _SLACK * origins[-1] + own[-1]].min(initial=np.inf))
+    if np.isfinite(origins).all() and all(_goes_on(before, after) for (_, before), (_, after) in pairwise(curves)):
         moments = ", ".join(f"{origin:g}" for origin in origins[1:])
         warn(f"{subject} start again where the pumping changes, so the clock is taken to restart at {moments} s.")
         return times + np.repeat(origins, [len(rows) for rows in runs])
     problem = f"{subject} start again after {times[runs[0][-1]]:g} s with other readings, as when a clock restarts"
     remedy = "Count all times from the test's start, and give the pumping table a row for each change and the stop."
-    if any((a[-1] - a[0]) * (b[-1] - b[0]) < 0 or _goes_on(a, b) for (_, a), (_, b) in pairwise(curves)):
+    if any(_goes_on(a, b) for (_, a), (_, b) in pairwise(curves)):
         raise InputError(f"{problem} for the recovery or a step. {remedy}")
     warn(f"{problem}. All are kept as they are. {remedy}")
     return times
@@ -50,6 +60,5 @@ def _gap(first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> float:
 
 def _goes_on(before: Floats, after: Floats) -> bool:
     """Whether a run starts nearer to where the last one ended than to where that began, or else turns back."""
-    way = before[-1] - before[0]
-    turns_back = way * (after[-1] - after[0]) < 0 < way * (after[0] - before[0])
+    turns_back = (before[-1] - before[0]) * (after[-1] - after[0]) < 0
     return bool(abs(after[0] - before[-1]) < abs(after[0] - before[0]) or turns_back)

@@ -22,11 +22,12 @@ class Trace:
     air: Floats | None  # its pressure in metres of water, or NaN in a gap of the barometer
     holds_air: bool  # whether the logger feels the air's weight too
     is_submergence: bool  # whether -fall may be the column of water over the sensor
-    changes: Floats  # the times at which the test's pumping changes
+    changes: Floats  # the times at which the pumping changes, with that of other tests close by
     is_pumped: bool = False  # whether its own well pumps, where a jump may be the pump's doing
     oscillates: bool = False
     direction: float = 0.0  # of the fall that the test's first act brings: 1, -1, or 0 if that is in doubt
     recovery: Floats | None = None  # what is left of earlier tests' drawdown, to within a factor
+    onset: float = 0.0  # when the test's own pumping begins
     start: datetime | None = None  # on the logger's clock, if that has dates
 
     @cached_property
@@ -45,6 +46,11 @@ class Trace:
         """The stretch of pumping that each row is in, with 0 for the rest, and the time since that began."""
         stretch = np.searchsorted(self.changes, self.times[rows])
         return stretch, self.times[rows] - np.append(0.0, self.changes)[stretch]
+
+
+def odd_count(rows: Indices) -> Indices:
+    """Without the first, if need be. The median of a level that still recovers is then that at the median time."""
+    return rows[1 - len(rows) % 2 :]
 
 
 def runs(marked: Mask) -> list[tuple[int, int]]:

@@ -20,7 +20,8 @@ _WARNINGS = {
     "flat": "These series show no response to the pumping: {}. If they should, check the column and the test's start.",
     "offset": "These series do not start from zero, so they look like levels or depths and not like drawdown: {}. If "
     'they are, set reads = "depth" or "level" for them, or name the column depth_to_water or head.',
-    "restless": "The drawdown is not zero before time zero in: {}. Check the static level and the test's start.",
+    "restless": "The drawdown is not zero before time zero, or at it, in: {}. It must count from the level at its own "
+    "test's start. Check that start and the static level, and whether the column holds levels or depths.",
 }
 
 
@@ -35,11 +36,19 @@ def screen(survey: Survey) -> bool:
     in_company = {key for key in held if tests.count(key[0]) > 1}  # such a well may have to take water in
     found: dict[str, list[str]] = {problem: [] for problem in _WARNINGS}
     usual_noise, unknown = _noise_of_the_weakest(readings), estimated_statics(survey)
-    offsets = _Offsets(survey)
+    offsets, acting = _Offsets(survey), programmes(survey.pumping)
     for test, well, rows in series(readings, with_steady=True):
         rows = rows[~np.isnan(readings.drawdown[rows])]
-        times, values, sign = readings.time[rows], readings.drawdown[rows], signs.get(test, 0)
-        before, during, name = values[times < 0], values[times > 0], f"{well} in test {test}"
+        times, values, sign = (
+            readings.time[rows],
+            readings.drawdown[rows],
+            signs.get(test, 0) * (test not in survey.earlier),
+        )
+        has_recovery = test in survey.earlier  # the level may then move either way, and before the start too
+        is_before = (times < 0) & (not has_recovery)
+        if not ((test, well) in acting or (test, well) in survey.statics or test in survey.initial):
+            is_before |= (times == 0) & (readings.flow_scale[rows] == 0)
+        before, during, name = values[is_before], values[times > 0], f"{well} in test {test}"
         if len(during) < 2:
             continue
         noise, peak = scatter(during) if len(during) >= _FEWEST_FOR_NOISE else 0.0, abs(during).max()
@@ -94,10 +103,10 @@ class _Offsets:
             return True  # it shrinks while the pump runs, as a head does
         if read is pumped or read.screens or pumped.screens or read.layers != pumped.layers:
             return False
-        # By Cooper and Jacob, s/slope = ln(2.25 D t/r²). A curve that only flattens, as with leakage, tells nothing.
+        # By Cooper and Jacob, s/slope = ln(2.25 D t/r²). That needs a straight line, which leakage or delay prevents.
         logs = np.linspace(np.log(lags[0]), np.log(lags[-1]), 4)
         slopes = np.diff(np.interp(logs, np.log(lags), values)) / np.diff(logs)
-        if slopes.min() <= 0 or slopes[1:].max() < 0.95 * slopes[0]:
+        if slopes.min() <= 0 or slopes[1:].max() < 0.95 * slopes[0] or slopes[1] < 0.6 * slopes[2]:
             return False
         squared = max((read.x - pumped.x) ** 2 + (read.y - pumped.y) ** 2, 1e-6)
         return bool(values[0] / slopes.max() > max(np.log(2.25 * _FASTEST_DIFFUSION * lags[0] / squared), 2))

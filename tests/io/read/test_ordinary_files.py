@@ -43,9 +43,23 @@ def test_the_time_may_come_before_the_date(files):
     assert logged(files, "time,level (m)\n" + rows(f"{minute} 2024-05-03" for minute in MINUTES)) == EXPECTED
 
 
-def test_an_offset_in_the_preamble_counts(files):
-    text = "Device Model = Level TROLL\nTime Offset = -05:00:00\n\nDate Time,Level (m)\n" + rows(STAMPS)
-    assert logged(files, text, "start = 2024-05-03 15:00:00Z") == EXPECTED
+@pytest.mark.parametrize(
+    ("line", "start"),
+    [("Time Offset = -05:00:00", "15:00"), ("Time zone: UTC+5.5", "04:30"), ("Time zone: UTC−03:00", "13:00")],
+)
+def test_an_offset_in_the_preamble_counts(files, line, start):
+    text = f"Device Model = Level TROLL\n{line}\n\nDate Time,Level (m)\n" + rows(STAMPS)
+    assert logged(files, text, f"start = 2024-05-03 {start}:00Z") == EXPECTED
+
+
+def test_a_daily_record_needs_no_times_of_day(files):
+    days = np.arange(-2, 10)
+    found = logged(
+        files,
+        "date,level (m)\n" + rows(np.datetime64("2024-05-03") + days.astype("m8[D]"), 10 - 0.01 * (days >= 0)),
+        entry="static = 10",
+    )
+    assert found[:2] == pytest.approx(np.array([[7200, 0.01], [93_600, 0.01]]))
 
 
 def test_a_pressure_is_preferred_to_a_depth_of_doubtful_sign(files):

@@ -250,7 +250,7 @@ def test_readings_before_time_zero_are_kept_and_no_estimate_uses_them(files):
     files.write("observations.csv", files.read("observations.csv") + "T1,A,-60,0.2\nT1,A,-30,0.2\n")
     result = tht.fit(tht.read_study(files.study))
     assert result.parameters == plain.parameters
-    assert "not zero before time zero in: A" in result.warnings[0]
+    assert "not zero before time zero, or at it, in: A" in result.warnings[0]
     assert tht.simulate(result.fitted).drawdown[-2:].tolist() == [0, 0]
 
 

@@ -119,8 +119,10 @@ class ClosedForm:
             transfers -= self._relief(modes, amplitudes, spreads, radii, rims, skins - widening)
         is_own, lags = (sources == receivers)[:, None], 1 + np.pi * casings[:, None] ** 2 * z * resistances
         transfers = (transfers + is_own * resistances[sources]) / lags[sources] / np.where(is_own, 1, lags[receivers])
-        linear, thickness = self.pairs.readings(transfers) + self._slugs, self.column.medium.saturated_thickness
-        drawdown = true_readings(site.readings, linear, thickness)[0] if thickness else linear
+        drawdown = self.pairs.readings(transfers) + self._slugs
+        if thickness := self.column.medium.saturated_thickness:
+            left = site.left_by_earlier_tests(*(np.exp(logs[name][0]) for name in ("transmissivity", "storativity")))
+            drawdown = true_readings(site.readings, drawdown, thickness, left)[0]
         return site.as_read(drawdown + self._squared_rates @ losses)
 
     def _screens_of(self, well: int, levels: Floats | None) -> list[Floats]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from thtlaplace.arrays import Floats, Mask
 from thtlaplace.errors import InputError
-from thtlaplace.io.read.loggers.channels import kind_of, length_in
+from thtlaplace.io.read.loggers.channels import bare_unit_in, kind_of
 from thtlaplace.io.read.survey_columns import DRAWDOWN, OBSERVATIONS, TIME
-from thtlaplace.io.read.tabular.columns import Column, recognize
+from thtlaplace.io.read.tabular.columns import Column, narrowed, recognize
 from thtlaplace.io.read.tabular.durations import unwrapped
 from thtlaplace.io.read.tabular.header import Header, NoHeaderError
 from thtlaplace.io.read.tabular.sheet import Sheet
@@ -18,7 +18,7 @@ from thtlaplace.io.read.tabular.table import Table
 from thtlaplace.io.read.timing import Timetable
 from thtlaplace.log import warn
 from thtlaplace.records.restarts import on_one_clock
-from thtlaplace.records.trace import STATIC_SPAN
+from thtlaplace.records.trace import STATIC_SPAN, odd_count
 from thtlaplace.study.baseline.history import StaticLevel
 from thtlaplace.study.programmes import PumpingTable
 from thtlaplace.study.readings import Readings, joined, series
@@ -48,6 +48,8 @@ class ObservationTable:
             readings = Readings(names, table.names("well"), times, table.numbers("drawdown"), table.numbers("error"))
         if "time" not in table.stamped:
             self._mend_clocks(readings)
+            if by_well:  # the wells share one column of times, so a restart that one shows holds for all
+                readings.time[:] = np.tile(readings.time.reshape(-1, len(table)).max(axis=0), len(read))
         kept = self._before_the_ends(readings) & (_were_read(readings) if by_well else True)
         self.rows, self.readings = np.flatnonzero(kept) % len(table), readings if kept.all() else readings[kept]
         if self._kind != "drawdown":
@@ -67,10 +69,11 @@ class ObservationTable:
                 raise
             return Table(sheets, (columns[0], TIME, *by_well), stated), by_well
         if "drawdown" not in header.places and (heading := _level_heading(header)):
-            columns[columns.index(DRAWDOWN)] = replace(DRAWDOWN, literal=heading, unit_key="level_unit")
-            stated = {**stated, "level_unit": length_in(heading) or stated.get("drawdown_unit")}
+            unit = bare_unit_in(narrowed(heading))
+            key, stated = "level_unit" if unit else DRAWDOWN.unit_key, {**stated, "level_unit": unit}
+            columns[columns.index(DRAWDOWN)] = replace(DRAWDOWN, literal=heading, unit_key=key)
             if not stated.get("reads"):
-                self._kind = kind_of(heading) or "level"
+                self._kind = kind_of(narrowed(heading)) or "level"
             if self._kind == "unclear":
                 warn(
                     f"{header.sheet.name}: '{heading}' is read as the depth to the water. If it is the height of the "
@@ -100,15 +103,17 @@ class ObservationTable:
 
     def _subtract_static_levels(self) -> None:
         """That is the median of the last readings at rest. With none, the first reading stands in until a fit."""
-        readings, sign, starts = self.readings, _SIGNS[self._kind], dict[str, float]()
-        for (test, _), rows in self._pumping.programmes.items():
-            first = rows.changes[0] - 1e-9 * bool(rows.slugs.any())  # a slug shows at its very moment
-            starts[test] = min(starts.get(test, np.inf), first)
+        readings, sign, acting, starts = self.readings, _SIGNS[self._kind], self._pumping.programmes, dict[str, float]()
+        for (test, _), rows in acting.items():
+            starts[test] = min(starts.get(test, np.inf), rows.changes[0])
         for test, well, own in series(readings, with_steady=True):
             if not len(read := own[~np.isnan(readings.drawdown[own])]):
                 continue
             times, levels = readings.time[read], readings.drawdown[read]
-            self.statics[test, well] = static = _static_level(times, levels, starts.get(test, 0.0), sign)
+            # A slug or a held level shows at its very moment.
+            is_sudden = (test, well) in acting and (acting[test, well].slugs.any() or acting[test, well][0].is_held)
+            static = _static_level(times, levels, starts.get(test, 0.0) - 1e-9 * is_sudden, sign)
+            self.statics[test, well] = static
             if static.is_estimated and len(read) == 1:
                 raise InputError(
                     f"{self.table.name}: '{well}' has one level in test '{test}', which shows no drawdown. Add its "
@@ -120,8 +125,11 @@ class ObservationTable:
 def _static_level(times: Floats, levels: Floats, start: float, sign: float) -> StaticLevel:
     if times[0] > start:
         return StaticLevel(float(levels[0]), sign, is_estimated=True)
-    resting = (times <= start) & (times >= times[times <= start][-1] - STATIC_SPAN)
-    return StaticLevel(float(np.median(levels[resting])), sign, float(np.median(times[resting])))
+    resting = np.flatnonzero((times <= start) & (times >= times[times <= start][-1] - STATIC_SPAN))
+    if times[resting[0]] < start:  # a reading at the very start may show the pump already
+        resting = resting[times[resting] < start]
+    rows = odd_count(resting)
+    return StaticLevel(float(np.median(levels[rows])), sign, float(np.median(times[rows])))
 
 
 def _level_heading(header: Header) -> str | None:
@@ -132,7 +140,11 @@ def _level_heading(header: Header) -> str | None:
     keys = [block.column(header.places[name]) for name in ("test", "well") if name in header.places]
     found = []
     for place, heading in enumerate(header.headings):
-        if place in header.places.values() or kind_of(heading) not in _SIGNS or _NO_READING.search(heading.lower()):
+        if (
+            place in header.places.values()
+            or kind_of(narrowed(heading)) not in _SIGNS
+            or _NO_READING.search(heading.lower())
+        ):
             continue
         cells = [
             (*key, cell) for *key, cell in zip(*keys, block.column(place), strict=True) if re.match(r"[-+−.,]*\d", cell)

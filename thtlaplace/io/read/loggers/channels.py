@@ -73,10 +73,9 @@ def unit_in(heading: str) -> str | None:
     return next((unit for unit in units if _metres_in(unit)), None)
 
 
-def length_in(heading: str) -> str | None:
-    """The heading's unit of length, without its datum."""
-    unit = _bare(unit_in(heading) or "")
-    return unit if unit and is_unit(unit, "m") else None
+def bare_unit_in(heading: str) -> str | None:
+    """Without its datum."""
+    return _bare(unit) if (unit := unit_in(heading)) else None
 
 
 def in_metres(unit: str) -> float:

@@ -26,6 +26,7 @@ from thtlaplace.study.wells import Pumping
 
 _LONGEST_REST = 3 * DAY  # that a background is fitted to, or twice the test's length if that is more
 _RECOVERY = 3.0  # times the length of its pumping, after which an earlier test counts as over
+_BENDING = 6 * 3600.0  # seconds after a change of rate, within which a record may still turn sharply
 _MOST_SHOWN = 300  # of a series' readings, on each side of its start
 _SIGNS = {
     "level": "a level, which falls with the water",
@@ -110,6 +111,17 @@ class LoggedDrawdown:
                     tail += rows.strengths[place] * np.log1p(length / since)
         return tail / abs(tail).max() if np.ptp(tail) else None
 
+    def _changes_of_others(self, test: str, clock: Clock, times: Floats) -> Floats:
+        """Those of other tests' pumping that bend this record, in seconds since this test's start."""
+        starts = {name: clock.instant(timing.start) for name, timing in self._timetable.tests.items()}
+        shifted = [
+            rows.changes + starts[other] - starts[test]
+            for (other, _), rows in self._programmes.items()
+            if other in starts and starts[other] != starts[test]
+        ]
+        found = np.concatenate([np.empty(0), *shifted])
+        return found[(found > times[0] - _BENDING) & (found < times[-1])]
+
     def _trace(
         self, record: WellRecord, test: str, start: datetime | None, times: Floats, rows: Indices, ahead: float
     ) -> Trace:
@@ -120,17 +132,20 @@ class LoggedDrawdown:
         signs = {sign for own in acting.values() if not own[0].is_held for sign in np.sign(own.strengths).tolist()} - {
             0.0
         }
+        own_changes = np.concatenate([own.changes for own in acting.values()])
+        others = self._changes_of_others(test, water.clock, times) if start else np.empty(0)
         return Trace(
             times=times,
             logged=water.sign * water.metres[rows],
             air=air if record.air else None,
             holds_air=record.holds_air,
             is_submergence=water.sign < 0,
-            changes=np.unique([time for own in acting.values() for time in own.changes.tolist()]),
+            changes=np.union1d(own_changes, others),
+            onset=own_changes.min(),
             is_pumped=record.well in acting,
             oscillates=any(own.amplitudes.any() for own in acting.values()),
             start=start,
-            direction=signs.pop() if len(signs) == 1 else 0.0,
+            direction=signs.pop() if len(signs) == 1 and not len(others) else 0.0,
             recovery=self._recovery(test, water.clock, times) if start else None,
         )
 

@@ -37,6 +37,7 @@ _ZONE_HOURS |= {
 _ZONE_NAMES = "|".join(_ZONE_HOURS)
 ZONE = rf"(?P<zone>Z|{_ZONE_NAMES})? ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
 _STAMP = re.compile(rf"{_DATE}(?:[ T,_]+(?:00:00:00 )?{_TIME} ?{ZONE})?", re.IGNORECASE)
+_FEWEST_DAILY = 10  # rows, each of another day, that make a daily record
 _TIME_FIRST = re.compile(rf"(?=[^:]{{1,5}}:){_TIME} ?{ZONE}[ ,]+(?:on )?{_DATE}", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(rf"{_TIME} ?{ZONE}", re.IGNORECASE)
 _MONTH_NAMES = (
@@ -125,7 +126,8 @@ def stated_offset(line: str) -> float | None:
     """That of a line in a preamble, such as 'Time Offset = -05:00:00' or 'Time zone: UTC+1'."""
     if not re.match(r"\W*(time ?zone|zeitzone|tijdzone|fuseau|zona hor|(utc|gmt|time) ?offset)", line.lower()):
         return None
-    match = re.search(r"[\s=:,(]([-+]?)(\d\d?)(?::?(\d\d)(?::00)?|([.,]\d+))? ?(?:h\w*)?\W*$", line)
+    line = line.replace("−", "-")
+    match = re.search(r"(?:[\s=:,(]|(?i:utc|gmt))([-+]?)(\d\d?)(?::?(\d\d)(?::00)?|([.,]\d+))? ?(?:h\w*)?\W*$", line)
     if match and (match[1] or "offset" in line.lower()) and int(match[2]) <= 14:
         hours = int(match[2]) + int(match[3] or 0) / 60 + float((match[4] or "0").replace(",", "."))
         return (-3600.0 if match[1] == "-" else 3600.0) * hours
@@ -199,7 +201,10 @@ class Stamps:
     def clock(self, day_first: bool | None, starts: Sequence[datetime], blame: Blame) -> Clock:
         """`starts` are those of the tests, which can tell the day from the month where the dates cannot."""
         if not self._has_times:
-            raise blame(0, f"'{self._first}' has no time of day, and no column gives one like 10:05:30.")
+            if len(np.unique(dates := np.concatenate(self._dates), axis=0)) < max(len(dates), _FEWEST_DAILY):
+                raise blame(0, f"'{self._first}' has no time of day, and no column gives one like 10:05:30.")
+            warn(str(blame(0, "this daily record has no times of day, so each reading is taken to be at noon.")))
+            self._times = [np.full_like(times, DAY / 2) for times in self._times]
         offsets = np.concatenate(self._offsets)
         if (mixed := np.isnan(offsets) != np.isnan(offsets[0])).any():
             raise blame(

@@ -47,7 +47,7 @@ def recognize(heading: str, columns: Sequence[Column]) -> tuple[Column, str | No
         rest = re.fullmatch(rf"(?:(?i:drawdown|s)[ _])?{re.escape(column.heading)}(?:[ _,/]+([a-z]+))?", label)
         if rest and (not rest[1] or is_unit(rest[1], column.si_unit or "")):
             return column, rest[1] or unit
-    label = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)|(?<=\w) in (?=\w)", " ", label)  # StartTime, time in s
+    label = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID)|(?<=\w) in (?=\w)", " ", narrowed(label))  # StartTime, time in s
     words = re.split(r"[\s_/,-]+", label.strip(" *#:."))
     for length in range(len(words), 0, -1):
         name, suffix = folded("_".join(words[:length])), "/".join(words[length:])
