@@ -230,3 +230,13 @@ def test_the_check_of_a_mesh_keeps_the_field_of_a_nodal_array(files):
             tht.simulate(tht.Study(tht.read_study(files.study).survey, aquifer=aquifer, domain=domain)).mesh_check
         )
     assert checks[1].rms == pytest.approx(checks[0].rms, rel=1e-6)
+
+
+def test_check_and_export_need_no_radius_for_a_pumped_well_that_is_skipped(files, command):
+    pytest.importorskip("flopy")
+    files.edit("wells.csv", "P,0,0,0.1", "P,0,0,")
+    files.write("observations.csv", files.read("observations.csv") + "T1,P,30,4.1\n")
+    files.add("skip_pumped_wells = true")
+    assert command("check", files.study)[0] == 0
+    assert command("fit", files.study, "-o", files.output)[0] == 0
+    assert command("export", files.output, files.study, "--refinement", 0.3, "-o", files.folder / "flow")[0] == 0

@@ -169,3 +169,21 @@ def test_a_3d_study_on_two_ranks_maps_the_volume_and_the_water_table(files, mpie
     assert np.exp(fields.log_specific_yield.mean()) == pytest.approx(0.1, rel=0.3)
     assert ratio["value"] == pytest.approx(0.4, rel=0.15)
     assert len(meshio.read(files.output / "fields.vtu").cells_dict["hexahedron"]) == 10 * 10 * 5
+
+
+@pytest.mark.long
+def test_a_3d_map_finds_the_grounds_anisotropy_and_invents_no_beds():
+    wells = [
+        tht.Well(f"W{i}{k}", *place, z_top=z, z_bottom=z - 1)
+        for i, place in enumerate([(0, 0), (7, 0), (3, 6)])
+        for k, z in enumerate((-1, -4, -7))
+    ]
+    tests = "W00", "W11", "W22"
+    planned = [tht.Readings(test, w.name, [3, 10, 40, 200]) for test in tests for w in wells if w.name[:2] != test[:2]]
+    survey = tht.Survey(wells, [tht.Pumping(test, test, 0, 1e-3) for test in tests], planned)
+    truth = tht.Aquifer(thickness=9, conductivity=2e-4, specific_storage=5e-5, vertical_ratio=0.2)
+    exact = tht.simulate(tht.Study(survey, aquifer=truth, solver=tht.Solver(tolerance=1e-3))).drawdown
+    survey.readings.drawdown[:] = np.random.default_rng(0).normal(exact, 5e-4)
+    result = tht.invert(tht.Study(survey, aquifer=tht.Aquifer(thickness=9)))
+    assert result.parameters["vertical_ratio"].value == pytest.approx(0.2, rel=0.15)
+    assert result.maps["conductivity"].log_value.std() < 0.1

@@ -7,6 +7,8 @@ from thtlaplace.io.read.study_file import read_study
 from thtlaplace.io.write.modflow.export import export
 from thtlaplace.parallel.communicator import Communicator
 
+_MANY_CELLS = 200_000
+
 
 def write_export(options: Namespace, comm: Communicator) -> None:
     with comm.failing_together():
@@ -20,6 +22,10 @@ def write_export(options: Namespace, comm: Communicator) -> None:
             f"Wrote a simulation of {cells} cells for each test, in {units}.",
             f"Run mf6 in a test's folder, such as {first}",
         ]
+        if math.prod(account["shape"]) > _MANY_CELLS:
+            lines.append(
+                "MODFLOW may take many minutes for each. --refinement 0.5 is far quicker, and a few per cent off."
+            )
     else:
         names = ", ".join(f"{name}.txt" for name in account["arrays"])
         lines = [

@@ -71,7 +71,11 @@ def describe_forecast(study: Study, forecast: Forecast, ranks: int, available: f
 def _describe_survey(survey: Survey, show: Display) -> Iterator[str]:
     x, y = np.transpose([(well.x, well.y) for well in survey.wells])
     yield f"Wells: {len(x)}, with {_box(x.min(), x.max(), y.min(), y.max())}"
-    acting = programmes(survey.pumping)
+    for well in (well for well in survey.wells if well.screens):
+        yield f"  {well.name} is open from z = " + " and ".join(
+            f"{top:g} to {bottom:g} m" for top, bottom in well.screens
+        )
+    acting, last = programmes(survey.pumping), list[str]()
     for test in dict.fromkeys(test for test, _ in acting):
         yield f"Test {test}"
         for well, own in ((well, own) for (name, well), own in acting.items() if name == test):
@@ -87,8 +91,10 @@ def _describe_survey(survey: Survey, show: Display) -> Iterator[str]:
         if unknown := [well for name, well in estimated_statics(survey) if name == test]:
             yield f"  The static level will be fitted in {listed(unknown)}; here the first reading stands in"
         for each in (each for each in survey.logged if each.test == test):
-            yield f"  {each.well} from {each.file} ({each.format})"
-            yield from (f"    {key}: {each.account[key]}" for key in ("column", "sign", "unit", "clock", "drawdown"))
+            lines = [f"    {key}: {each.account[key]}" for key in ("column", "sign", "unit", "clock", "drawdown")]
+            yield f"  {each.well} from {each.file} ({each.format}){', read in the same way' * (lines == last)}"
+            yield from lines if lines != last else ()
+            last = lines
 
 
 def _describe_readings(readings: Readings, rows: Mask, show: Display) -> str:

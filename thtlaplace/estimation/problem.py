@@ -42,7 +42,15 @@ class InverseProblem(Setup):
     and the others one number each.
     """
 
-    def __init__(self, study: Study, comm: Communicator, maps: bool, grid: Axes | Fineness = ESTIMATE_GRID) -> None:
+    def __init__(
+        self,
+        study: Study,
+        comm: Communicator,
+        maps: bool,
+        grid: Axes | Fineness = ESTIMATE_GRID,
+        is_isotropic: bool = False,
+    ) -> None:
+        """With `is_isotropic`, a vertical ratio that the study does not name stays one, as in an older checkpoint."""
         asked, study = list(study.estimate), study if maps else replace(study, estimate={}, logs=())
         super().__init__(replace(study, survey=chosen_survey(study, maps)), comm)
         self.readings, self.site.levelling = self.site.readings, Levelling(self.study.survey)
@@ -54,6 +62,9 @@ class InverseProblem(Setup):
         self.priors = priors_to_map(self) if maps else {}
         self.facies = stated_facies(study.estimate)
         others = [*study.estimate, *self.missing()] if study.estimate else [*self._named(), *asked]
+        # A map that had to imitate the ground's anisotropy would invent beds.
+        if maps and self.medium.span and not (study.estimate or is_isotropic):
+            others += ["vertical_ratio"] * bool((self.site.screens != self.medium.span).any())
         self.trace = [f"{name}.{key}" for name in self.medium.lines_of(Fault) for key in TRACE]
         others = [*(name for name in others if name not in self.trace), *self.trace * maps]
         self.free = self.labels(dict.fromkeys([*self.priors, *others]))

@@ -26,7 +26,7 @@ class Inversion(Settings):
         inversion.
     compress : bool
         Work on a few combinations of each series' readings. By default it does wherever that saves rows. With a
-        stated tolerance it may save none, so leave it out then.
+        stated tolerance it may save none, so do not set both.
     """
 
     max_iterations: Count = 50

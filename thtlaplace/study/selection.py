@@ -52,6 +52,15 @@ def select(survey: Survey, selection: Selection) -> Survey:
     return survey
 
 
+def without_skipped_wells(survey: Survey, selection: Selection) -> Survey:
+    """Without the readings that the selection skips in pumped wells of no radius, which no model can give."""
+    readings, thin = survey.readings, {well.name for well in survey.wells if not well.radius}
+    skipped = np.zeros(len(readings), dtype=bool)
+    for test, well in programmes(survey.pumping) if selection.skip_pumped_wells else ():
+        skipped |= (readings.test == test) & (readings.well == well) & (well in thin)
+    return survey.with_readings(survey.readings[~skipped]) if skipped.any() and not skipped.all() else survey
+
+
 def dropped(survey: Survey, selection: Selection) -> Mask:
     readings = survey.readings
     rows = (readings.time < selection.earliest * (1 - 1e-12)) & (readings.period == 0)

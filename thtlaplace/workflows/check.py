@@ -1,7 +1,7 @@
 """What a study will need, worked out without solving anything."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.geology.lines import is_sought
 from thtlaplace.study.grids import Map
 from thtlaplace.study.screening import screen
+from thtlaplace.study.selection import without_skipped_wells
 from thtlaplace.study.study import Study, without_line
 
 
@@ -36,6 +37,7 @@ def forecast(study: Study, comm: Communicator) -> Forecast:
     screen(study.survey)
     for name in [name for name, barrier in study.barriers.items() if is_sought(barrier)]:
         study = without_line(study, name)  # a fault adds little to the size of the job
+    study = replace(study, survey=without_skipped_wells(study.survey, study.selection))
     setup = Setup(study, comm)
     measured = not np.isnan(study.survey.readings.drawdown).all()
     if measured and (study.estimate or study.measurements or setup.missing()):

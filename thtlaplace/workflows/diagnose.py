@@ -127,8 +127,8 @@ def _plain(study: Study) -> Study:
         or lines_of(study)
     ):
         warn(
-            "diagnose works from the tables, the thickness and any layers, so the aquifer's other values, and the "
-            "study's zones, lines, domain, measurements and logs, are set aside."
+            "diagnose works from the tables, the thickness and any layers, so the aquifer's other values are "
+            "set aside. So are any zones, lines, domain, measurements and logs."
         )
     if not aquifer.thickness and any(well.screens for well in survey.wells):
         warn("The screens are set aside, so vertical flow may pass for a feature. Give the aquifer's thickness.")

@@ -112,7 +112,8 @@ def _mapped(study: Study, mpi: MPI.Intracomm | None, store: CheckpointStore | No
         checkpoint = store.checkpoint(name, comm) if store else None
         saved = (checkpoint.load() if checkpoint else None) or {}
         screen(study.survey)
-        problem = InverseProblem(study, comm, True, saved_grid(saved))
+        is_isotropic = bool(saved) and "vertical_ratio" not in saved.get("uniform labels", ())
+        problem = InverseProblem(study, comm, True, saved_grid(saved), is_isotropic)
         check_logs(problem)
         uniform, uniform_fit = best_uniform(problem.with_the_trace_held(), saved_uniform(saved))
         if uniform.failure:

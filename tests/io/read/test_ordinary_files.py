@@ -124,3 +124,9 @@ def test_a_compiled_kernel_that_was_cut_short_is_cleared(tmp_path, size, is_kept
         (tmp_path / f"libffcx_forms_1{suffix}").touch()
     clear_broken_entries(tmp_path)
     assert library.exists() == is_kept
+
+
+@pytest.mark.parametrize("screens", ["depth_top,depth_bottom", "Screen top (m bgl),Screen bottom (m bgl)"])
+def test_screens_may_be_depths_below_a_ground_level(files, screens):
+    files.write("wells.csv", f"well,x,y,Ground level (m asl),{screens}\nP,0,0,52,4,6\nA,10,0,51.5,4,5\nB,0,9,52,,\n")
+    assert [well.screens for well in tht.read_study(files.study).survey.wells] == [[(48, 46)], [(47.5, 46.5)], []]

@@ -45,6 +45,10 @@ DRAWDOWN = Column(
 _ERROR = Column("error", "m", required=False, synonyms=_words("std sigma uncertainty"), unit_key="drawdown_unit")
 _PERIOD = Column("period", "s", required=False, unit_key="time_unit")
 _LAYER = Column("layer", required=False, may_be_blank=True)
+_DEPTHS = (
+    Column("depth_top", "m", required=False, synonyms=_words("depth_from from_depth top_depth")),
+    Column("depth_bottom", "m", required=False, synonyms=_words("depth_to to_depth bottom_depth")),
+)
 
 WELLS = (
     replace(_WELL, synonyms=(*_WELL.synonyms, "id")),
@@ -62,6 +66,10 @@ WELLS = (
     Column("z_top", "m", required=False, synonyms=("screen_top", "ztop")),
     Column("z_bottom", "m", required=False, synonyms=("screen_bottom", "zbottom", "z_bot", "zbot", "screen_bot")),
     _LAYER,
+    *_DEPTHS,
+    Column(
+        "ground_level", "m", required=False, synonyms=_words("ground ground_elevation surface_elevation maaiveld gok")
+    ),
 )
 DEGREES = (
     Column("longitude", "degree", synonyms=_words("lon long lng lengtegraad langengrad longitud")),
@@ -137,8 +145,7 @@ LOGS = (
     _WELL,
     Column("z_top", "m", required=False, synonyms=("ztop",)),
     Column("z_bottom", "m", required=False, synonyms=("zbottom", "z_bot")),
-    Column("depth_top", "m", required=False, synonyms=_words("depth_from from_depth top_depth")),
-    Column("depth_bottom", "m", required=False, synonyms=_words("depth_to to_depth bottom_depth")),
+    *_DEPTHS,
     Column("facies", required=False, synonyms=_words("lithology lithologie litologia"), may_be_blank=True),
     Column("inflow", "", required=False, synonyms=_words("share inflow_share")),
     *MEASUREMENTS[3:-1],

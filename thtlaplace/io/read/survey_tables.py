@@ -23,6 +23,7 @@ from thtlaplace.io.read.tabular.sheet import Sheet
 from thtlaplace.io.read.tabular.table import Table
 from thtlaplace.io.read.timing import Timetable
 from thtlaplace.io.read.well_table import WellTable
+from thtlaplace.log import warn
 from thtlaplace.study.baseline.history import StaticLevel
 from thtlaplace.study.geology.logs import Log
 from thtlaplace.study.geology.measurements import MEASURABLE, Measurement
@@ -45,6 +46,10 @@ class SurveyTables:
         self._origins: dict[str, Indices] = {}  # the table's row of each entry, where they differ
         places = dict.fromkeys(("longitude", "latitude", "feature")) | dict(zip("xy", wells.places.T, strict=True))
         self.wells = _each_row(wells.table, _well, **places)
+        if "depth_top" in wells.table and not ("ground_level" in wells.table or "z_top" in wells.table):
+            warn(
+                f"{wells.table.name}: the screens' depths are ignored, since there is no column ground_level. Add one."
+            )
         self.pumping = self._pumping(files["pumping"])
         self.statics: dict[tuple[str, str], StaticLevel] = {}
         self._swings: list[Oscillation] = []
@@ -143,6 +148,10 @@ def _pumping_columns(sheets: Sequence[Sheet]) -> list[Column]:
 
 
 def _well(well: str, layer: str = "", **row: Any) -> Well:
+    ground, depths = row.pop("ground_level", None), {end: row.pop(f"depth_{end}", None) for end in ("top", "bottom")}
+    for end, depth in depths.items():
+        if depth is not None and ground is not None:
+            row.setdefault(f"z_{end}", ground - depth)
     return Well(name=well, **row | ({"layer": layer} if layer else {}))
 
 

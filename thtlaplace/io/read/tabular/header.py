@@ -9,6 +9,11 @@ from thtlaplace.io.read.tabular.sheet import Sheet
 from thtlaplace.log import warn
 from thtlaplace.units import is_unit, unit_factor
 
+_WITH_DATUM = re.compile(
+    r"(?P<unit>m|ft|feet)[ /]*(?:(?P<below>b\.?g\.?[ls]\.?|below ground.*|-? ?mv|u\.? ?gok)|\+? ?(a\.?m?sl|a?od|ahd|nap|nh?n))",
+    re.IGNORECASE,
+)
+
 
 class NoHeaderError(InputError):
     """No line names all the required columns."""
@@ -28,10 +33,18 @@ class Header:
         for place, heading in enumerate(self.headings):
             if (match := recognize(heading, columns)) is None:
                 continue
-            if (name := match[0].name) in self.places:
+            name, unit = self._without_datum(match[0].name, match[1])
+            if name in self.places:
                 both = f"'{self.headings[self.places[name]]}' and '{heading}'"
                 raise self.sheet.error(self.line, f"{both} both give the {match[0].title}. Keep one.")
-            self.places[name], self._units[name] = place, match[1]
+            self.places[name], self._units[name] = place, unit
+
+    def _without_datum(self, name: str, unit: str | None) -> tuple[str, str | None]:
+        """A screen's top in "m bgl" is a depth, whatever its heading calls it."""
+        if not (unit and name.startswith(("z_", "depth_", "ground_")) and (datum := _WITH_DATUM.fullmatch(unit))):
+            return name, unit
+        depth = name.replace("z_", "depth_")
+        return depth if datum["below"] and depth in self._columns else name, datum["unit"]
 
     def unit(self, name: str) -> str | None:
         """The one that the heading or the study gives."""

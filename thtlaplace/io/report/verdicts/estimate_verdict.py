@@ -102,7 +102,7 @@ def _of_certainty(result: Tomogram, show: Display) -> Iterator[str]:
             factor = np.exp(1.96 * np.median(field.log_std[informed]))
             factor = 1 + float(f"{factor - 1:.1g}") if factor < 1.5 else float(f"{factor:.2g}")
             share = f"{100 * max(informed.mean(), 0.01):.0f} %"
-            sentence = f"Over {share} of its map, the tests fix the {title} to within a factor of {factor:g}."
+            sentence = f"In {share} of its map, the tests fix the {title} to within a factor of {factor:g}."
         else:
             sentence = f"The tests fix the {title} nowhere, so its map shows broad trends at best."
         yield sentence if name == first and not result.suggests_missing_physics else Detail(sentence)

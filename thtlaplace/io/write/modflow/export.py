@@ -30,6 +30,7 @@ from thtlaplace.io.write.result_folder import explaining_failure
 from thtlaplace.log import log, warn
 from thtlaplace.parallel.communicator import alone
 from thtlaplace.study.coordinates import system_in_metres
+from thtlaplace.study.selection import without_skipped_wells
 from thtlaplace.study.study import Study
 from thtlaplace.study.survey import placed_in_time
 from thtlaplace.version import EXPORT_FORMAT, VERSION
@@ -149,6 +150,7 @@ def _posterior(estimate: Estimate, realization: int | None) -> Posterior:
 
 
 def _setup(study: Study) -> Setup:
+    study = replace(study, survey=without_skipped_wells(study.survey, study.selection))
     setup = Setup(replace(study, solver=study.solver.model_copy(update={"group_size": 1})), alone())
     for name in setup.missing():
         raise InputError(f"The estimate has no {name}, as its readings were all steady. It serves steady ones only.")
