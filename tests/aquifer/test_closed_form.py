@@ -57,6 +57,7 @@ def test_a_flow_dimension_of_three_is_a_point_source_and_cannot_be_mapped(tmp_pa
     assert "neither fit nor invert can take that" in " ".join(tht.read_summary(tmp_path)["verdict"])
 
 
+@pytest.mark.long
 def test_a_channel_is_diagnosed_and_its_study_has_both_edges():
     result = tht.diagnose(study_of({"A": in_a_strip(40, 160, 1, 1)}))
     assert result.models[0].features == ["no-flow-edge", "parallel-edges"]
@@ -95,6 +96,7 @@ def screened(specific_yield):
 @pytest.mark.parametrize(
     ("specific_yield", "added"), [pytest.param(0.0, [], marks=pytest.mark.long), (0.15, ["water-table"])]
 )
+@pytest.mark.long
 def test_screens_and_a_water_table_are_diagnosed_and_fit_takes_the_best_study(specific_yield, added, tmp_path):
     result = tht.diagnose(screened(specific_yield))
     assert result.models[0].features == ["partial-penetration", *added]

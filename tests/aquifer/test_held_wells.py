@@ -89,6 +89,7 @@ def test_the_jacobian_under_a_hold_passes_the_taylor_test(error):
             assert error_of_peak(slope, (moved(1e-3) - base.readings) / 1e-3) < 0.03, name
 
 
+@pytest.mark.long
 def test_a_constant_head_test_is_fitted_and_diagnosed_from_its_yield_alone(files, command, mpiexec):
     rows = "".join(f"H,{time / 60},{1e3 * rate}\n" for time, rate in zip(TIMES, exact({"H": 2.0}, 0)[0], strict=True))
     files.write("flows.csv", "source,time (min),rate (L/s)\n" + rows)

@@ -325,6 +325,7 @@ def test_a_mesh_check_names_what_it_cannot_show():
 
 
 @pytest.mark.parametrize("group_size", [1, 2])
+@pytest.mark.long
 def test_lines_from_a_gis_file_are_fitted_on_two_ranks_and_predict_their_flows(files, mpiexec, command, group_size):
     truth = tht.simulate(study_of(flows=["brook"], domain=SMALL, **LINES))
     tht.write_results(truth, files.folder / "true")

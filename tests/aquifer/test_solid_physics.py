@@ -27,6 +27,7 @@ def simulate(wells, times, read=None, zones=None, **properties):
     ("screen", "ratio", "specific_yield"),
     [(WHOLE, 1, 0.2), ((-9, -6), 0.1, 0.05), ((-3, 0), 0.5, 0.2), ((-4, 0), 1, None), ((-7, -6), 0.05, None)],
 )
+@pytest.mark.long
 def test_neumans_delayed_yield_and_hantushs_partial_penetration(screen, ratio, specific_yield):
     ports, times = [(2, (-1, -1)), (2, (-7, -7)), (5, WHOLE), (9, (-11, -8)), (30, (-2, -2))], np.geomspace(1, 1e6, 13)
     wells = [well("P", 0, screen), *(well(str(i), *port) for i, port in enumerate(ports))]

@@ -86,6 +86,7 @@ def test_each_parameter_of_a_stack_passes_the_taylor_test(stack, shares_a_basis)
     assert_second_order(model, logs, pairs, directions)
 
 
+@pytest.mark.long
 def test_a_fit_from_files_on_two_ranks_finds_the_layers_and_predicts_with_them(stack, files, mpiexec, command):
     rows = stack.survey.readings
     files.write(

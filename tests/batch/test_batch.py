@@ -46,6 +46,7 @@ def interrupted(files, number, after):
 
 
 @pytest.mark.parametrize(("after", "ranks"), [("Mapping", 1), ("Iteration 2", 2), ("Writing", 1)])
+@pytest.mark.long
 def test_after_a_kill_resume_gives_the_same_answer(files, mpiexec, uninterrupted, after, ranks):
     interrupted(files, signal.SIGKILL, after)
     run = mpiexec(ranks, *PROGRAM[1:], "invert", files.study, "-o", files.output, "--resume")
@@ -116,6 +117,7 @@ def test_open_mpis_launcher_is_refused_before_mpich_starts(files):
 
 
 @recent
+@pytest.mark.long
 def test_ranks_compile_into_an_empty_cache_together_and_a_second_run_compiles_nothing(files, mpiexec, monkeypatch):
     cache = files.folder / "cache"
     monkeypatch.setitem(ENVIRONMENT, "XDG_CACHE_HOME", str(cache))

@@ -169,6 +169,7 @@ def test_resuming_does_not_repeat_the_uniform_fit(files, command):
     assert tht.read_summary(files.output)["uniform_parameters"] == uniform
 
 
+@pytest.mark.long
 def test_validating_by_well_leaves_out_a_repeated_test_with_its_twin():
     study = calibration.campaign(calibration.truth(1, 21), [0, 6, 15], seed=0)[0]
     rows, pumping = study.survey.readings, study.survey.pumping
@@ -239,6 +240,7 @@ def errors_between_five_wells(survey):
 STEPS = [(f"W{i}", np.geomspace(10, 7200, 8), {"rate": 3e-3}) for i in range(3)]
 
 
+@pytest.mark.long
 def test_oscillations_in_ground_that_varies_beyond_the_map_do_not_drive_the_map_wild():
     pumping = [
         (f"W{i}", np.linspace(period / 8, 3 * period, 24), {"rate": 0, "amplitude": 3e-3, "period": period})

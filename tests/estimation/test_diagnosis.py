@@ -150,6 +150,7 @@ def test_plain_data_gain_no_feature():
     assert (result.models[0].features, result.untested) == ([], [*VERTICAL, "anisotropic", "skin", "well-loss"])
 
 
+@pytest.mark.long
 def test_an_edge_is_found_with_its_direction_on_two_ranks_and_fit_takes_the_best_study(files, mpiexec, command):
     image, rows = 200 * np.exp(1j * np.radians(215)), beside_an_edge(200 * np.exp(1j * np.radians(215)), -1).readings
     files.write("wells.csv", "well,x,y\nP,0,0\nA,12,5\nB,-24,32\n")

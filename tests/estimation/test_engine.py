@@ -139,6 +139,7 @@ def test_bedded_ground_is_mapped_and_the_stored_map_is_the_fitted_one(bedded, tm
     assert error_of_peak(tht.simulate(finer).drawdown, stored.drawdown) < 0.02
 
 
+@pytest.mark.long
 def test_a_map_on_modes_is_that_on_nodes(monkeypatch):
     study = campaigns.make(replace(campaigns.SMALL, ground=campaigns.gaussian(1, 25)), seed=3).study
     study = replace(

@@ -123,6 +123,7 @@ def test_a_design_starts_from_facies_and_a_refitted_realization_fits(banded):
     assert 0 < tht.design(replace(study, survey=planned, inversion=tht.Inversion())).variance_left < 0.99
 
 
+@pytest.mark.long
 def test_facies_are_not_preferred_on_smooth_ground():
     study = measured(
         lambda x, y: 4e-4 * np.exp(0.08 * (x - 20) + 0.5 * np.sin(y / 6)),

@@ -121,6 +121,7 @@ def test_a_map_jointly_with_a_zone_a_skin_and_a_river_bed():
     assert tht.simulate(result.fitted).drawdown == pytest.approx(result.drawdown, abs=1e-4)
 
 
+@pytest.mark.long
 def test_a_3d_study_on_two_ranks_maps_the_volume_and_the_water_table(files, mpiexec):
     ports = [(x, y, z) for x, y in ((5, 5), (15, 6), (9, 14)) for z in (9, 5)]
     files.write(

@@ -32,6 +32,7 @@ def test_a_stored_checkpoint_leads_to_the_stored_maps(stored, command):
 
 
 @pytest.mark.parametrize(("name", "step", "field"), [("solid", 3, "conductivity"), ("facies", 9, "transmissivity")])
+@pytest.mark.long
 def test_a_3d_result_and_one_with_facies_predict_and_resume(tmp_path, command, name, step, field):
     folder = shutil.copytree(ROOT / "tests" / "stored" / f"{name}-format-2", tmp_path / "stored")
     test_a_stored_estimate_predicts_the_readings_that_it_fitted(folder)

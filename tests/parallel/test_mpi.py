@@ -14,6 +14,7 @@ import thtlaplace as tht
 PRIORS = "[estimate.transmissivity]", "length = 20", "[estimate.storativity]", "length = 30"
 
 
+@pytest.mark.long
 def test_the_same_map_on_one_two_and_three_ranks(files, mpiexec):
     files.add(*BOX, *PRIORS, "[noise]", "absolute = 0.01")
     maps = []
@@ -48,6 +49,7 @@ np.savez(f"{sys.argv[2]}{MPI.COMM_WORLD.rank}", simulated=tht.simulate(study).dr
         ("crank-nicolson", [50], 3),
     ],
 )
+@pytest.mark.long
 def test_more_ranks_than_wells_share_the_shifts(files, mpiexec, method, times, ranks):
     files.write("observations.csv", "test,well,time_s\n" + "".join(f"T1,A,{time}\n" for time in times))
     files.add(
@@ -63,6 +65,7 @@ def test_more_ranks_than_wells_share_the_shifts(files, mpiexec, method, times, r
 
 
 @recent
+@pytest.mark.long
 def test_delayed_storage_and_a_steady_reading_on_two_groups_of_two(files, mpiexec):
     files.write("observations.csv", "test,well,time_s\nT1,A,50\nT1,B,900\nT1,B,steady\nT1,P,100\n")
     files.edit("pumping.csv", "1200,0", "1200,0.002")
@@ -112,6 +115,7 @@ if MPI.COMM_WORLD.rank == 1:
     ],
     ids=["library", "command", "between calls"],
 )
+@pytest.mark.long
 def test_a_crash_on_one_rank_ends_all(files, mpiexec, call):
     run = mpiexec(2, "-c", BROKEN_RANK + call, files.study, files.output)
     assert run.returncode != 0

@@ -214,7 +214,7 @@ def test_the_recovery_from_an_earlier_test_is_not_taken_for_a_trend(files):
     both = short_test(SECONDS) + short_test(SECONDS + DAY)
     plain_log(files, 8 - both - 0.1 * SECONDS / DAY, "trend = true", seconds=SECONDS)
     files.write("pumping.csv", files.read("pumping.csv") + "T0,P,0,2,6\n")
-    files.add("[tests.T0]", f"start = {START - DAY}")
+    files.add("[tests.T0]", f"start = {START - np.timedelta64(1, 'D')}")
     readings = tht.read_study(files.study).survey.readings
     left = (short_test(readings.time + DAY) - short_test(np.array([DAY - 300]))) * (readings.test == "T1")
     assert readings.drawdown == pytest.approx(short_test(readings.time) + left, abs=0.007)

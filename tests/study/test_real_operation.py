@@ -118,6 +118,7 @@ def test_jacobs_correction_goes_both_ways():
         tht.fit(thin_aquifer(2))
 
 
+@pytest.mark.long
 def test_the_slopes_of_a_thin_aquifer_are_those_of_its_drawdown():
     study = dataclasses.replace(thin_aquifer(6), domain=tht.Domain(x=(-120, 120), y=(-120, 120)))
 

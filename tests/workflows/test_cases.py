@@ -47,6 +47,7 @@ def test_synthetic(cases, command, tmp_path):
     assert tht.read_summary(tmp_path)["iterations"] <= 8
 
 
+@pytest.mark.long
 def test_horkheim(cases, mpiexec, tmp_path):
     run = mpiexec(2, "-m", "thtlaplace", "invert", cases / "horkheim" / "study.toml", "-o", tmp_path)
     assert run.returncode == 0, run.stderr
@@ -126,6 +127,7 @@ def test_published_tests_with_more_physics(cases, case, expected):
         ("dalem/study", "leaky"),
     ],
 )
+@pytest.mark.long
 def test_diagnose_finds_the_physics_of_published_tests(cases, study, feature):
     assert feature in tht.diagnose(tht.read_study(cases / f"{study}.toml")).models[0].features
 

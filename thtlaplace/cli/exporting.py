@@ -1,5 +1,6 @@
 """The command that hands an estimate on to a flow model."""
 
+import math
 from argparse import Namespace
 
 from thtlaplace.cli.wording import say

@@ -71,10 +71,9 @@ def describe_forecast(study: Study, forecast: Forecast, ranks: int, available: f
 def _describe_survey(survey: Survey, show: Display) -> Iterator[str]:
     x, y = np.transpose([(well.x, well.y) for well in survey.wells])
     yield f"Wells: {len(x)}, with {_box(x.min(), x.max(), y.min(), y.max())}"
-    for well in (well for well in survey.wells if well.screens):
-        yield f"  {well.name} is open from z = " + " and ".join(
-            f"{top:g} to {bottom:g} m" for top, bottom in well.screens
-        )
+    for screened in (each for each in survey.wells if each.screens):
+        screens = " and ".join(f"{top:g} to {bottom:g} m" for top, bottom in screened.screens)
+        yield f"  {screened.name} is open from z = {screens}"
     acting, last = programmes(survey.pumping), list[str]()
     for test in dict.fromkeys(test for test, _ in acting):
         yield f"Test {test}"

@@ -219,7 +219,8 @@ def test_one_pattern_covers_many_wells_and_their_downloads_and_check_says_what_i
     assert sorted(readings.well) == ["A"] * 3 + ["A1"] * 3
     assert np.sort(readings.drawdown) == pytest.approx(np.repeat(DRAWDOWN[2:], 2))
     lines = "column: Level (m bgs)", "sign: a depth to the water", "unit: m bgs", "clock: 'Date Time', year first"
-    assert [command("check", files.study)[1].count(line) for line in lines] == [2] * 4
+    printed = command("check", files.study)[1]
+    assert [printed.count(line) for line in (*lines, "read in the same way")] == [1] * 5
 
 
 def level_rows(stamp):

@@ -98,6 +98,7 @@ def test_predict_follows_a_fit_or_a_map_with_measurements_and_realizations(files
     assert command("predict", files.output, files.study, "-o", files.folder / "again")[0] == 2
 
 
+@pytest.mark.long
 def test_validate_spreads_its_folds_over_ranks(files, command, mpiexec):
     assert "two tests" in command("validate", files.study, "-o", files.output)[2]
     files.write("pumping.csv", files.read("pumping.csv") + "T2,A,0,0.006\nT2,A,1200,0\n")

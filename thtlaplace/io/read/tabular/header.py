@@ -10,7 +10,8 @@ from thtlaplace.log import warn
 from thtlaplace.units import is_unit, unit_factor
 
 _WITH_DATUM = re.compile(
-    r"(?P<unit>m|ft|feet)[ /]*(?:(?P<below>b\.?g\.?[ls]\.?|below ground.*|-? ?mv|u\.? ?gok)|\+? ?(a\.?m?sl|a?od|ahd|nap|nh?n))",
+    r"(?P<unit>m|ft|feet)[ /]*(?:(?P<below>b\.?g\.?[ls]\.?|below ground.*|-? ?mv|u\.? ?gok)"
+    r"|\+? ?(a\.?m?sl|a?od|ahd|nap|nh?n))",
     re.IGNORECASE,
 )
 
