@@ -1,5 +1,6 @@
 """The aquifer's hydraulic properties, as the user gives them."""
 
+import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
@@ -196,8 +197,8 @@ class Zone(_Properties):
 
 
 for _owner in (Aquifer, Zone):  # their help lists every property too
-    _owner.__doc__ = (_owner.__doc__ or "").rstrip() + "".join(
-        f"\n    {name} : {each.unit or 'dimensionless'}\n        {each.meaning}"
+    _owner.__doc__ = inspect.cleandoc(_owner.__doc__ or "") + "".join(
+        f"\n{name} : {each.unit or 'dimensionless'}\n    {each.meaning}"
         for name, each in PROPERTIES.items()
         if name in _owner.model_fields
     )

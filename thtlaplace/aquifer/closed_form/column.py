@@ -97,11 +97,15 @@ class Column:
         return sinks, links
 
 
+# Older SciPy has only the slower of the two.
+_tridiagonal_eigenpairs = getattr(linalg.lapack, "dstevd", linalg.lapack.dstev)
+
+
 def _eigenvectors(diagonals: Numbers, beside: Numbers) -> Numbers:
     """Of symmetric tridiagonal matrices, with VᵀV = I even if they are complex."""
     found, is_real = np.empty((*diagonals.shape, diagonals.shape[1]), diagonals.dtype), ~diagonals.imag.any(axis=1)
     for row in np.flatnonzero(is_real):
-        found[row] = linalg.lapack.dstevd(diagonals[row].real, beside[row].real)[1]
+        found[row] = _tridiagonal_eigenpairs(diagonals[row].real, beside[row].real)[1]
     if not is_real.all():
         places, matrices = np.arange(diagonals.shape[1]), np.zeros_like(found[~is_real])
         matrices[:, places, places] = diagonals[~is_real]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import re
+import textwrap
 from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
@@ -134,7 +136,7 @@ class Stream(Line):
 
 KINDS: tuple[type[Line], ...] = Barrier, Fracture, Stream
 for _kind in KINDS:
-    _kind.__doc__ = (_kind.__doc__ or "").rstrip() + _WHERE
+    _kind.__doc__ = inspect.cleandoc(_kind.__doc__ or "") + textwrap.dedent(_WHERE)
 
 
 class Fault(Barrier):
