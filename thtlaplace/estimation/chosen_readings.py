@@ -11,7 +11,7 @@ from thtlaplace.study.thinning import bin_count, sampled, thinned
 _MOST_READINGS, _MOST_WITH_OPEN_NOISE = 25_000, 600
 _LONGEST_SERIES = 1500  # whose shared errors are a dense block
 _AIM = 6000  # readings
-_SAMPLED, _FEWEST_SAMPLED = (12_000, 3000), 300  # in all, for a fit and for maps; and of each series
+_SAMPLED, _FEWEST_SAMPLED = (8000, 2500), 250  # in all, for a fit and for maps; and of each series
 
 
 def chosen_survey(study: Study, maps: bool) -> Survey:
