@@ -8,7 +8,7 @@ import numpy as np
 
 from thtlaplace.arrays import Floats
 from thtlaplace.study.programmes import Programme
-from thtlaplace.study.readings import Readings
+from thtlaplace.study.readings import Readings, are_levels
 
 DRY = 0.9  # of the saturated thickness; from there the relation goes on straight, so that a search can come back
 
@@ -28,7 +28,7 @@ def true_readings(readings: Readings, corrected: Floats, thickness: float, left:
     A flow needs no correction, and a settled swing is taken to be small.
     """
     drawdown, slopes = true_drawdown(corrected + left, thickness)
-    is_level = (readings.flow_scale == 0) & (readings.period == 0)
+    is_level = are_levels(readings)
     return np.where(is_level, drawdown - true_drawdown(left, thickness)[0], corrected), np.where(is_level, slopes, 1.0)
 
 

@@ -18,7 +18,7 @@ from thtlaplace.aquifer.meshing.scales import scales_of
 from thtlaplace.aquifer.meshing.site_mesh import SiteMesh, mesh_site
 from thtlaplace.aquifer.site import Site
 from thtlaplace.aquifer.wells.placement import check_placement
-from thtlaplace.arrays import Floats, Mask
+from thtlaplace.arrays import Floats
 from thtlaplace.batch.memory_forecast import Job, ModelSize
 from thtlaplace.errors import InputError
 from thtlaplace.krylov.effort import Effort
@@ -30,6 +30,8 @@ from thtlaplace.study.aquifer import Function, Values
 from thtlaplace.study.domain import Domain, bounds
 from thtlaplace.study.grids import Map, Raster, raster_bounds
 from thtlaplace.study.programmes import programmes
+from thtlaplace.study.readings import are_levels
+from thtlaplace.study.selection import in_pumped_wells
 from thtlaplace.study.study import Study, lines_of
 
 if TYPE_CHECKING:
@@ -153,22 +155,16 @@ class Setup:
     def warn_if_too_deep(self, drawdown: Floats) -> None:
         """The water table's condition is linearized, which takes the saturated thickness to be constant."""
         site, saturated = self.site, self.medium.saturated_thickness
-        if saturated and (is_dry := (drawdown > DRY * saturated) & self._are_levels).any():
+        if saturated and (is_dry := (drawdown > DRY * saturated) & are_levels(site.readings)).any():
             warn(
                 f"The aquifer runs dry at {listed(np.unique(site.readings.well[is_dry]).tolist())}: it cannot yield "
                 f"these rates. A drawdown over {DRY * saturated:.3g} m means nothing but that."
             )
         if "specific_yield" in self.medium.names and site.span:
-            pumped = np.array(
-                [key in site.programmes for key in zip(site.readings.test, site.readings.well, strict=True)]
-            )
+            pumped = in_pumped_wells(self.study.survey)
             share = abs(drawdown) * (site.readings.flow_scale == 0) / (site.span[1] - site.span[0])
             if (excess := share > np.where(pumped, 0.5, 0.15)).any():  # a pumped well's own cone is narrow
                 warn(f"The drawdown reaches {100 * share[excess].max():.0f} % of the thickness, too much to linearize.")
-
-    @property
-    def _are_levels(self) -> Mask:
-        return (self.site.readings.flow_scale == 0) & (self.site.readings.period == 0)
 
     def _of_wells(self) -> dict[str, float]:
         aquifer, values = self.study.aquifer, {}
@@ -184,15 +180,8 @@ class Setup:
 
     def _check_physics(self) -> None:
         site, method = self.site, self.study.solver.method
-        held = [
-            row.held_drawdown or 0.0 for key in self.site.held for row in programmes(self.study.survey.pumping)[key]
-        ]
-        deepest = np.nanmax([0.0, *held, np.nan_to_num(site.readings.drawdown[self._are_levels]).max(initial=0)])
-        if deepest >= (saturated := self.medium.saturated_thickness or np.inf):
-            raise InputError(
-                f"aquifer: the saturated_thickness is {saturated:g} m, but a drawdown reaches {deepest:.3g} m. Check "
-                "the units of both, and leave out any pumped well whose level falls below the aquifer."
-            )
+        if saturated := self.medium.saturated_thickness:
+            self._require_water_left(saturated)
         if self.medium.is_delayed and method not in ("galerkin", "direct"):
             raise InputError(f'solver: {method} cannot serve a storage that answers late. Use "galerkin" or "direct".')
         if site.held and method not in ("galerkin", "direct"):
@@ -207,6 +196,16 @@ class Setup:
                         f"A steady state of the test '{test}' is asked for, but the drawdown in an unbounded aquifer "
                         "never comes to rest. Give it a domain with a fixed edge, a stream, or a leakage_resistance."
                     )
+
+    def _require_water_left(self, saturated: float) -> None:
+        readings, acting = self.site.readings, programmes(self.study.survey.pumping)
+        held = [acting[key].strengths.max() for key in self.site.held]
+        deepest = max([np.nan_to_num(readings.drawdown[are_levels(readings)]).max(initial=0), *held])
+        if deepest >= saturated:
+            raise InputError(
+                f"aquifer: the saturated_thickness is {saturated:g} m, but a drawdown reaches {deepest:.3g} m. Check "
+                "the units of both, and leave out any pumped well whose level falls below the aquifer."
+            )
 
     def _patch(self, value: Function) -> Patch:
         """Where and how finely a graded mesh must sample a property that varies."""

@@ -17,6 +17,7 @@ from thtlaplace.log import listed
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.physics.catalogue import PROPERTIES, name_of
 from thtlaplace.study.aquifer import labelled
+from thtlaplace.study.baseline.history import tests_of
 from thtlaplace.study.baseline.levelling import estimated_statics
 from thtlaplace.study.coordinates import coordinate_system
 from thtlaplace.study.domain import Domain, bounds, conditions
@@ -86,7 +87,7 @@ def _describe_survey(survey: Survey, show: Display) -> Iterator[str]:
         if len(sources := sources_of(survey.readings[in_test & is_flow])):
             yield f"  {len(sources)} flows of {', '.join(dict.fromkeys(sources.tolist()))}"
         if felt := survey.earlier.get(test):
-            yield f"  It also feels the pumping of {listed(list({each.test: None for each in felt}))}"
+            yield f"  It also feels the pumping of {listed(tests_of(felt))}"
         if unknown := [well for name, well in estimated_statics(survey) if name == test]:
             yield f"  The static level will be fitted in {listed(unknown)}; here the first reading stands in"
         for each in (each for each in survey.logged if each.test == test):

@@ -20,10 +20,8 @@ CLOCK_SLACK = 30.0  # the seconds by which a change of pumping may be off its st
 _NOISE_MULTIPLE = 8.0
 _COARSEST_TICK = 0.05  # metres
 _LEAST_TAIL = 0.02  # of a jump
-_NATURAL_SPEED, _MOST_NATURAL = (
-    2 / 86_400,
-    2.0,
-)  # m/s and m, as from rain, a river or a neighbour's pump
+_NATURAL_SPEED = 2 / 86_400  # m/s, as from rain, a river or a neighbour's pump
+_MOST_NATURAL = 2.0  # metres
 _RESTLESS_MULTIPLE, _RESTLESS_SHARE, _FEWEST_FOR_RESTLESS = 3.0, 0.98, 500
 
 
@@ -98,10 +96,8 @@ def _sudden_and_fast(trace: Trace, rows: Indices, widths: Floats) -> tuple[Mask,
         if len(own) < SETTLED:
             continue
         typical = ndimage.median_filter(changes[own] / np.maximum(widths[own], 1e-300), 7, mode="mirror")
-        reach, excess = (
-            np.ptp(fall[own]),
-            changes[own] - np.maximum(max(_NOISE_MULTIPLE * scatter(fall[own]), least), natural[own]),
-        )
+        reach = np.ptp(fall[own])
+        excess = changes[own] - np.maximum(max(_NOISE_MULTIPLE * scatter(fall[own]), least), natural[own])
         sudden[own] = excess > np.clip(6 * typical, 0.5 * reach * (number > 0), 8 * reach) * widths[own]
         fast[own] = excess > 0.5 * reach * widths[own]
     return sudden, fast

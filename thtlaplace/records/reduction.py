@@ -60,9 +60,8 @@ class Reduction:
             request.efficiency * self._terms[EFFICIENCY] if isinstance(request.efficiency, float) else 0
         )
         self.background = self._background(fall, rest_from, earlier)
-        self._removed = request.estimated
         if background := self.background:
-            fall = fall - sum(background.value(name) * self._terms[name] for name in self._removed)
+            fall = fall - sum(background.value(name) * self._terms[name] for name in request.estimated)
         self._errors: list[Floats] = []
         self._static_rows = self._choose_static_rows(fall)
         self.drawdown = self._without_steps(fall, faults)
@@ -173,7 +172,7 @@ class Reduction:
         return float(np.median(resting))
 
     def _account_for_background(self) -> None:
-        background, estimated, during = self.background, self._removed, self.kept & (self._trace.times > 0)
+        background, estimated, during = self.background, self._request.estimated, self.kept & (self._trace.times > 0)
         if isinstance(self._request.efficiency, float):
             self.corrections.append(f"less a barometric efficiency of {self._request.efficiency:g}")
         if background is None or np.isnan(self.drawdown[during]).all():

@@ -160,6 +160,11 @@ def in_time(readings: Readings) -> Mask:
     return (readings.period == 0) & (readings.time != np.inf)
 
 
+def are_levels(readings: Readings) -> Mask:
+    """The rows that are neither a flow nor of a settled swing."""
+    return (readings.flow_scale == 0) & (readings.period == 0)
+
+
 def drawdown_series(readings: Readings) -> Iterator[tuple[str, str, Indices]]:
     """Those of `series` that are no flow."""
     return (each for each in series(readings) if not readings.flow_scale[each[2][0]])

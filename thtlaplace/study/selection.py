@@ -54,16 +54,22 @@ def select(survey: Survey, selection: Selection) -> Survey:
 
 def without_skipped_wells(survey: Survey, selection: Selection) -> Survey:
     """Without the readings that the selection skips in pumped wells of no radius, which no model can give."""
-    readings, thin = survey.readings, {well.name for well in survey.wells if not well.radius}
-    skipped = np.zeros(len(readings), dtype=bool)
-    for test, well in programmes(survey.pumping) if selection.skip_pumped_wells else ():
-        skipped |= (readings.test == test) & (readings.well == well) & (well in thin)
+    if not selection.skip_pumped_wells:
+        return survey
+    thin = [well.name for well in survey.wells if not well.radius]
+    skipped = in_pumped_wells(survey) & np.isin(survey.readings.well, thin)
     return survey.with_readings(survey.readings[~skipped]) if skipped.any() and not skipped.all() else survey
 
 
 def dropped(survey: Survey, selection: Selection) -> Mask:
     readings = survey.readings
     rows = (readings.time < selection.earliest * (1 - 1e-12)) & (readings.period == 0)
-    for test, well in programmes(survey.pumping) if selection.skip_pumped_wells else ():
+    return rows | in_pumped_wells(survey) if selection.skip_pumped_wells else rows
+
+
+def in_pumped_wells(survey: Survey) -> Mask:
+    """The readings in a well during a test that pumps it."""
+    readings, rows = survey.readings, np.zeros(len(survey.readings), dtype=bool)
+    for test, well in programmes(survey.pumping):
         rows |= (readings.test == test) & (readings.well == well)
     return rows

@@ -22,6 +22,7 @@ from thtlaplace.physics.catalogue import property_of
 from thtlaplace.study.baseline.levelling import relevelled
 from thtlaplace.study.noise import Noise, is_independent, shares_errors
 from thtlaplace.study.screening import screen
+from thtlaplace.study.selection import in_pumped_wells
 from thtlaplace.study.study import Study, with_values
 from thtlaplace.workflows.results import Fit
 from thtlaplace.workflows.steps.mesh_check import check_mesh
@@ -149,9 +150,10 @@ def checked_fit(problem: InverseProblem, estimate: EstimatedAquifer, study: Stud
 def suggest_a_saturated_thickness(parameters: dict[str, Parameter], problem: InverseProblem) -> None:
     readings = problem.readings
     storage = sum(parameters[name].value for name in ("storativity", "delayed_storativity") if name in parameters)
-    is_apart = [key not in problem.site.programmes for key in zip(readings.test, readings.well, strict=True)]
-    deepest = readings.drawdown[is_apart & (readings.flow_scale == 0)].max(initial=0)
-    if storage >= _WATER_TABLE_STORAGE and deepest > _LARGE_DRAWDOWN and not problem.medium.saturated_thickness:
+    if storage < _WATER_TABLE_STORAGE or problem.medium.saturated_thickness:
+        return
+    is_apart = ~in_pumped_wells(problem.study.survey) & (readings.flow_scale == 0)
+    if (deepest := readings.drawdown[is_apart].max(initial=0)) > _LARGE_DRAWDOWN:
         warn(
             f"A storativity of {storage:.2g} may be that of a water table, and the drawdown reaches {deepest:.2g} m. "
             f"If the saturated thickness is under about {10 * deepest:.0f} m, the transmissivity comes out too low. "

@@ -14,6 +14,7 @@ from thtlaplace.fem.versions import library_versions
 from thtlaplace.io.report.display import describe_value
 from thtlaplace.io.report.verdicts.verdict import details, verdict
 from thtlaplace.settings import Settings
+from thtlaplace.study.baseline.history import tests_of
 from thtlaplace.study.baseline.levelling import estimated_statics
 from thtlaplace.study.geology.lines import KINDS, Fault
 from thtlaplace.study.study import Study, unit_of
@@ -39,7 +40,7 @@ def summarize(result: Simulation) -> dict[str, Any]:
             for (test, well), each in levels.items()
         ]
     if earlier := result.study.survey.earlier:
-        summary["superposed_tests"] = {test: list({each.test: 0 for each in felt}) for test, felt in earlier.items()}
+        summary["superposed_tests"] = {test: tests_of(felt) for test, felt in earlier.items()}
     if check := result.mesh_check:
         summary["mesh_check"] = {
             "rms_m": check.rms,

@@ -32,6 +32,10 @@ class EarlierPumping:
     rows: Programme
 
 
+def tests_of(felt: Sequence[EarlierPumping]) -> list[str]:
+    return list(dict.fromkeys(each.test for each in felt))
+
+
 def earlier_pumping(
     pumping: Sequence[Pumping], starts: Mapping[str, float], ends: Mapping[str, float]
 ) -> dict[str, list[EarlierPumping]]:

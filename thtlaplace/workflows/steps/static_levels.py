@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from thtlaplace.aquifer.setup import Setup
-from thtlaplace.log import muted, quietly
+from thtlaplace.log import muted
 from thtlaplace.parallel.communicator import Communicator
 from thtlaplace.study.baseline.levelling import Levelling, Offsets, less_offsets, per_reading, relevelled
 from thtlaplace.study.study import Study
@@ -17,7 +17,7 @@ def fitted_offsets(fitted: Study, comm: Communicator) -> Offsets:
     """The estimators never need the levels themselves, so these take one more solve."""
     if not (levelling := Levelling(fitted.survey)):
         return {}
-    with quietly(), muted():
+    with muted():
         return levelling.offsets(Setup(replace(fitted, estimate={}), comm).drawdown()[0])
 
 

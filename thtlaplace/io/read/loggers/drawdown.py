@@ -129,9 +129,8 @@ class LoggedDrawdown:
         air = air_at(record.air, start, times + ahead) if record.air else np.full(len(times), np.nan)
         if record.air and record.needs_air and np.isnan(air[times > 0]).all():
             raise InputError(f"{record.air.name}: does not cover the test '{test}' in {water.name}. Check its dates.")
-        signs = {sign for own in acting.values() if not own[0].is_held for sign in np.sign(own.strengths).tolist()} - {
-            0.0
-        }
+        rates = [own.strengths[own.strengths != 0] for own in acting.values() if not own[0].is_held]
+        signs = {sign for own in rates for sign in np.sign(own).tolist()}
         own_changes = np.concatenate([own.changes for own in acting.values()])
         others = self._changes_of_others(test, water.clock, times) if start else np.empty(0)
         return Trace(
